@@ -1,0 +1,24 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A job, data file, store, profile or query cannot be used. The message names the cause and the cure."""
+
+
+class FitError(RuntimeError):
+    """One fit cannot be finished. Its message is recorded as the cause, and the other fits go on."""
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> str:
+    """Say that `name` is no known `what`, and offer the nearest one or the choices."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(str(name).casefold(), folded, n=1):
+        return f"unknown {what} '{name}'. Did you mean '{folded[nearest[0]]}'?"
+    if not choices:
+        return f"unknown {what} '{name}': there are none."
+    shown = ", ".join(choices[:24]) + (f" and {len(choices) - 24} more" if len(choices) > 24 else "")
+    return f"unknown {what} '{name}'. Choose from: {shown}."

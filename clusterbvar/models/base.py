@@ -1,0 +1,235 @@
+"""What every kind of model gives the sweep: settings, outputs, and steps that compute them."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveInt
+
+from clusterbvar.data.dates import DateText, parse_date
+from clusterbvar.errors import InputError, unknown
+from clusterbvar.settings import Settings, one_or_many
+
+Arrays = dict[str, np.ndarray]
+Step = tuple[int, ...]
+"""Names one step of a fit. The empty tuple is the last step, which returns the outputs."""
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"'{name}' is listed twice. List it once.")
+    return names
+
+
+def _ascending(values: list[Any]) -> list[Any]:
+    return sorted(set(values))
+
+
+Names = Annotated[list[str], BeforeValidator(one_or_many), AfterValidator(_distinct)]
+
+
+class Forecast(Settings):
+    """Which forecasts to make: the ``[forecast]`` table."""
+
+    horizons: Annotated[
+        list[Annotated[int, Field(gt=0, le=600)]],
+        Field(min_length=1),
+        BeforeValidator(one_or_many),
+        AfterValidator(_ascending),
+    ] = [1]
+    first_origin: DateText | None = None
+    method: Literal["iterated", "direct"] = "iterated"
+    window: PositiveInt | None = None
+    quantiles: Annotated[
+        list[Annotated[float, Field(gt=0, lt=1)]], Field(min_length=1), AfterValidator(_ascending)
+    ] = [0.05, 0.16, 0.5, 0.84, 0.95]
+
+
+class Sampler(Settings):
+    """How long to sample, and which draws to store: the ``[sampler]`` table."""
+
+    draws: Annotated[int, Field(ge=4)] = 5000
+    burn: NonNegativeInt = 1000
+    thin: PositiveInt = 1
+    chains: PositiveInt = 4
+    keep: Literal["last", "all", "none"] = "last"
+    keep_draws: PositiveInt | None = None
+
+
+def random_stream(seed: int, *keys: int | str) -> np.random.Generator:
+    """A generator that depends on the seed and the keys, and on nothing else."""
+    digest = hashlib.sha256(repr([str(key) for key in keys]).encode()).digest()
+    words = np.frombuffer(digest, dtype="<u4").tolist()
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=words))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One model's share of a job. An origin is a row number of `data`: the last row a forecast may see."""
+
+    name: str
+    data: pd.DataFrame
+    """Every series of the job, without gaps, on a PeriodIndex."""
+    future: pd.DataFrame
+    """The exogenous series at the dates that follow `data`; NaN where the file has no value."""
+    forecast: Forecast
+    """The job's settings, with the model's own laid over them. So is `sampler`."""
+    sampler: Sampler
+    seed: int = 0
+    replication: int = 0
+
+    def random(self, origin: int, *keys: int | str) -> np.random.Generator:
+        """The stream of this model, replication, origin date and `keys` (a chain, say)."""
+        return random_stream(self.seed, self.name, self.replication, str(self.data.index[origin]), *keys)
+
+    def series(self, names: Sequence[str] | None) -> list[str]:
+        """`names`, checked; by default every series that no model takes as exogenous."""
+        if names is None:
+            return [name for name in self.data.columns if name not in self.future.columns]
+        for name in names:
+            if name not in self.data.columns:
+                raise InputError(unknown("series", name, self.data.columns))
+        return list(names)
+
+    def row(self, date: str, key: str) -> int:
+        """The row of a date that the user gave under `key`."""
+        dates = self.data.index
+        period = parse_date(date, dates.freqstr, key)
+        if not dates[0] <= period <= dates[-1]:
+            raise InputError(f"{key} is {date}, outside the data. Choose from {dates[0]} to {dates[-1]}.")
+        return int(dates.get_loc(period))
+
+    def origins(self, default_first: int | None = None) -> range:
+        """From ``first_origin``, else from `default_first`, else the last date alone."""
+        last = len(self.data) - 1
+        if self.forecast.first_origin is not None:
+            return range(self.row(self.forecast.first_origin, "first_origin"), last + 1)
+        return range(last if default_first is None else default_first, last + 1)
+
+    def actual(self, origin: int, variables: Sequence[str]) -> np.ndarray:
+        """The outcomes (horizon, variable), for scoring only; NaN beyond the data."""
+        rows = origin + np.array(self.forecast.horizons)
+        known = rows < len(self.data)
+        outcomes = np.full((len(rows), len(variables)), np.nan)
+        outcomes[known] = self.data.to_numpy()[np.ix_(rows[known], self.data.columns.get_indexer(variables))]
+        return outcomes
+
+
+@dataclass(frozen=True)
+class Output:
+    """A stored variable. The sweep adds the ``origin`` and ``replication`` axes; unwritten cells are NaN."""
+
+    dims: tuple[str, ...]
+    description: str
+    dtype: Literal["float64", "float32"] = "float64"
+
+
+def forecast_outputs(*leading: str) -> dict[str, Output]:
+    """The forecast group that every model fills, in the units of the data, after any `leading` axes."""
+    each = (*leading, "horizon", "variable")
+    return {
+        "forecast/mean": Output(each, "Predictive mean"),
+        "forecast/sd": Output(each, "Predictive standard deviation"),
+        "forecast/quantiles": Output((*each, "quantile"), "Predictive quantiles"),
+        "forecast/actual": Output(("horizon", "variable"), "The outcome"),
+        "forecast/log_score": Output(each, "Log predictive density at the outcome"),
+        "forecast/joint_log_score": Output(each[:-1], "Log predictive density of all variables together"),
+        "forecast/crps": Output(each, "Continuous ranked probability score"),
+        "forecast/pit": Output(each, "Predictive probability of a value below the outcome"),
+    }
+
+
+class Estimator(ABC):
+    """A model checked against its data. Building one is cheap, compiles nothing, and may raise InputError.
+
+    A fit is a tree of steps. Each step runs as a task and is saved, so a long fit is spread over workers
+    and survives their loss. The tree, like the outputs, axes and constants, follows from the settings and
+    the shape of the data, never from its values.
+    """
+
+    problem: Problem
+    series: Sequence[str]
+    """Every series that the results depend on."""
+    origins: Sequence[int]
+    outputs: Mapping[str, Output]
+    """By ``group/name``, in the groups ``forecast``, ``summary`` and ``posterior``."""
+    axes: Mapping[str, Sequence[Any]]
+    """The labels of every axis of the outputs and constants."""
+    constants: Mapping[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    """Dimensions and values, by ``group/name``, of what holds for all origins."""
+    attributes: Mapping[str, Any] = {}
+    """JSON values for the model's group."""
+    all_origins_at_once = False
+    """If true, there is one fit, at the last origin, and its outputs lead with an axis of all `origins`."""
+
+    def inputs(self, origin: int, step: Step) -> Sequence[Step]:
+        """The steps whose results `step` needs: a few dozen at most, each needed by no other step."""
+        return ()
+
+    @abstractmethod
+    def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
+        """Compute one step from its inputs' results, which load one at a time, in order.
+
+        The last step returns `outputs`, those in ``posterior`` only if the origin `keeps_draws`.
+        Raise FitError to fail this fit with a message for the user.
+        """
+
+    @abstractmethod
+    def seconds(self, origin: int) -> float:
+        """Core-seconds of a whole fit on a typical machine, by formula. Short fits share a task."""
+
+    def measured_seconds(self) -> float:
+        """Core-seconds of all origins on this machine; override to calibrate on a moment of real work."""
+        fits = self.origins[-1:] if self.all_origins_at_once else self.origins
+        return sum(map(self.seconds, fits))
+
+    def task_count(self, origin: int) -> int:
+        """The steps of a fit; override where the tree is too large to walk."""
+        count, waiting = 0, [self.inputs(origin, ())]
+        while waiting:
+            steps = waiting.pop()
+            count += len(steps)
+            waiting += [self.inputs(origin, step) for step in steps]
+        return count + 1
+
+    def memory(self) -> int:
+        """Bytes that the largest step holds."""
+        return 0
+
+    def describe(self) -> str:
+        """A few words for ``plan``."""
+        return f"{len(self.series)} series"
+
+    def ways_out(self) -> Sequence[str]:
+        """Changes to the job that would make this model much cheaper."""
+        return ()
+
+    def keeps_draws(self, origin: int) -> bool:
+        keep = self.problem.sampler.keep
+        return keep == "all" or (keep == "last" and origin == len(self.problem.data) - 1)
+
+
+class Model(Settings, ABC):
+    """The settings of one ``[models.NAME]`` table."""
+
+    kind: str
+    variables: Annotated[Names, Field(min_length=1)] | None = None
+    forecast: Forecast | None = None
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+
+    @abstractmethod
+    def estimator(self, problem: Problem) -> Estimator:
+        """Check these settings against the data."""
+
+    def modelled_series(self) -> Sequence[str] | None:
+        """The series to model, or None for all; only these need be complete."""
+        return self.variables
+
+    def exogenous_series(self) -> Sequence[str]:
+        """The series whose future values the data file gives."""
+        return ()

@@ -1,0 +1,1 @@
+"""What all MCMC models share: regressors, chains, forecasts, diagnostics and stored draws."""

@@ -1,0 +1,105 @@
+"""What a sampled kind of model supplies; `estimator` does the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Sampler
+from clusterbvar.models.regression import Design, RegressionModel, Sample
+
+
+class Scenarios(NamedTuple):
+    """Gaussian VARs over the steps after an origin; the predictive is their weighted mixture.
+
+    With D scenarios, S steps, n variables and p lags. An axis marked S|1 may have length one, for
+    parameters that stay constant. A direct forecast has one step, which spans its horizon.
+    """
+
+    intercept: np.ndarray
+    """(D, S|1, n): all that does not depend on lags."""
+    lag_coef: np.ndarray
+    """(D, S|1, n, np): equations by lags, as in `Sample.x`."""
+    sigma: np.ndarray
+    """(D, S|1, n, n)."""
+    weight: np.ndarray | None = None
+    """(D,), of any positive scale; None for equal weights."""
+
+
+class Posterior(ABC):
+    """A sampler bound to one `Sample`. State is a dict of arrays, so a chain can be saved and resumed."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @abstractmethod
+    def start(self, chain: int, rng: np.random.Generator) -> Arrays:
+        """A starting state, dispersed between chains."""
+
+    @abstractmethod
+    def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
+        """Run ``draws * thin`` sweeps, updating `state` in place, and return every `thin`-th draw.
+
+        Returns the `Family.draws`, each led by an axis of length `draws`. Running sums for summaries
+        too large to keep per draw belong in `state`.
+        """
+
+    def burn(self, state: Arrays, sweeps: int, rng: np.random.Generator) -> None:
+        """Run sweeps that count for nothing. Override if `state` holds running sums or adapts."""
+        self.advance(state, 1, sweeps, rng)
+
+    def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
+        """The `Family.summaries`, from draws led by (chain, draw) and the chains' final states."""
+        return {}
+
+    def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
+        """The future of each draw, from draws led by one axis. By default, parameters stay as they are."""
+        terms = self.sample.terms
+        intercept = np.einsum("dnq,sq->dsn", draws["coef"][:, :, :terms], self.sample.future_terms)
+        return Scenarios(intercept, draws["coef"][:, None, :, terms:], draws["sigma"][:, None])
+
+    def second_stage(self, draws: Arrays) -> "Posterior":
+        """The posterior to sample next, given these draws (chain, draw, ...), if `Family.stages` is 2."""
+        raise NotImplementedError
+
+
+class Family(ABC):
+    """A sampled model checked against a `Design`: what it stores, and its posterior for any sample."""
+
+    draws: Mapping[str, Output]
+    """One draw, by name. Always ``coef`` (equation, regressor) and ``sigma`` (equation, other_equation),
+    as they stand at the origin; ``indicator`` (equation, regressor) under selection."""
+    summaries: Mapping[str, Output] = {}
+    """Stored per origin, beside the mean and sd of every entry of `draws`, which need not be listed."""
+    undiagnosed: Sequence[str] = ()
+    """The `draws` that get no mean, sd, R-hat or ESS."""
+    axes: Mapping[str, Sequence[Any]] = {}
+    """Labels beyond ``equation``, ``other_equation``, ``regressor``, ``term`` and ``date``."""
+    constants: Mapping[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    attributes: Mapping[str, Any] = {}
+    stages = 1
+
+    @abstractmethod
+    def posterior(self, sample: Sample) -> Posterior:
+        """Set the data-based priors from `sample`, and from nothing later. Import kernels in here."""
+
+    @abstractmethod
+    def sweep_seconds(self, rows: int) -> float:
+        """The cost of a sweep over `rows` observations on a typical core, by formula."""
+
+
+class SampledModel(RegressionModel):
+    """The settings that all MCMC models share."""
+
+    sampler: Sampler | None = None
+    stable: bool = False
+
+    @abstractmethod
+    def family(self, design: Design) -> Family:
+        """Check these settings against the regressors; raise InputError if they do not fit."""
+
+    def estimator(self, problem: Problem) -> Estimator:
+        from clusterbvar.models.sampled.estimator import SampledEstimator
+
+        return SampledEstimator(self, problem)

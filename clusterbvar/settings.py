@@ -1,0 +1,80 @@
+"""The base of every table of settings, in job files and cluster profiles."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from clusterbvar.errors import InputError, unknown
+
+
+class Settings(BaseModel):
+    """Frozen settings that refuse unknown keys. A validator raises ValueError with cause and cure."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown("key", key, cls.model_fields))
+        return given
+
+    @classmethod
+    def parse(cls, given: Any, where: str = "") -> Self:
+        """Validate a mapping, or raise one InputError that starts with `where`."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError(where + explain(error, given)) from None
+
+
+def one_or_many(given: Any) -> Any:
+    """Let a single value stand for a list of one: ``Annotated[list[T], BeforeValidator(one_or_many)]``."""
+    return [given] if isinstance(given, str | int | float) else given
+
+
+def explain(error: ValidationError, given: Any) -> str:
+    """The most specific fault as one line, led by its dotted key."""
+    faults = [(_keys(fault["loc"], given, fault["type"] == "missing"), fault) for fault in error.errors()]
+    # A union reports a fault per branch: the deepest, then our own, is the branch the user meant.
+    keys, fault = max(faults, key=lambda pair: (len(pair[0]), pair[1]["type"] == "value_error"))
+    if fault["type"] == "value_error":
+        message = fault["msg"].removeprefix("Value error, ")
+    elif fault["type"] == "missing":
+        message = "this key is required. Add it."
+    elif fault["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        message = f"should be a table such as {{ key = value }}, not {fault['input']!r}."
+    else:
+        message = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}."
+    return f"{'.'.join(keys)}: {message}" if keys else message
+
+
+def _keys(location: tuple[int | str, ...], given: Any, missing: bool) -> list[str]:
+    """The parts of pydantic's location that are keys the user wrote; the rest name types."""
+    keys = []
+    for part in location:
+        if isinstance(given, Mapping) and part in given:
+            keys.append(str(part))
+            given = given[part]
+        elif isinstance(given, list) and isinstance(part, int) and part < len(given):
+            given = given[part]
+    return [*keys, str(location[-1])] if missing else keys
+
+
+def read_toml(path: Path, what: str) -> dict[str, Any]:
+    """Read a TOML file; `what` names it in errors."""
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(f"The {what} {path} does not exist. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"The {what} {path} cannot be read: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"The {what} {path} is not valid TOML: {error}.") from None
