@@ -1,0 +1,87 @@
+"""Worker processes on this machine, reachable on loopback only."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Nanny
+
+from clusterbvar.cluster.defaults import CLOSED_ROUTES, NO_PROFILER, ONE_THREAD
+from clusterbvar.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def local_client(workers: int | None) -> Iterator[Client]:
+    """Start `workers` processes of one thread each. They end with this process, however it ends."""
+    if workers is not None and workers < 1:
+        raise InputError(f"The number of workers must be at least 1, not {workers}.")
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(CLOSED_ROUTES | NO_PROFILER))
+        stack.enter_context(_environment(ONE_THREAD))
+        stack.enter_context(_main_script_hidden())
+        cluster = LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            processes=True,
+            worker_class=_Nanny,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            # Tasks hold nothing that Dask could spill, so a limit would only pause a worker for ever.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+class _Nanny(Nanny):
+    """Keeps a worker that leaves Ctrl-C to the driver, and that is stopped without waiting for its task."""
+
+    async def instantiate(self) -> Any:
+        if os.name == "posix":
+            # The worker inherits this thread's mask, which the tracker would clear if it started later.
+            resource_tracker.ensure_running()
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        return await super().instantiate()
+
+    async def kill(self, timeout: float = 5, reason: str = "nanny-kill") -> None:
+        # A task is done only once its mark is written, so nothing is gained by a gentle end.
+        if self.process is not None and self.process.process is not None:
+            await self.process.process.kill()
+        await super().kill(timeout=timeout, reason=reason)
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for the workers to inherit. Dask sets more, and would leave them in the user's process."""
+    names = [*variables, *dask.config.get("distributed.nanny.pre-spawn-environ")]
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in names:
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """A new process first runs the user's script again, unless the script is a module named `__main__`."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
