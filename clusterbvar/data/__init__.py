@@ -1,1 +1,6 @@
 """Files to a dated, checked panel."""
+
+from clusterbvar.data.panel import Panel, load_panel
+from clusterbvar.data.settings import Data
+
+__all__ = ["Data", "Panel", "load_panel"]
