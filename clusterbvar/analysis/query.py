@@ -1,0 +1,251 @@
+"""One question to a store: the models and labels that it asks for, read as narrowly as possible."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
+from clusterbvar.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from clusterbvar.store import Store
+
+JOINT = "(joint)"
+VARIANTS = ("alpha", "kappa", "rule")
+"""Axes along which one model holds several forecasters."""
+_VARIABLE_AXES = ("variable", "equation", "candidate")
+_COMMON_KEYS = ("model", "variable", "horizon", "origin")
+
+
+class NotApplicable(InputError):
+    """No chosen model has what a table or figure needs."""
+
+
+class Query:
+    """A store seen through filters.
+
+    A filter on an axis narrows the models that have that axis, and leaves the others whole. A filter on a
+    swept setting chooses models. `finish` applies what is left to the columns of a table.
+    """
+
+    def __init__(self, store: "Store", filters: Mapping[str, Any] | None = None) -> None:
+        self.store = store
+        given = {key: as_list(value) for key, value in (filters or {}).items() if value is not None}
+        self.filters = {key: values for key, values in given.items() if values}
+        self._datasets: dict[str, xr.Dataset | None] = {}
+        self._labels_seen: dict[str, dict[Any, None]] = defaultdict(dict)
+        self.swept_keys = list({key: None for model in store.models.values() for key in model["swept"]})
+        self.chosen = self._choose_models()
+
+    def narrowed(self, **filters: Any) -> "Query":
+        """The same question with some filters replaced; None lifts one."""
+        query = Query(self.store, self.filters | filters)
+        query._datasets, query._labels_seen = self._datasets, self._labels_seen
+        return query
+
+    def _named(self, name: Any) -> list[str]:
+        models = self.store.models
+        found = [key for key, model in models.items() if str(name) in (key, model["base_name"])]
+        if not found:
+            known = {model["base_name"]: None for model in models.values()} | dict.fromkeys(models)
+            raise InputError(unknown("model", name, known))
+        return found
+
+    def _choose_models(self) -> list[str]:
+        models = self.store.models
+        chosen = list(models)
+        if "model" in self.filters:
+            named = {name for wanted in self.filters["model"] for name in self._named(wanted)}
+            chosen = [name for name in chosen if name in named]
+        for key in self.swept_keys:
+            if key in self.filters and key not in VARIANTS:
+                values = {name: as_cell(m["swept"][key]) for name, m in models.items() if key in m["swept"]}
+                self._labels_seen[key] = dict.fromkeys(values.values())
+                self._check_labels(key)
+                chosen = [n for n in chosen if n in values and matching([values[n]], self.filters[key])[0]]
+        if not chosen:
+            raise InputError("No model passes all of these filters. Leave one of them out.")
+        return chosen
+
+    def model(self, name: str) -> str:
+        """The one model that an option names, whatever the filters."""
+        found = [name] if name in self.store.models else self._named(name)
+        if len(found) > 1:
+            raise InputError(f"'{name}' is a grid of {len(found)} models. Name one, such as '{found[0]}'.")
+        return found[0]
+
+    def dataset(self, path: str) -> xr.Dataset | None:
+        """A whole group, lazy, or None if the store lacks it."""
+        if path not in self._datasets:
+            self._datasets[path] = self.store.dataset(path) if self.store.has(path) else None
+        return self._datasets[path]
+
+    def has(self, model: str, variable: str) -> bool:
+        """Whether a model stores a ``group/name``."""
+        group, name = variable.split("/")
+        dataset = self.dataset(f"{model}/{group}")
+        return dataset is not None and name in dataset
+
+    def models(self, variable: str, needs: str | None = None) -> list[str]:
+        """The chosen models that store a ``group/name``; `needs` says in words which models would."""
+        found = [name for name in self.chosen if self.has(name, variable)]
+        if not found:
+            raise self.not_applicable(needs or f"a model that stores {variable}")
+        return found
+
+    def not_applicable(self, needs: str) -> NotApplicable:
+        names = list({self.store.models[name]["base_name"]: None for name in self.chosen})
+        shown = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
+        return NotApplicable(f"This does not apply to {shown}: it needs {needs}.")
+
+    def read(
+        self, model: str, group: str, names: Sequence[str], *, last: bool = False, keep: Collection[str] = ()
+    ) -> xr.Dataset:
+        """Load those of `names` that a model stores, filtered on every axis but those in `keep`.
+
+        With `last`, only the last origin is read unless the filters name origins.
+        """
+        dataset = self.dataset(f"{model}/{group}")
+        if dataset is None:
+            raise KeyError(f"{model}/{group}")
+        dataset = dataset[[name for name in names if name in dataset]]
+        positions = {}
+        for axis in map(str, dataset.dims):
+            key = "variable" if axis in _VARIABLE_AXES and axis not in self.filters else axis
+            wanted = self.filters.get(key, ["last"] if last and axis == "origin" else None)
+            if wanted is not None and axis not in keep:
+                positions[axis] = _as_slice(np.flatnonzero(self.mask(key, dataset[axis].values, wanted)))
+        return dataset.isel(positions).compute()
+
+    def mask(self, key: str, labels: Collection[Any], wanted: Sequence[Any] | None = None) -> np.ndarray:
+        """Which `labels` pass the filter on `key`; all, if there is none."""
+        wanted = self.filters.get(key) if wanted is None else wanted
+        if wanted is None:
+            return np.ones(len(labels), dtype=bool)
+        self._labels_seen[key].update(dict.fromkeys(np.asarray(labels).tolist()))
+        if key not in DATE_KEYS:
+            return matching(labels, wanted)
+        windows = [value for value in wanted if value != "last"]
+        frequency = self.store.attributes["frequency"]
+        inside = within(labels, windows, frequency, key) if windows else np.zeros(len(labels), dtype=bool)
+        if len(windows) < len(wanted):
+            inside[-1:] = True
+        return inside
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        """The dates of the data, as text."""
+        return pd.Index(self.store.data()["date"].values.tolist())
+
+    def dates_after(self, origins: Any, horizons: Any) -> np.ndarray:
+        """The dates that forecasts are for, which may lie beyond the data."""
+        rows = self.dates.get_indexer(origins) + np.asarray(horizons, dtype=int)
+        frequency = self.store.attributes["frequency"]
+        calendar = pd.period_range(self.dates[0], periods=rows.max(initial=0) + 1, freq=frequency)
+        return calendar.astype(str).to_numpy()[rows]
+
+    def identity(self, model: str) -> dict[str, Any]:
+        """The cells that name a model in a table."""
+        swept = self.store.models[model]["swept"]
+        return {"model": model} | {key: as_cell(value) for key, value in swept.items()}
+
+    def stack(self, frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        """Join each model's rows under its name and swept settings."""
+        named = [
+            frame.assign(**{key: value for key, value in self.identity(model).items() if key not in frame})
+            for model, frame in frames.items()
+        ]
+        return self.join(named)
+
+    def join(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """Rows of frames whose columns may differ. Whole numbers stay whole beside empty cells."""
+        order: list[str] = []
+        whole: dict[str, bool] = {}
+        for frame in frames:
+            position = 0
+            for column, dtype in frame.dtypes.items():
+                if column not in order:
+                    order.insert(position, column)
+                position = order.index(column) + 1
+                whole[column] = whole.get(column, True) and dtype.kind in "iu"
+        filled = [frame for frame in frames if len(frame)] or frames[:1]
+        table = pd.concat(filled, ignore_index=True).reindex(columns=self.ordered(order))
+        gaps = [column for column in order if whole[column] and table[column].dtype.kind == "f"]
+        return table.astype(dict.fromkeys(gaps, "Int64"))
+
+    def ordered(self, columns: Sequence[str]) -> list[str]:
+        """`columns`, led by those that say whose row it is."""
+        swept = [key for key in self.swept_keys if key not in VARIANTS]
+        leading = [key for key in ("model", *swept, *VARIANTS, "replication", "origin") if key in columns]
+        return leading + [column for column in columns if column not in leading]
+
+    def gather(
+        self, variable: str, needs: str, rows: Callable[[str], pd.DataFrame | xr.Dataset]
+    ) -> pd.DataFrame:
+        """Stack the `rows` of every chosen model that stores a ``group/name``."""
+        found = ((model, rows(model)) for model in self.models(variable, needs))
+        return self.stack({model: tidy(x) if isinstance(x, xr.Dataset) else x for model, x in found})
+
+    def finish(self, table: pd.DataFrame, options: Collection[str] = ()) -> pd.DataFrame:
+        """Apply the filters to a table's columns, and refuse any filter that names nothing."""
+        for key in self.filters:
+            if key == "model" or (key in self.swept_keys and key not in VARIANTS):
+                continue
+            column = "equation" if key == "variable" and key not in table else key
+            # Origins are chosen on reading, where "last" is each model's own.
+            if column in table and not (key == "origin" and key in self._labels_seen):
+                labels = table[column].dropna().unique()
+                labels = sorted(labels) if key in DATE_KEYS else list(labels)
+                passing = [label for label, ok in zip(labels, self.mask(key, labels), strict=True) if ok]
+                table = table[table[column].isna() | table[column].isin(passing)]
+            elif key not in self._labels_seen:
+                if key in (*_COMMON_KEYS, *VARIANTS, "replication"):
+                    raise InputError(f"There is no {key} to filter by here. Leave that filter out.")
+                known = dict.fromkeys([*options, *_COMMON_KEYS, *self.swept_keys, *table.columns])
+                raise InputError(unknown("filter or option", key, known))
+            self._check_labels(key)
+        return table.reset_index(drop=True)
+
+    def _check_labels(self, key: str) -> None:
+        labels = list(self._labels_seen[key])
+        for value in self.filters[key] if labels else ():
+            if self.mask(key, labels, [value]).any():
+                continue
+            if key in DATE_KEYS:
+                raise InputError(f"No {key} matches {value}. Choose from {min(labels)} to {max(labels)}.")
+            if not isinstance(labels[0], str):
+                shown = ", ".join(map(str, labels[:24])) + (", ..." if len(labels) > 24 else "")
+                raise InputError(f"There is no {key} {value}. Choose from: {shown}.")
+            raise InputError(unknown(key, value, labels))
+
+
+def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    """Zarr reads a slice faster than a list of positions."""
+    if not len(positions):
+        return slice(0, 0)
+    unbroken = positions[-1] - positions[0] + 1 == len(positions)
+    return slice(positions[0], positions[-1] + 1) if unbroken else positions
+
+
+def tidy(dataset: xr.Dataset, written: Sequence[str] | None = None) -> pd.DataFrame:
+    """One row per cell, but for those where all of `written` (by default, every variable) are unwritten."""
+    names = [str(name) for name in dataset.data_vars]
+    axes = list({axis: None for name in names for axis in dataset[name].dims})
+    axes.sort(key=lambda axis: VARIANTS.index(axis) if axis in VARIANTS else len(VARIANTS))
+    sizes = {axis: dataset.sizes[axis] for axis in axes}
+    values = {name: dataset[name].variable.set_dims(sizes).values for name in names}
+    present = np.zeros(tuple(sizes.values()), dtype=bool)
+    for name in written or names:
+        present |= pd.notna(values[name])
+    cells = np.nonzero(present) if axes else ()
+    labels = {axis: _labels(dataset[axis].values)[cell] for axis, cell in zip(axes, cells, strict=True)}
+    return pd.DataFrame(labels | {name: array[present] for name, array in values.items()})
+
+
+def _labels(values: np.ndarray) -> np.ndarray:
+    return values if values.dtype.kind in "iufb" else np.array(values.tolist(), dtype=object)
