@@ -42,7 +42,8 @@ class Posterior(ABC):
         """Run ``draws * thin`` sweeps, updating `state` in place, and return every `thin`-th draw.
 
         Returns the `Family.draws`, each led by an axis of length `draws`. Running sums for summaries
-        too large to keep per draw belong in `state`.
+        too large to keep per draw belong in `state`. It is called a block of draws at a time, and so is
+        `burn`: the numbers must not depend on the cuts.
         """
 
     def burn(self, state: Arrays, sweeps: int, rng: np.random.Generator) -> None:
@@ -50,17 +51,24 @@ class Posterior(ABC):
         self.advance(state, 1, sweeps, rng)
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        """The `Family.summaries`, from draws led by (chain, draw) and the chains' final states."""
+        """The `Family.summaries`, from draws led by (chain, draw) and the chains' final states.
+
+        An entry named like a usual summary (``inclusion``, ``log_likelihood``) takes its place.
+        """
         return {}
 
     def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
-        """The future of each draw, from draws led by one axis. By default, parameters stay as they are."""
+        """The future of each draw in a block, led by one axis. By default, parameters stay as they are."""
         terms = self.sample.terms
-        intercept = np.einsum("dnq,sq->dsn", draws["coef"][:, :, :terms], self.sample.future_terms)
+        intercept = np.tensordot(draws["coef"][:, :, :terms], self.sample.future_terms, (2, 1)).swapaxes(1, 2)
         return Scenarios(intercept, draws["coef"][:, None, :, terms:], draws["sigma"][:, None])
 
+    def handover(self, draws: Arrays) -> Arrays:
+        """What `second_stage` needs of these draws (chain, draw, ...). Every later step saves it."""
+        return draws
+
     def second_stage(self, draws: Arrays) -> "Posterior":
-        """The posterior to sample next, given these draws (chain, draw, ...), if `Family.stages` is 2."""
+        """The posterior to sample next, given the `handover`, if `Family.stages` is 2."""
         raise NotImplementedError
 
 
@@ -79,6 +87,8 @@ class Family(ABC):
     constants: Mapping[str, tuple[tuple[str, ...], np.ndarray]] = {}
     attributes: Mapping[str, Any] = {}
     stages = 1
+    least_rows: int | None = None
+    """The shortest regression that the priors allow; by default k + n, as for least squares."""
 
     @abstractmethod
     def posterior(self, sample: Sample) -> Posterior:
