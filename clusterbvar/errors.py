@@ -12,6 +12,10 @@ class FitError(RuntimeError):
     """One fit cannot be finished. Its message is recorded as the cause, and the other fits go on."""
 
 
+class RunError(RuntimeError):
+    """A run had to stop. What it finished is saved, and the next run goes on from there."""
+
+
 def unknown(what: str, name: object, known: Iterable[object]) -> str:
     """Say that `name` is no known `what`, and offer the nearest one or the choices."""
     choices = [str(choice) for choice in known]

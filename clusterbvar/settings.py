@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import to_jsonable_python
 
 from clusterbvar.errors import InputError, unknown
 
@@ -31,6 +32,21 @@ class Settings(BaseModel):
             return cls.model_validate(given)
         except ValidationError as error:
             raise InputError(where + explain(error, given)) from None
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, as plain values that parse back into these settings."""
+        keys = [key for key in type(self).model_fields if key in self.model_fields_set or key == "kind"]
+        return {key: _plain(getattr(self, key)) for key in keys}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.given()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return to_jsonable_python(value)
 
 
 def one_or_many(given: Any) -> Any:

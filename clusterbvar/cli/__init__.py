@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from clusterbvar import __version__
-from clusterbvar.errors import InputError
+from clusterbvar.errors import InputError, RunError
 
 # Each is the function of that name in the module of that name.
 COMMANDS = ("init", "data", "plan", "run", "submit", "status", "show", "report")
@@ -24,9 +24,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except InputError as error:
+        except (InputError, RunError) as error:
             click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -82,6 +82,9 @@ class Problem:
     sampler: Sampler
     seed: int = 0
     replication: int = 0
+    """From 1 in a Monte Carlo study."""
+    truth: Mapping[str, pd.DataFrame] | None = None
+    """For simulated data: ``inclusion`` (equation, regressor) and ``psi_inclusion``, as 1 or 0."""
 
     def random(self, origin: int, *keys: int | str) -> np.random.Generator:
         """The stream of this model, replication, origin date and `keys` (a chain, say)."""
@@ -190,11 +193,15 @@ class Estimator(ABC):
 
     def task_count(self, origin: int) -> int:
         """The steps of a fit; override where the tree is too large to walk."""
-        count, waiting = 0, [self.inputs(origin, ())]
+        return self.steps_under(origin, ())
+
+    def steps_under(self, origin: int, step: Step) -> int:
+        """`step` and all that it needs, directly or not."""
+        count, waiting = 0, [self.inputs(origin, step)]
         while waiting:
             steps = waiting.pop()
             count += len(steps)
-            waiting += [self.inputs(origin, step) for step in steps]
+            waiting += [self.inputs(origin, needed) for needed in steps]
         return count + 1
 
     def memory(self) -> int:

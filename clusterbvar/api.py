@@ -1,0 +1,150 @@
+"""The Python API: `fit`, `run` and `open`."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from clusterbvar.analysis.results import Results
+from clusterbvar.errors import FitError, InputError
+from clusterbvar.store import Store
+from clusterbvar.store.files import Files
+
+# Opening a store stays quick: the models and the sweep load only when something is to be run.
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from clusterbvar.models.base import Forecast, Model, Sampler
+    from clusterbvar.sweep.job import Job
+    from clusterbvar.sweep.study import Study
+
+PathLike = str | os.PathLike[str]
+
+
+def fit(
+    data: Any,
+    model: "Model | Mapping[str, Model]",
+    *,
+    seed: int = 0,
+    forecast: "Forecast | Mapping[str, Any] | None" = None,
+    sampler: "Sampler | Mapping[str, Any] | None" = None,
+) -> Results:
+    """Fit models in this process, with no cluster and no files.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or xarray object of dated series.
+    model
+        A model, which is named after its kind, or several by name.
+    seed, forecast, sampler
+        As in a job file. A job with the same names and settings gives the same numbers.
+    """
+    from clusterbvar.sweep.driver import sweep
+    from clusterbvar.sweep.job import Job
+    from clusterbvar.sweep.study import Study
+
+    models = model if isinstance(model, Mapping) else {getattr(model, "kind", "model"): model}
+    job = Job.parse({"seed": seed, "models": models, "forecast": forecast or {}, "sampler": sampler or {}})
+    study = Study.from_job(job.redirected(None, data)) if _is_path(data) else Study.from_job(job, data)
+    store = sweep(study, Files(None))
+    if not any(row.done for row in store.progress()):
+        raise FitError(store.failures()[0].cause)
+    return _with_warnings(study, store)
+
+
+def run(
+    job: "Job | PathLike",
+    *,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    data: Any = None,
+    overwrite: bool = False,
+    allow_long: bool = False,
+    replication: int | None = None,
+    progress: bool = True,
+) -> Results:
+    """Run a job, or what its store still lacks. Fits that fail are recorded, and warned of.
+
+    Parameters
+    ----------
+    job
+        A job file or a `Job`.
+    client
+        Any Dask client whose workers reach the store. By default, a local cluster of `workers` processes.
+    store, data
+        Replace the job's store and data file. `data` may also be a DataFrame or xarray object.
+    overwrite
+        Discard what the store holds, and start afresh.
+    allow_long
+        Go on even if the local cluster would need more than a day.
+    replication
+        Run only this replication of a Monte Carlo study, counting from 1.
+    progress
+        Show progress on standard error.
+    """
+    from clusterbvar.sweep.driver import sweep
+    from clusterbvar.sweep.job import Job
+
+    if client is not None and workers is not None:
+        raise InputError("Give a client or a number of workers, not both.")
+    job = job.rooted(Path()) if isinstance(job, Job) else Job.load(job)
+    path, source = (data, None) if _is_path(data) else (None, data)
+    study = check(job.redirected(store, path), source, overwrite=overwrite)
+    if client is None:
+        connect = local_cluster(
+            study, workers, overwrite=overwrite, allow_long=allow_long or bool(replication)
+        )
+    else:
+        connect = partial(nullcontext, client)
+    files = Files(study.job.store)
+    finished = sweep(study, files, connect, overwrite=overwrite, replication=replication, progress=progress)
+    return _with_warnings(study, finished)
+
+
+def open(store: PathLike) -> Results:
+    """Open a store, by path or ``s3://`` URL. Nothing is read until it is asked for."""
+    return Results(Store.open(store))
+
+
+def check(job: "Job", source: Any = None, *, overwrite: bool = False) -> "Study":
+    """Check a job against its data and its store, and change nothing."""
+    from clusterbvar.sweep.prepare import existing_store
+    from clusterbvar.sweep.study import Study
+
+    if job.store is None:
+        raise InputError('The job has no store. Give it one, such as store="results.zarr".')
+    study = Study.from_job(job, source)
+    existing_store(study, Files(job.store), overwrite)
+    return study
+
+
+def local_cluster(study: "Study", workers: int | None, *, overwrite: bool, allow_long: bool) -> Any:
+    """What opens a cluster on this machine, unless the job is too long for one."""
+    from dask.system import CPU_COUNT
+
+    from clusterbvar.cluster import connect
+    from clusterbvar.sweep.estimate import refuse_long_run
+    from clusterbvar.sweep.prepare import existing_store
+
+    if workers is not None and workers < 1:
+        raise InputError(f"There cannot be {workers} workers. Ask for 1 or more.")
+    if not allow_long:
+        store = existing_store(study, Files(study.job.store), overwrite)
+        refuse_long_run(study, store, min(workers or CPU_COUNT, CPU_COUNT))
+    return partial(connect, workers=workers)
+
+
+def _is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _with_warnings(study: "Study", store: Store) -> Results:
+    results = Results(store)
+    for message in (*study.panel.notices, *results.warnings):
+        warnings.warn(message, stacklevel=3)
+    return results

@@ -1,0 +1,161 @@
+"""Feed tasks to a Dask client through a bounded window, so that memory does not grow with the job."""
+
+import queue
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from clusterbvar import __version__
+from clusterbvar.errors import RunError
+from clusterbvar.sweep.tasks import Compute, Outcome, Task
+from clusterbvar.sweep.worker import perform
+
+TASKS_PER_THREAD = 4
+SURVEY_SECONDS = 2.0
+KILLS_WORKERS = (
+    "Every worker that ran this task died. The usual cause is too little memory: "
+    "compare `clusterbvar plan` with what a worker has."
+)
+
+
+class Dispatcher:
+    def __init__(self, client: Client, url: str, token: str, finished: Callable[[Task], None]) -> None:
+        self.client, self.address, self.finished = client, (__version__, url, token), finished
+        self.ready: deque[Task] = deque()
+        self.running: dict[Future, Task] = {}
+        self.returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        # Dask blames a worker's death on all the tasks it held, so each suspect gets one more try, alone.
+        self.suspects: deque[Task] = deque()
+        self.on_trial: Task | None = None
+        self.window, self.surveyed = TASKS_PER_THREAD, -SURVEY_SECONDS
+        self.vetted: set[str] = set()
+
+    def run(self, tasks: Iterable[Task]) -> None:
+        stream = iter(tasks)
+        try:
+            while True:
+                self._survey()
+                while len(self.running) < self.window and self.on_trial is None:
+                    if self.ready:
+                        self._start(self.ready.popleft())
+                    elif task := next(stream, None):
+                        for need in task.needs:
+                            need.parent = task
+                        self._release(task)
+                    else:
+                        break
+                if not self.running:
+                    if not self.suspects:
+                        return
+                    self.on_trial = self.suspects.popleft()
+                    self._submit(self.on_trial)
+                self._collect()
+        finally:
+            for future in self.running:
+                future.release()
+
+    def _survey(self) -> None:
+        """Size the window to the workers there are now, and refuse newcomers of another version."""
+        if time.monotonic() - self.surveyed < SURVEY_SECONDS:
+            return
+        self.surveyed = time.monotonic()
+        try:
+            threads = self.client.nthreads()
+            newcomers = sorted(set(threads) - self.vetted)
+            answers = (
+                self.client.run(_version_probe(), workers=newcomers, on_error="ignore") if newcomers else {}
+            )
+        except (OSError, RuntimeError) as error:
+            raise _lost_scheduler() from error
+        for worker, version in answers.items():
+            if version != __version__:
+                has = f"clusterbvar {version}" if version else "no clusterbvar"
+                raise RunError(
+                    f"The worker {worker} has {has}, and the driver {__version__}. Install the same on both."
+                )
+        self.vetted = (self.vetted | set(answers)) & set(threads)
+        self.window = TASKS_PER_THREAD * max(2, sum(threads.values()))
+
+    def _release(self, task: Task) -> None:
+        if all(need.outcome is not None for need in task.needs):
+            self.ready.append(task)
+
+    def _start(self, task: Task) -> None:
+        task.settle_needs()
+        if task.outcome is None:
+            self._submit(task)
+        else:
+            self._finish(task, task.outcome)
+
+    def _submit(self, task: Task) -> None:
+        # Wrapped, or Dask would search the order's tuples for keys of its own.
+        future = self.client.submit(_Call(*self.address, task.order), key=f"clusterbvar-{uuid.uuid4().hex}")
+        self.running[future] = task
+        future.add_done_callback(self.returned.put)
+
+    def _collect(self) -> None:
+        try:
+            future = self.returned.get(timeout=SURVEY_SECONDS)
+        except queue.Empty:
+            return
+        task = self.running[future]
+        if future.cancelled():
+            raise _lost_scheduler()
+        try:
+            # The worker that holds the outcome may have died since; Dask then runs the task again.
+            outcome = future.result(timeout=SURVEY_SECONDS)
+        except TimeoutError:
+            future.add_done_callback(self.returned.put)
+            return
+        except KilledWorker:
+            outcome = self._convict(task) if task is self.on_trial else None
+        except ImportError:
+            raise RunError("A worker lacks this clusterbvar. Install the driver's version on all.") from None
+        del self.running[future]
+        future.release()
+        self.on_trial = None
+        if outcome is None:
+            self.suspects.append(task)
+        else:
+            self._finish(task, outcome)
+
+    def _convict(self, task: Task) -> Outcome:
+        if not isinstance(task.order, Compute):
+            raise RunError(f"The results of '{task.order.model}' could not be stored. {KILLS_WORKERS}")
+        return Outcome(failures={fit.position: KILLS_WORKERS for fit in task.order.fits})
+
+    def _finish(self, task: Task, outcome: Outcome) -> None:
+        task.outcome = outcome
+        self.finished(task)
+        if task.parent:
+            self._release(task.parent)
+            task.parent = None
+
+
+class _Call:
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __call__(self) -> Outcome:
+        return perform(*self.arguments)
+
+
+def _version_probe() -> Callable[[], str | None]:
+    """A local function travels by value, so it runs on a worker that lacks the package."""
+
+    def probe() -> str | None:
+        try:
+            import clusterbvar
+        except ImportError:
+            return None
+        return clusterbvar.__version__
+
+    return probe
+
+
+def _lost_scheduler() -> RunError:
+    return RunError("The connection to the Dask scheduler was lost. Run the job again to go on from here.")

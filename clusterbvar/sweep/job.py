@@ -1,0 +1,187 @@
+"""The job file."""
+
+import copy
+import itertools
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny, field_validator, model_validator
+
+from clusterbvar.data import Data
+from clusterbvar.errors import InputError
+from clusterbvar.models import KINDS, model_class
+from clusterbvar.models.base import Forecast, Model, Sampler
+from clusterbvar.settings import Settings, read_toml
+from clusterbvar.sweep.simulate import Simulate
+
+RESERVED_NAMES = ("data", "truth", "ledger", "zarr.json")
+MAX_GRID = 10_000
+
+PathLike = str | os.PathLike[str]
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Member:
+    """One model of a job, or one point of a model's grid, with the job's shared settings filled in."""
+
+    name: str
+    base_name: str
+    swept: dict[str, Any]
+    model: Model
+    forecast: Forecast
+    sampler: Sampler
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting that the results depend on, defaults included."""
+        settings = self.model.model_dump(mode="json", exclude={"grid"})
+        settings["forecast"] = self.forecast.model_dump(mode="json")
+        if "sampler" in settings:
+            settings["sampler"] = self.sampler.model_dump(mode="json")
+        return settings
+
+
+def _as_text(given: Any) -> Any:
+    return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+class Job(Settings):
+    """A job: the data, the models and the forecasts wanted. The arguments are the job file's keys."""
+
+    store: Annotated[Annotated[str, Field(min_length=1)] | None, BeforeValidator(_as_text)] = None
+    seed: NonNegativeInt = 0
+    data: Data | None = None
+    simulate: Simulate | None = None
+    forecast: Forecast = Forecast()
+    sampler: Sampler = Sampler()
+    models: dict[str, SerializeAsAny[Model]]
+
+    @classmethod
+    def load(cls, path: PathLike, store: PathLike | None = None, data: PathLike | None = None) -> "Job":
+        """Read a job file. Its relative paths start at the file; `store` and `data` replace its own."""
+        path = Path(path)
+        job = cls.parse({"store": f"{path.stem}.zarr"} | read_toml(path, "job file"), f"{path}: ")
+        return job.rooted(path.parent).redirected(store, data)
+
+    def rooted(self, folder: Path) -> "Job":
+        """This job with its relative paths started at `folder`."""
+        changes: dict[str, Any] = {}
+        if self.store:
+            changes["store"] = _absolute(self.store, folder)
+        if self.data:
+            changes["data"] = self.data.rooted(folder.absolute())
+        return self.model_copy(update=changes)
+
+    def redirected(self, store: PathLike | None, data: PathLike | None) -> "Job":
+        """This job with another store or data file, relative to the working folder."""
+        changes: dict[str, Any] = {}
+        if store is not None:
+            changes["store"] = _absolute(store, Path())
+        if data is not None:
+            if self.simulate:
+                raise InputError("This job simulates its data, so it takes no data file. Leave that out.")
+            given = self.data.given() if self.data else {}
+            changes["data"] = Data.parse(given | {"path": _absolute(data, Path())}, "data.")
+        return self.model_copy(update=changes)
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _parse_models(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not given:
+            raise ValueError('name at least one model, in a table such as [models.mine] with kind = "var".')
+        return {name: _parse_model(name, settings) for name, settings in given.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.data and self.simulate:
+            raise ValueError("a job has [data] or [simulate], not both. Remove one.")
+        self.members()
+        return self
+
+    def members(self) -> dict[str, Member]:
+        """The models by name, with every grid spread out."""
+        # Every replication's draws would fill a disk, so a Monte Carlo study keeps them only on request.
+        sampler = _overlay(Sampler(keep="none"), self.sampler) if self.simulate else self.sampler
+        members: dict[str, Member] = {}
+        folded: set[str] = set()
+        for base_name, base in self.models.items():
+            for name, swept, model in _spread(base_name, base):
+                # Some file systems ignore case.
+                if name.casefold() in folded:
+                    raise ValueError(
+                        f"two models are named '{name}'. Rename one, or drop a repeat from its grid."
+                    )
+                folded.add(name.casefold())
+                forecast = _overlay(self.forecast, model.forecast)
+                own_sampler = _overlay(sampler, getattr(model, "sampler", None))
+                members[name] = Member(name, base_name, swept, model, forecast, own_sampler)
+        return members
+
+
+def _absolute(place: PathLike, folder: Path) -> str:
+    text = os.fspath(place)
+    return text if "://" in text else os.path.normpath(folder.absolute() / Path(text).expanduser())
+
+
+def _overlay(shared: S, own: S | None) -> S:
+    changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
+    return shared.model_copy(update=changes)
+
+
+def _parse_model(name: str, settings: Any) -> Model:
+    if not str(name).strip() or str(name).casefold() in RESERVED_NAMES:
+        raise ValueError(f"a model cannot be named '{name}', which the store uses itself. Rename it.")
+    if isinstance(settings, Model):
+        return settings
+    if not isinstance(settings, Mapping):
+        raise ValueError(f"{name}: each model needs a table of its own, such as [models.mine].")
+    if "kind" not in settings:
+        raise ValueError(f"{name}: the key 'kind' is required. Choose from: {', '.join(KINDS)}.")
+    try:
+        kind = model_class(settings["kind"])
+        for shared, table in (("sampler", Sampler), ("forecast", Forecast)):
+            for key in set(settings) & set(table.model_fields) - set(kind.model_fields):
+                if shared in kind.model_fields:
+                    raise InputError(f"unknown key '{key}'. Write it as {shared} = {{ {key} = ... }}.")
+        return kind.parse(settings)
+    except InputError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
+    """One model per combination of the grid's values."""
+    if not model.grid:
+        return [(name, {}, model)]
+    if (size := math.prod(map(len, model.grid.values()))) > MAX_GRID:
+        raise ValueError(f"models: {name}: the grid has {size:,} points. Keep it to {MAX_GRID:,}.")
+    points = []
+    for values in itertools.product(*model.grid.values()):
+        swept = dict(zip(model.grid, values, strict=True))
+        settings = model.given()
+        del settings["grid"]
+        for key, value in swept.items():
+            _assign(settings, key.split("."), copy.deepcopy(value))
+        label = f"{name}[{','.join(f'{key}={_label(value)}' for key, value in swept.items())}]"
+        points.append((label, swept, type(model).parse(settings, f"models: {name}: grid: ")))
+    return points
+
+
+def _assign(settings: dict[str, Any], keys: list[str], value: Any) -> None:
+    for key in keys[:-1]:
+        if not isinstance(settings.get(key), dict):
+            settings[key] = {}
+        settings = settings[key]
+    settings[keys[-1]] = value
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}={_label(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "+".join(map(_label, value)) or "none"
+    return value if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,0 +1,217 @@
+"""Where each fit of a model lies in the store: its page, its arrays and their chunks."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clusterbvar.models.base import Output
+from clusterbvar.store import group_name
+from clusterbvar.store.arrays import Layout, Region, Variable
+from clusterbvar.store.ledger import Page
+from clusterbvar.sweep.study import TRUTH, Study
+
+# The chunk sizes are part of the store's format: a grown or mended store must find its chunks again.
+DATE_CHUNK = 256
+DRAW_CHUNK_BYTES = 8 * 2**20
+# A page holds more fits the larger the job, so that files stay few, and damage stays cheap to redo.
+FITS_PER_PAGE = (16, 256)
+PAGES_WANTED = 256
+PAGE_BYTES = 32 * 2**20
+ORIGINS_PER_CHUNK = 128  # of a model that does all origins at once
+
+
+class Fit(NamedTuple):
+    position: int
+    """Within its page."""
+    replication: int
+    """From 1; 0 outside a Monte Carlo study."""
+    origin: int
+
+
+class Paging:
+    """A model's fits as a table of replications by origins, cut into pages."""
+
+    def __init__(self, study: Study, name: str, saved: Mapping[str, Any] | None, job_fits: int = 0) -> None:
+        """`saved` is this model's `record` in a store that exists: its pages keep their shape."""
+        self.study, self.name = study, name
+        self.estimator = estimator = study.estimator(name)
+        self.id = hashlib.sha256(name.encode()).hexdigest()[:12]
+        self.at_once = estimator.all_origins_at_once
+        # A forecast once made stays, though the job alone would now ask only for the new last date.
+        earlier = (
+            [origin for start, stop in saved["origins"] for origin in range(start, stop)] if saved else []
+        )
+        self.origins = sorted({*earlier, *estimator.origins})
+        self.fit_origins = self.origins[-1:] if self.at_once else self.origins
+        self.replications = range(1, study.replications + 1) if study.replications else range(1)
+        self.fit_count = len(self.replications) * len(self.fit_origins)
+        self.rows, self.columns = saved["page"] if saved else self._page_shape(job_fits)
+
+    def _page_shape(self, job_fits: int) -> tuple[int, int]:
+        sizes = [self._bytes(output) for key, output in self.estimator.outputs.items() if not is_draw(key)]
+        fit_bytes = sum(sizes) * (len(self.origins) if self.at_once else 1)
+        fits = int(np.clip(job_fits // PAGES_WANTED, *FITS_PER_PAGE))
+        fits = max(1, min(fits, PAGE_BYTES // max(1, fit_bytes)))
+        if not self.study.replications:
+            return 1, 1 if self.at_once else fits
+        columns = min(fits, len(self.fit_origins))
+        return fits // columns, columns
+
+    def _bytes(self, output: Output) -> int:
+        return (
+            math.prod(len(self.estimator.axes[dim]) for dim in output.dims) * np.dtype(output.dtype).itemsize
+        )
+
+    def record(self) -> dict[str, Any]:
+        """What `status` and a later run need to know."""
+        runs = np.split(self.origins, np.flatnonzero(np.diff(self.origins) > 1) + 1)
+        return {
+            "id": self.id,
+            "epoch": self.epoch,
+            "fits": self.fit_count,
+            "page": [self.rows, self.columns],
+            "origins": [[int(run[0]), int(run[-1]) + 1] for run in runs],
+            "series": list(self.estimator.series),
+        }
+
+    @cached_property
+    def epoch(self) -> str:
+        """Changes when dates are added, or the future values of this model's exogenous series change."""
+        future = self.study.panel.future
+        known = future[[name for name in self.estimator.series if name in future.columns]].dropna(how="all")
+        content = repr((len(self.study.panel.frame), known.to_numpy().tolist()))
+        return hashlib.sha256(content.encode()).hexdigest()[:8]
+
+    def stamp(self, origin: int) -> str:
+        """A finished fit stands while this stays the same. New data cannot touch one whose outcomes are in."""
+        problem = self.estimator.problem
+        return "" if origin + max(problem.forecast.horizons) < len(problem.data) else self.epoch
+
+    def pages(self) -> Iterator[Page]:
+        counts = -(-len(self.replications) // self.rows), -(-len(self.fit_origins) // self.columns)
+        return (Page(self.id, *place) for place in itertools.product(*map(range, counts)))
+
+    def _spans(self, page: Page) -> tuple[slice, slice]:
+        return _span(page.row, self.rows, self.replications), _span(
+            page.column, self.columns, self.fit_origins
+        )
+
+    def fits(self, page: Page) -> list[Fit]:
+        rows, columns = self._spans(page)
+        return [
+            Fit(row * self.columns + column, replication, origin)
+            for row, replication in enumerate(self.replications[rows])
+            for column, origin in enumerate(self.fit_origins[columns])
+        ]
+
+    def path(self, key: str) -> str:
+        return key if key == "data/values" else f"{group_name(self.name)}/{key}"
+
+    @cached_property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        dates = self.study.panel.frame.index[self.origins]
+        return {
+            **self.estimator.axes,
+            "replication": self.replications,
+            "origin": [str(date) for date in dates],
+        }
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """The arrays of the estimator's outputs, by the same keys."""
+        keep = self.estimator.problem.sampler.keep
+        outputs = self.estimator.outputs.items()
+        return {
+            key: self._variable(key, output) for key, output in outputs if keep != "none" or not is_draw(key)
+        }
+
+    def _variable(self, key: str, output: Output) -> Variable:
+        added = {"replication": self.rows} if self.study.replications else {}
+        if self.name != TRUTH and (not is_draw(key) or self.estimator.problem.sampler.keep == "all"):
+            added["origin"] = ORIGINS_PER_CHUNK if self.at_once else self.columns
+        chunks = {dim: DATE_CHUNK if dim == "date" else max(1, len(self.axes[dim])) for dim in output.dims}
+        if is_draw(key):
+            # Each fit writes its own draws, so no chunk may span two fits.
+            dims, added = (*output.dims[:2], *added, *output.dims[2:]), dict.fromkeys(added, 1)
+            for dim in output.dims[:2]:
+                pieces = -(-8 * math.prod(chunks.values()) // DRAW_CHUNK_BYTES)
+                chunks[dim] = -(-chunks[dim] // pieces)
+        else:
+            dims = (*added, *output.dims)
+        shape = tuple(len(self.axes[dim]) for dim in dims)
+        return Variable(
+            dims, shape, tuple((chunks | added)[dim] for dim in dims), output.dtype, output.description
+        )
+
+    def layout(self, attributes: Mapping[str, Any]) -> Layout:
+        layout = Layout(groups={group_name(self.name): attributes})
+        layout.variables = {self.path(key): variable for key, variable in self.variables.items()}
+        keep = self.estimator.problem.sampler.keep
+        for key, (dims, values) in self.estimator.constants.items():
+            if keep != "none" or not is_draw(key):
+                layout.constants[self.path(key)] = (dims, np.asarray(values))
+        for group in sorted({path.rpartition("/")[0] for path in (*layout.variables, *layout.constants)}):
+            layout.label(group, self.axes)
+        return layout
+
+    def page_region(self, page: Page, key: str) -> Region:
+        rows, columns = self._spans(page)
+        spans = {"replication": rows} | ({} if self.at_once else {"origin": columns})
+        return tuple(spans.get(dim, slice(None)) for dim in self.variables[key].dims)
+
+    def place_in_page(self, position: int) -> tuple[int, ...]:
+        row, column = divmod(position, self.columns)
+        return (row,) * bool(self.study.replications) + (column,) * (not self.at_once)
+
+    def draw_region(self, fit: Fit, key: str) -> Region:
+        starts = {"replication": fit.replication - 1, "origin": self.origins.index(fit.origin)}
+        dims = self.variables[key].dims
+        return tuple(slice(starts[dim], starts[dim] + 1) if dim in starts else slice(None) for dim in dims)
+
+    def draw_keys(self, fit: Fit) -> list[str]:
+        """The variables of which this fit stores draws."""
+        return (
+            [key for key in self.variables if is_draw(key)] if self.estimator.keeps_draws(fit.origin) else []
+        )
+
+    def draw_chunks(self, fit: Fit) -> list[str]:
+        return [
+            chunk
+            for key in self.draw_keys(fit)
+            for chunk in self.variables[key].chunk_keys(self.path(key), self.draw_region(fit, key))
+        ]
+
+    def fit_shape(self, key: str) -> tuple[int, ...]:
+        """The shape in which a fit returns an output."""
+        by_origin = self.at_once and "origin" in self.variables[key].dims
+        return tuple(
+            len(self.axes[dim]) for dim in ("origin",) * by_origin + self.estimator.outputs[key].dims
+        )
+
+    def stored_bytes(self) -> int:
+        """Before compression."""
+        return sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in self.variables.values())
+
+
+def is_draw(key: str) -> bool:
+    return key.startswith("posterior/")
+
+
+def _span(number: int, size: int, of: Sequence[int]) -> slice:
+    return slice(number * size, min((number + 1) * size, len(of)))
+
+
+def page_study(study: Study, record: Mapping[str, Any] | None = None) -> dict[str, Paging]:
+    """The paging of every model, in keeping with the store that has `record`."""
+    estimators = [study.estimator(name) for name in study.members]
+    origins = sum(1 if estimator.all_origins_at_once else len(estimator.origins) for estimator in estimators)
+    saved = record["work"] if record else {}
+    return {
+        name: Paging(study, name, saved.get(name), origins * max(1, study.replications))
+        for name in study.names
+    }

@@ -1,0 +1,226 @@
+"""Data from a known VAR, for Monte Carlo studies: the ``[simulate]`` table."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from clusterbvar.models.base import Arrays, Estimator, Names, Output, Problem, Step, random_stream
+from clusterbvar.settings import Settings
+
+Matrix = list[list[float]]
+FIRST_DATE = "2000Q1"
+
+
+class Parameters(Settings):
+    """The parameters that a break may change."""
+
+    coefficients: Matrix | None = None
+    intercept: list[float] | None = None
+    steady_state: list[float] | None = None
+    sigma: Matrix | None = None
+    psi: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each_pair(self) -> Self:
+        for first, second in (("sigma", "psi"), ("intercept", "steady_state")):
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"give {first} or {second}, not both.")
+        return self
+
+
+class Break(Parameters):
+    """New parameters from observation number `at` on."""
+
+    at: PositiveInt
+
+
+class Regime(NamedTuple):
+    slopes: np.ndarray
+    level: np.ndarray
+    level_is_mean: bool
+    psi: np.ndarray
+
+    def intercept(self, slopes: np.ndarray) -> np.ndarray:
+        if not self.level_is_mean:
+            return self.level
+        return self.level - slopes @ np.tile(self.level, slopes.shape[1] // len(self.level))
+
+    @property
+    def sigma(self) -> np.ndarray:
+        return np.linalg.inv(self.psi @ self.psi.T)
+
+
+class Path(NamedTuple):
+    values: np.ndarray
+    next_mean: np.ndarray
+    """Row t: the true expectation of row t + 1, given all up to t."""
+    exploded: bool
+
+
+class Simulate(Parameters):
+    """A VAR to draw samples from. `coefficients` has a row per equation: all variables at lag 1, at lag 2, ..."""
+
+    replications: PositiveInt = 100
+    observations: PositiveInt
+    coefficients: Matrix
+    variables: Names | None = None
+    drift: NonNegativeFloat | list[list[NonNegativeFloat]] = 0.0
+    breaks: list[Break] = []
+    burn: NonNegativeInt = 0
+    limit: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        n = len(self.coefficients)
+        if n == 0 or not self.coefficients[0] or len(self.coefficients[0]) % n:
+            raise ValueError("coefficients needs a row per variable, and a column per variable and lag.")
+        if len(self.names) != n:
+            raise ValueError(
+                f"variables has {len(self.names)} names for {n} rows of coefficients. Match them."
+            )
+        if isinstance(self.drift, list):
+            _array(self.drift, "drift", (n, n * self.lags))
+        times = [1, *(change.at for change in self.breaks), self.observations + 1]
+        if self.breaks and np.any(np.diff(times) <= 0):
+            raise ValueError(f"each break's `at` must follow the last, from 2 to {self.observations}.")
+        self.regimes()
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return self.variables or [f"y{number + 1}" for number in range(len(self.coefficients))]
+
+    @property
+    def lags(self) -> int:
+        return len(self.coefficients[0]) // len(self.coefficients)
+
+    @property
+    def regressors(self) -> list[str]:
+        return ["const", *(f"{name}.L{lag + 1}" for lag in range(self.lags) for name in self.names)]
+
+    def frame(self, values: np.ndarray) -> pd.DataFrame:
+        dates = pd.period_range(FIRST_DATE, periods=len(values), freq="Q", name="date")
+        return pd.DataFrame(values, index=dates, columns=self.names)
+
+    def regimes(self) -> list[Regime]:
+        n = len(self.coefficients)
+        regimes = [Regime(np.zeros((n, n * self.lags)), np.zeros(n), False, np.eye(n))]
+        for change in (self, *self.breaks):
+            regimes.append(_changed(regimes[-1], change))
+        return regimes[1:]
+
+    def stand_in(self) -> pd.DataFrame:
+        """White noise of a sample's shape, to check and plan on: a real sample might explode."""
+        shape = (self.lags + self.observations, len(self.names))
+        return self.frame(np.random.default_rng(0).standard_normal(shape))
+
+    def path(self, seed: int, replication: int) -> Path:
+        """One sample: `lags` starting values, then the observations."""
+        rng = random_stream(seed, "simulate", replication)
+        regimes, n, p = self.regimes(), len(self.names), self.lags
+        regime, slopes = regimes[0], regimes[0].slopes
+        first = p + self.burn
+        changes = {
+            first + change.at - 1: (change, new) for change, new in zip(self.breaks, regimes[1:], strict=True)
+        }
+        values, means = np.full((2, first + self.observations + 1, n), np.nan)
+        values[:p] = rng.uniform(size=(p, n)) + regime.level * regime.level_is_mean
+        shocks = rng.standard_normal(values.shape)
+        drift_sd, impact = np.sqrt(self.drift), np.linalg.inv(regime.psi)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t in range(p, len(values)):
+                if t in changes:
+                    change, regime = changes[t]
+                    slopes = slopes if change.coefficients is None else regime.slopes
+                    impact = np.linalg.inv(regime.psi)
+                lagged = values[t - p : t][::-1].ravel()
+                mean = means[t] = regime.intercept(slopes) + slopes @ lagged
+                if t >= first and self.drift:
+                    slopes = slopes + drift_sd * rng.standard_normal(slopes.shape)
+                    mean = regime.intercept(slopes) + slopes @ lagged
+                values[t] = mean + shocks[t] @ impact
+        kept = values[self.burn : -1]
+        return Path(kept, means[self.burn + 1 :], not np.abs(kept).max() <= self.explosion_limit())
+
+    def explosion_limit(self) -> float:
+        sizes = [
+            np.r_[np.abs(regime.level), np.sqrt(np.diag(regime.sigma)), 1].max() for regime in self.regimes()
+        ]
+        return self.limit or 1000 * float(max(sizes))
+
+    def truth(self) -> dict[str, pd.DataFrame]:
+        """Which coefficients and elements of Ψ are ever non-zero."""
+        regimes = self.regimes()
+        coefficients = np.any([np.c_[r.intercept(r.slopes), r.slopes] != 0 for r in regimes], axis=0)
+        coefficients[:, 1:] |= np.asarray(self.drift) > 0
+        psi = np.any([np.abs(r.psi) > 1e-12 * np.abs(r.psi).max() for r in regimes], axis=0)
+        return {
+            "inclusion": pd.DataFrame(coefficients.astype(float), index=self.names, columns=self.regressors),
+            "psi_inclusion": pd.DataFrame(psi.astype(float), index=self.names, columns=self.names),
+        }
+
+
+def _array(given: list, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    if len(given) != shape[0] or (len(shape) == 2 and any(len(row) != shape[1] for row in given)):
+        raise ValueError(f"{key} must have {' rows of '.join(map(str, shape))} numbers, to fit coefficients.")
+    return np.array(given, dtype=float)
+
+
+def _changed(regime: Regime, change: Parameters) -> Regime:
+    n = len(regime.level)
+    if change.coefficients is not None:
+        regime = regime._replace(slopes=_array(change.coefficients, "coefficients", regime.slopes.shape))
+    for key in ("intercept", "steady_state"):
+        if (level := getattr(change, key)) is not None:
+            regime = regime._replace(level=_array(level, key, (n,)), level_is_mean=key == "steady_state")
+    if change.psi is not None:
+        psi = _array(change.psi, "psi", (n, n))
+        if np.tril(psi, -1).any() or (np.diag(psi) <= 0).any():
+            raise ValueError("psi must be upper triangular, with a positive diagonal.")
+        regime = regime._replace(psi=psi)
+    if change.sigma is not None:
+        sigma = _array(change.sigma, "sigma", (n, n))
+        if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
+            raise ValueError("sigma must be symmetric and positive definite.")
+        regime = regime._replace(psi=np.triu(np.linalg.inv(np.linalg.cholesky(sigma)).T))
+    return regime
+
+
+class Truth(Estimator):
+    """Stores each sample and what is true of it, by the same tasks that store a model's results."""
+
+    all_origins_at_once = True
+
+    def __init__(self, process: Simulate, problem: Problem) -> None:
+        self.process, self.problem = process, problem
+        self.series = names = process.names
+        self.origins = [len(problem.data) - 1]
+        self.outputs = {
+            "data/values": Output(("date", "series"), "The simulated data"),
+            "summary/conditional_mean": Output(("date", "equation"), "The true expectation of the next date"),
+            "summary/exploded": Output((), "1 if the sample passed the limit, else 0"),
+        }
+        self.axes = dict.fromkeys(("series", "equation", "other_equation"), names)
+        self.axes |= {"date": [str(date) for date in problem.data.index], "regressor": process.regressors}
+        start = process.regimes()[0]
+        by_regressor, square = ("equation", "regressor"), ("equation", "other_equation")
+        self.constants = {
+            "summary/coef": (by_regressor, np.c_[start.intercept(start.slopes), start.slopes]),
+            "summary/inclusion": (by_regressor, process.truth()["inclusion"].to_numpy()),
+            "summary/sigma": (square, start.sigma),
+            "summary/psi": (square, start.psi),
+        }
+        if start.level_is_mean:
+            self.constants |= {"summary/steady_state": (("equation",), start.level)}
+
+    def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
+        path = self.process.path(self.problem.seed, self.problem.replication)
+        return dict(
+            zip(self.outputs, (path.values, path.next_mean, np.array(float(path.exploded))), strict=True)
+        )
+
+    def seconds(self, origin: int) -> float:
+        return 5e-4 + 1e-5 * (self.process.observations + self.process.burn)

@@ -1,0 +1,116 @@
+"""A job with its data: every model's problem, checked before any work."""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from clusterbvar.data import Data, Panel, load_panel
+from clusterbvar.errors import FitError, InputError
+from clusterbvar.models.base import Estimator, Problem
+from clusterbvar.sweep.job import Job
+from clusterbvar.sweep.simulate import Truth
+
+TRUTH = "truth"
+
+
+class Study:
+    def __init__(self, job: Job, panel: Panel) -> None:
+        self.job, self.panel = job, panel
+        self.members = job.members()
+        self.replications = job.simulate.replications if job.simulate else 0
+        self._estimators: dict[str, Estimator] = {}
+        self._replicated = lru_cache(maxsize=8)(self._replicate)
+
+    @classmethod
+    def from_job(cls, job: Job, source: Any = None) -> "Study":
+        """Read the data, from `source` (a DataFrame or xarray object) if given, and check every model."""
+        if job.simulate and source is not None:
+            raise InputError("This job simulates its data, so it takes no other. Leave that out.")
+        study = cls(job, simulated_panel(job) if job.simulate else _read(job, source))
+        for name in study.names:
+            study.estimator(name)
+        return study
+
+    @property
+    def names(self) -> list[str]:
+        """Everything that has tasks: the models, after the samples of a Monte Carlo study."""
+        return [TRUTH] * bool(self.job.simulate) + list(self.members)
+
+    def estimator(self, name: str, replication: int = 0) -> Estimator:
+        """In a Monte Carlo study, replication 0 stands in for any: it has their shape, and no meaning."""
+        if replication:
+            return self._replicated(name, replication)
+        if name not in self._estimators:
+            try:
+                self._estimators[name] = self._build(self._problem(name))
+            except InputError as error:
+                raise InputError(f"Model '{name}': {error}") from None
+        return self._estimators[name]
+
+    def _replicate(self, name: str, replication: int) -> Estimator:
+        process, problem = self.job.simulate, replace(self._problem(name), replication=replication)
+        if process and name != TRUTH:
+            path = process.path(self.job.seed, replication)
+            if path.exploded:
+                raise FitError(
+                    f"The simulated sample exploded: it passed {process.explosion_limit():,.0f}. "
+                    "Lower the coefficients or their drift, or raise simulate.limit."
+                )
+            problem = replace(problem, data=process.frame(path.values))
+        return self._build(problem)
+
+    def _build(self, problem: Problem) -> Estimator:
+        if self.job.simulate and problem.name == TRUTH:
+            return Truth(self.job.simulate, problem)
+        return self.members[problem.name].model.estimator(problem)
+
+    def _problem(self, name: str) -> Problem:
+        owner = self.members.get(name, self.job)
+        frame, future = self.panel.frame, self.panel.future
+        return Problem(name, frame, future, owner.forecast, owner.sampler, self.job.seed, truth=self._truth)
+
+    @cached_property
+    def _truth(self) -> dict[str, pd.DataFrame] | None:
+        return self.job.simulate.truth() if self.job.simulate else None
+
+    def frozen(self, store: str | None = None) -> dict[str, str]:
+        """The job and its data as files that need nothing else, by name, for a driver that starts later."""
+        job = _without_none(self.job.given()) | {"store": store or self.job.store}
+        if self.job.simulate:
+            return {"job.toml": tomli_w.dumps(job)}
+        frame, future = self.panel.frame, self.panel.future
+        job["data"] = {"path": "data.csv", "end": str(frame.index[-1])}
+        table = pd.concat([frame, future]) if len(future) else frame
+        text = table.to_csv(
+            index_label="date", float_format=lambda value: repr(float(value)), lineterminator="\n"
+        )
+        return {"job.toml": tomli_w.dumps(job), "data.csv": text}
+
+
+def simulated_panel(job: Job) -> Panel:
+    assert job.simulate
+    return Panel(job.simulate.stand_in(), pd.DataFrame(), [])
+
+
+def _read(job: Job, source: Any) -> Panel:
+    if job.data is None and source is None:
+        raise InputError(
+            'The job has no data. Add a [data] table with path = "file.csv" (an empty one takes the '
+            "bundled US data), or a [simulate] table."
+        )
+    models = [member.model for member in job.members().values()]
+    lists = [model.modelled_series() for model in models]
+    named = list(dict.fromkeys(name for names in lists for name in names or ()))
+    exogenous = list(dict.fromkeys(name for model in models for name in model.exogenous_series()))
+    modelled = None if any(names is None for names in lists) else named
+    return load_panel(job.data or Data(), source, modelled=modelled, exogenous=exogenous)
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no None; an absent key means the same."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value
