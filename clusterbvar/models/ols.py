@@ -7,7 +7,7 @@ import numpy as np
 
 from clusterbvar.kernels.gaussian import LOG_TWO_PI, forecast_covariance, gaussian_forecast, mean_path
 from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Step, forecast_outputs
-from clusterbvar.models.regression import Design, RegressionModel, Sample
+from clusterbvar.models.regression import Design, RegressionModel, Sample, axes_in_use
 
 SUMMARIES = {
     "coef_mean": Output(("equation", "regressor"), "Least-squares estimate"),
@@ -34,12 +34,13 @@ class OLSEstimator(Estimator):
         self.problem = design.problem
         self.series = design.series
         self.origins = design.origins
-        self.axes = design.axes()
         leading = ("horizon",) * design.direct
         self.outputs = forecast_outputs() | {
             f"summary/{name}": Output((*leading, *output.dims), output.description)
             for name, output in SUMMARIES.items()
         }
+        self.constants = design.constants()
+        self.axes = axes_in_use(design.axes(), self)
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         design, forecast = self.design, self.problem.forecast

@@ -1,5 +1,6 @@
 """A VAR as a regression: its regressors, and the sample that an origin may see."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.models.base import Model, Names, Problem
+from clusterbvar.models.base import Estimator, Model, Names, Problem
 from clusterbvar.models.least_squares import (
     LeastSquares,
     describe_dependence,
@@ -17,6 +18,9 @@ from clusterbvar.models.least_squares import (
     usable_columns,
 )
 from clusterbvar.models.terms import Dummy, date_dummy, seasonal_dummies
+
+# How far past the data the terms are stored, for queries beyond the job's horizons.
+QUERY_STEPS = 120
 
 
 class RegressionModel(Model):
@@ -77,17 +81,19 @@ class Design:
         self.origins = problem.origins()
         self.direct = problem.forecast.method == "direct"
         self.fitted_horizons = problem.forecast.horizons if self.direct else [1]
-        terms = _terms(model, problem)
+        steps = max(QUERY_STEPS, problem.forecast.horizons[-1])
+        self._term_dates = pd.period_range(problem.data.index[0], periods=len(problem.data) + steps)
+        terms = _terms(model, problem, self._term_dates)
         self.terms = [name for name, _ in terms]
         lagged = [f"{name}.L{lag}" for lag in range(1, model.lags + 1) for name in self.variables]
         self.regressors = self.terms + lagged
-        self.dates = [str(date) for date in problem.data.index]
+        self.dates = problem.data.index.astype(str).tolist()
         for name in self.terms:
             if (self.regressors + self.variables).count(name) > 1:
                 raise InputError(f"'{name}' names two regressors. Rename the series or the dummy.")
-        rows = len(self.dates) + problem.forecast.horizons[-1]
+        rows = len(self._term_dates)
         self.term_values = np.array([values for _, values in terms], dtype=float).reshape(-1, rows).T.copy()
-        """(dates + longest horizon, q)."""
+        """(dates and those that follow, q); NaN where an exogenous series is unknown."""
         self._values = np.ascontiguousarray(problem.data[self.variables].to_numpy(dtype=float))
         self._check_future()
 
@@ -95,8 +101,8 @@ class Design:
     def series(self) -> list[str]:
         return self.variables + self.exogenous
 
-    def axes(self) -> dict[str, list[Any]]:
-        """The labels that every regression model stores."""
+    def axes(self) -> dict[str, Sequence[Any]]:
+        """The labels that regression models share."""
         forecast = self.problem.forecast
         return {
             "horizon": forecast.horizons,
@@ -105,7 +111,16 @@ class Design:
             "equation": self.variables,
             "other_equation": self.variables,
             "regressor": self.regressors,
+            "term": self.terms,
+            "date": self.dates,
+            "term_date": self._term_dates.astype(str).tolist(),
         }
+
+    def constants(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """What a query needs to forecast from stored parameters. A constant alone needs no table."""
+        if self.terms in ([], ["const"]):
+            return {}
+        return {"summary/term_values": (("term_date", "term"), self.term_values)}
 
     def describe(self) -> str:
         return f"{len(self.variables)} series, {self.lags} lag{'s' * (self.lags > 1)}"
@@ -187,6 +202,13 @@ class Design:
             )
 
 
+def axes_in_use(axes: Mapping[str, Sequence[Any]], estimator: Estimator) -> dict[str, Sequence[Any]]:
+    """Those of `axes` that the estimator's outputs and constants have."""
+    shapes = [output.dims for output in estimator.outputs.values()]
+    shapes += [dims for dims, _ in estimator.constants.values()]
+    return {dim: axes[dim] for dims in shapes for dim in dims}
+
+
 def first_visible_row(problem: Problem, origin: int) -> int:
     window = problem.forecast.window
     return 0 if window is None else max(0, origin + 1 - window)
@@ -217,10 +239,8 @@ def _variables(model: RegressionModel, problem: Problem) -> list[str]:
     return variables
 
 
-def _terms(model: RegressionModel, problem: Problem) -> list[tuple[str, np.ndarray]]:
-    """Each term's name and values, over the data and the longest horizon."""
-    observed = problem.data.index
-    dates = pd.period_range(observed[0], periods=len(observed) + problem.forecast.horizons[-1])
+def _terms(model: RegressionModel, problem: Problem, dates: pd.PeriodIndex) -> list[tuple[str, np.ndarray]]:
+    """Each term's name and values."""
     terms: list[tuple[str, np.ndarray]] = []
     if model.intercept:
         terms.append(("const", np.ones(len(dates))))
