@@ -15,8 +15,52 @@ class Entry(NamedTuple):
 
 
 TABLES = {
-    "forecasts": Entry("forecasts", "Predictive mean, sd and quantiles, with the outcome"),
+    "forecasts": Entry("forecasts", "Predictive mean, sd and quantiles"),
     "scores": Entry("forecasts", "MSFE, MAFE, log score and CRPS on common origins"),
+    "relative": Entry("comparisons", "Scores relative to a benchmark"),
+    "diebold_mariano": Entry("comparisons", "Tests of equal accuracy against a benchmark"),
+    "mcs": Entry("comparisons", "The model confidence set"),
+    "mcs_summary": Entry("comparisons", "How often a model is in the set, or first"),
+    "hit_rates": Entry("hits", "How often point forecasts call an event"),
+    "coverage": Entry("comparisons", "How often intervals hold the outcome"),
+    "pits": Entry("comparisons", "Histogram of probability integral transforms"),
+    "bic": Entry("parameters", "The Bayesian information criterion"),
+    "coefficients": Entry("parameters", "Coefficients and their inclusion probabilities"),
+    "covariance": Entry("parameters", "The error covariance"),
+    "psi": Entry("parameters", "The triangular root of the error precision"),
+    "steady_state": Entry("parameters", "Steady states, with their prior"),
+    "paths": Entry("parameters", "Drifting coefficients by date"),
+    "breaks": Entry("parameters", "The probability of a break by date"),
+    "regime_count": Entry("parameters", "The distribution of the number of regimes"),
+    "regimes": Entry("parameters", "The probability of each regime by date"),
+    "regime_coefficients": Entry("parameters", "Each regime's coefficients"),
+    "regime_covariance": Entry("parameters", "Each regime's error covariance"),
+    "regime_psi": Entry("parameters", "Each regime's Psi"),
+    "selection": Entry("selection", "The VAR that DDS selects"),
+    "inclusion": Entry("selection", "The probability that DDS includes a variable"),
+    "dimension": Entry("selection", "The distribution of DDS's number of variables"),
+    "top_models": Entry("selection", "The most probable models, with their odds"),
+    "study_coefficients": Entry("monte_carlo", "Average coefficients against the truth"),
+    "study_psi": Entry("monte_carlo", "Average Psi against the truth"),
+    "study_steady_state": Entry("monte_carlo", "Average steady states against the truth"),
+    "true_model": Entry("monte_carlo", "How often the true model is visited"),
+    "forecast_gain": Entry("monte_carlo", "The gain in forecast MSE over OLS"),
+    "diagnostics": Entry("parameters", "R-hat and effective sample size"),
+    "models": Entry("work", "The models and their finished fits"),
+    "failures": Entry("work", "Failed fits and their causes"),
+}
+
+FIGURES = {
+    "fan": Entry("figures.forecasting", "Fan charts of the forecasts"),
+    "relative": Entry("figures.forecasting", "RMSFE relative to a benchmark, by horizon"),
+    "pits": Entry("figures.forecasting", "Histograms of probability integral transforms"),
+    "inclusion_map": Entry("figures.choices", "Heat maps of coefficients' inclusion probabilities"),
+    "inclusion": Entry("figures.choices", "DDS's inclusion probabilities over time"),
+    "dimension": Entry("figures.choices", "DDS's number of variables over time"),
+    "breaks": Entry("figures.choices", "Break probabilities and the number of regimes"),
+    "paths": Entry("figures.posteriors", "Paths of drifting coefficients"),
+    "steady_state": Entry("figures.posteriors", "Steady states: prior against posterior"),
+    "traces": Entry("figures.posteriors", "Traces of the parameters that mix worst"),
 }
 
 

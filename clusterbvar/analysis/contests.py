@@ -1,7 +1,7 @@
 """Forecasters side by side: one variable at one horizon, on the origins that they have in common."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -55,6 +55,13 @@ class Contest:
     def errors(self) -> np.ndarray:
         return self.values("actual") - self.values("mean")
 
+    def comparable(self) -> list["Contest"]:
+        """Joint scores compare only between models of the same variables."""
+        if self.variable != JOINT:
+            return [self]
+        systems = dict.fromkeys(one.system for one in self.forecasters)
+        return [replace(self, forecasters=[f for f in self.forecasters if f.system == s]) for s in systems]
+
     def rows(self, **columns: Any) -> list[dict[str, Any]]:
         """A row for each forecaster; a column is one value for all, or one each."""
         shared = {"variable": self.variable, "horizon": self.horizon, "n": len(self.cases)}
@@ -64,11 +71,25 @@ class Contest:
         ]
 
 
-def read_forecasts(query: Query, model: str, names: Sequence[str], *, joint: bool = True) -> xr.Dataset:
+def label(identity: Mapping[str, Any], axes: Sequence[str] = VARIANTS) -> str:
+    """A forecaster's name, such as ``dds (alpha 0.99, kappa 0.9, select)``."""
+    known = [axis for axis in axes if pd.notna(identity.get(axis))]
+    parts = [identity[axis] if axis == "rule" else f"{axis} {identity[axis]:g}" for axis in known]
+    return identity["model"] + (f" ({', '.join(parts)})" if parts else "")
+
+
+def labels(table: pd.DataFrame) -> pd.Series:
+    """Each row's `label`, without the axes on which all rows agree."""
+    axes = [axis for axis in VARIANTS if axis in table and table[axis].nunique() > 1]
+    names = [label(row, axes) for row in table[["model", *axes]].to_dict("records")]
+    return pd.Series(names, index=table.index, dtype=object)
+
+
+def read_forecasts(query: Query, model: str, names: Sequence[str]) -> xr.Dataset:
     """A model's forecasts. With `log_score` and several variables, `JOINT` is one more variable."""
     dataset = query.read(model, "forecast", names)
     several = len(stored_labels(query, model, "variable")) > 1
-    if joint and several and "log_score" in names and query.mask("variable", [JOINT])[0]:
+    if several and "log_score" in names and query.mask("variable", [JOINT])[0]:
         score = query.read(model, "forecast", ["joint_log_score"])["joint_log_score"]
         dataset = dataset.pad(variable=(0, 1)).assign_coords(variable=[*dataset["variable"].values, JOINT])
         dataset["log_score"][{"variable": -1}] = score
@@ -80,12 +101,12 @@ def stored_labels(query: Query, model: str, axis: str) -> list[Any]:
     return [] if dataset is None or axis not in dataset.dims else dataset[axis].values.tolist()
 
 
-def forecasters(query: Query, names: Sequence[str], *, joint: bool = True) -> list[Forecaster]:
+def forecasters(query: Query, names: Sequence[str]) -> list[Forecaster]:
     """Every forecaster that passes the filters, with the stored forecast variables in `names`."""
     wanted = list(dict.fromkeys(["mean", "actual", *names]))
     found: list[Forecaster] = []
     for model in query.models("forecast/mean"):
-        found += _variants(query, model, read_forecasts(query, model, wanted, joint=joint))
+        found += _variants(query, model, read_forecasts(query, model, wanted))
     return found
 
 

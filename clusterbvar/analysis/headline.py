@@ -1,11 +1,22 @@
-"""The few short tables that sum up a run."""
+"""The few short tables that sum up a run, however many models and series it has."""
 
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from clusterbvar.analysis.contests import labels, stored_labels
+from clusterbvar.analysis.query import JOINT, NotApplicable, Query
+
 if TYPE_CHECKING:
     from clusterbvar.analysis.results import Results
+
+MOST_ROWS = 24
+MOST_MODELS = 8
+MOST_VARIABLES = 6
+LONGEST_NAME = 30
 
 
 class Section(NamedTuple):
@@ -15,8 +26,136 @@ class Section(NamedTuple):
 
 
 def headline(results: "Results") -> list[Section]:
-    sections = [
-        Section("Scores", results.table("scores")),
-        Section("Latest forecast", results.table("forecasts", origin="last")),
-    ]
-    return [section for section in sections if len(section.table)]
+    parts = _study(results) if results.store.has("truth/summary") else _forecasting(results)
+    return [section for section in parts if len(section.table)]
+
+
+def leading_variables(query: Query, most: int) -> list[str]:
+    """The variables that most models forecast, in the models' order."""
+    counts = Counter(name for model in query.chosen for name in stored_labels(query, model, "variable"))
+    return [name for name, _ in counts.most_common(most)]
+
+
+def _forecasting(results: "Results") -> Iterator[Section]:
+    query = Query(results.store)
+    every = leading_variables(query, 10**9)
+    variables = every[:MOST_VARIABLES]
+    scores = results.table("scores", variable=[*variables, JOINT] if _has_joint(query) else variables)
+    shown, ranked = _short_scores(scores)
+    whole = len(shown) == len(scores) and variables == every
+    title = "Scores" if len(set(shown["horizon"])) != 1 else f"Scores at horizon {shown['horizon'].iloc[0]}"
+    columns = ["variable", "model", "horizon", "n", "msfe", "mafe", "log_score", "crps"]
+    yield Section(
+        title,
+        _named(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
+        "" if whole else f"{'Those with the lowest MSFE. ' * ranked}{_more('scores')}",
+    )
+    best = list(dict.fromkeys(shown["model"])) if ranked else results.models[:MOST_MODELS]
+    yield _latest(results, best, every)
+    with suppress(NotApplicable):
+        yield _selected(results)
+
+
+def _has_joint(query: Query) -> bool:
+    return any(len(stored_labels(query, model, "variable")) > 1 for model in query.chosen)
+
+
+def by_variable(table: pd.DataFrame) -> pd.DataFrame:
+    """Sorted so that the rows to compare stand together."""
+    order = {name: i for i, name in enumerate(sorted(table["variable"].unique(), key=lambda v: v == JOINT))}
+    return table.sort_values(
+        ["variable", "horizon"], key=lambda x: x.map(order) if x.name == "variable" else x, kind="stable"
+    )
+
+
+def _short_scores(scores: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """Fewer horizons, then fewer models, then fewer variables; and whether models were left out."""
+    scores = by_variable(scores)
+    if len(scores) <= MOST_ROWS:
+        return scores, False
+    scores = scores[(scores["horizon"] == scores["horizon"].min()) & (scores["variable"] != JOINT)]
+    ranked = bool(scores["variable"].value_counts().max() > MOST_MODELS)
+    if ranked:
+        rank = scores.groupby("variable")["msfe"].rank(method="first", na_option="bottom")
+        scores = scores[rank <= MOST_MODELS]
+    return _whole_groups(scores, "variable"), ranked
+
+
+def _whole_groups(table: pd.DataFrame, key: str) -> pd.DataFrame:
+    """The first groups that fit, or the start of the first if none does."""
+    sizes = table.groupby(key, sort=False).size().cumsum()
+    fitting = table[table[key].isin(sizes.index[sizes <= MOST_ROWS])]
+    return fitting if len(fitting) else table.head(MOST_ROWS)
+
+
+def _latest(results: "Results", models: list[str], variables: list[str]) -> Section:
+    known = leading_variables(Query(results.store, {"model": models}), MOST_VARIABLES)
+    table = results.table("forecasts", origin="last", model=models, variable=known)
+    table = _named(pd.concat([table[table["variable"] == name] for name in known]))
+    origins = table["origin"].unique()
+    title = "Latest forecast" + (f", from {origins[0]}" if len(origins) == 1 else "")
+    quantiles = sorted(table.filter(regex=r"^q\d"))
+    whole = len(models) == len(results.models) and len(known) == len(variables)
+    if len(table) <= MOST_ROWS or table["date"].nunique() == 1:
+        table = table[
+            ["variable", "model", "date", "mean", "sd", *dict.fromkeys(quantiles[:1] + quantiles[-1:])]
+        ]
+    else:
+        dates = sorted(table["date"].unique())
+        dates = dates[:3] + dates[3:][-1:]
+        means = table.groupby(["variable", "model", "date"], sort=False)["mean"].first()
+        table = means.unstack().reindex(means.index.droplevel("date").unique())[dates].reset_index()
+        title, whole = f"{title}: means", False
+    shown = _whole_groups(table.groupby("variable", sort=False).head(MOST_ROWS), "variable")
+    note = "" if whole and len(shown) == len(table) else _more("forecasts --origin last")
+    return Section(title, shown, note)
+
+
+def _selected(results: "Results") -> Section:
+    table = results.table("selection", origin="last")
+    shown = _named(table.head(MOST_MODELS))[["model", "shrinkage", "probability", "variables"]]
+    note = _more("selection --origin last") if len(shown) < len(table) else ""
+    return Section("Selected variables, at the last origin", shown, note)
+
+
+def _study(results: "Results") -> Iterator[Section]:
+    with suppress(NotApplicable):
+        table = results.table("study_coefficients", model=results.models[:MOST_MODELS])
+        yield Section(
+            "Coefficients, averaged over the samples", _recovery(table), _more("study_coefficients")
+        )
+    with suppress(NotApplicable):
+        table = _named(results.table("true_model"))
+        columns = [name for name in ("model", "part", "n", "probability", "probability_se") if name in table]
+        yield Section("Share of draws at the true model", table[columns].head(MOST_ROWS))
+    with suppress(NotApplicable):
+        table = results.table("forecast_gain")
+        others = _named(table[table["model"] != table["benchmark"]])
+        shown = _whole_groups(others, "model")[["model", "variable", "n", "mse", "gain", "gain_se"]]
+        note = _more("forecast_gain") if len(shown) < len(others) else ""
+        yield Section(f"Gain in forecast MSE over {''.join(table['benchmark'][:1])}", shown, note)
+
+
+def _recovery(table: pd.DataFrame) -> pd.DataFrame:
+    """Per model, the averages over the true zeros and over the other coefficients."""
+    table = _named(table[table["truth"].notna()])
+    table = table.assign(
+        coefficients=(table["truth"] == 0).map({True: "true zeros", False: "others"}),
+        abs_bias=(table["mean"] - table["truth"]).abs(),
+    )
+    groups = table.groupby(["model", "coefficients"], sort=False)
+    averages = groups.agg({"n": "min", "abs_bias": "mean", "sd": "mean", "inclusion": "mean"})
+    return averages.reset_index().head(MOST_ROWS)
+
+
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    """With short labels for models: a long grid name keeps its values and drops its keys."""
+    short = table["model"].astype(object)
+    if len(table) and short.str.len().max() > LONGEST_NAME:
+        shorter = short.str.replace(r"(?<=[\[,])[\w.]+=", "", regex=True)
+        short = shorter if shorter.nunique() == short.nunique() else short
+    return table.assign(model=labels(table.assign(model=short)))
+
+
+def _more(arguments: str) -> str:
+    return f"More: clusterbvar show STORE {arguments}"

@@ -48,6 +48,13 @@ class Query:
         query._datasets, query._labels_seen = self._datasets, self._labels_seen
         return query
 
+    def only(self, model: str) -> "Query":
+        """The same question to one model, which need not be among those chosen."""
+        lifted = dict.fromkeys(key for key in self.swept_keys if key not in VARIANTS)
+        query = self.narrowed(model=None, **lifted)
+        query.chosen = [model]
+        return query
+
     def _named(self, name: Any) -> list[str]:
         models = self.store.models
         found = [key for key, model in models.items() if str(name) in (key, model["base_name"])]

@@ -1,19 +1,27 @@
 """What `fit`, `run` and `open` return."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.catalog import TABLES, find
+from clusterbvar.analysis.catalog import FIGURES, TABLES, find
 from clusterbvar.analysis.options import checked_options, option_names
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.work import describe
+from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from clusterbvar.store import Store
+
+MOST_MODELS_SHOWN = 12
 
 
 class Results:
@@ -35,7 +43,9 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting these results, each with its cure."""
-        return []
+        from clusterbvar.analysis.warnings import warnings
+
+        return warnings(Query(self.store))
 
     def table(self, name: str, /, *, where: Mapping[str, Any] | None = None, **filters: Any) -> pd.DataFrame:
         """One tidy table, as ``clusterbvar show`` prints it.
@@ -56,6 +66,46 @@ class Results:
         # Forecasts that explode give infinite scores, which the table shows.
         with np.errstate(all="ignore"):
             return query.finish(function(query, **options), option_names(function))
+
+    def plot(self, name: str, /, *, where: Mapping[str, Any] | None = None, **filters: Any) -> "Figure":
+        """One matplotlib figure, such as ``"fan"``. It takes the filters of `table`."""
+        function = find("figure", name, FIGURES)
+        query, options = self._ask(function, {**(where or {}), **filters})
+        with np.errstate(all="ignore"):
+            return function(query, **options)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one offline HTML page of the figures, tables and warnings that apply."""
+        from clusterbvar.analysis.report import page
+
+        target = Path(path)
+        if not target.parent.is_dir():
+            raise InputError(f"The folder {target.parent} does not exist. Create it, or choose another.")
+        html = page(self)
+        try:
+            target.write_text(html, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{target} cannot be written: {error.strerror}. Choose another file.") from None
+        return target
+
+    def __repr__(self) -> str:
+        from clusterbvar.analysis.text import aligned
+
+        _, header, rows = aligned(self._overview().head(MOST_MODELS_SHOWN), width=1000)
+        more = ["..."] * (len(self.models) > MOST_MODELS_SHOWN)
+        usage = "Use .table(name), .plot(name), .warnings, .report(path) or .tree."
+        return "\n".join([f"clusterbvar results: {describe(self.store)}", header, *rows, *more, usage])
+
+    def _repr_html_(self) -> str:
+        from clusterbvar.analysis.report import html_table, render
+
+        models = html_table("Models", self._overview(), MOST_MODELS_SHOWN)
+        return render(
+            "notebook.html", summary=describe(self.store), models=models, tables=TABLES, figures=FIGURES
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.table("models")[["model", "kind", "fits", "done", "failed"]]
 
     def _ask(self, function: Callable[..., Any], given: Mapping[str, Any]) -> tuple[Query, dict[str, Any]]:
         filters = {key: value for key, value in given.items() if key not in option_names(function)}

@@ -54,6 +54,7 @@ def show(
     Repeat a filter to allow several values.
     """
     from clusterbvar.analysis.results import Results
+    from clusterbvar.analysis.text import printable
     from clusterbvar.store import Store
 
     given: dict[str, Any] = {key: value for key, value in flags.items() if value not in (None, ())}
@@ -61,7 +62,9 @@ def show(
         given[key] = values[0] if len(values) == 1 else values
     frame = Results(Store.open(store)).table(table, where=given)
     print_table(frame, format)
-    if frame.empty:
+    for note in frame.attrs.get("notes", ()):
+        click.echo(printable(note), err=True)
+    if frame.empty and table != "failures":
         click.echo(
             "No rows: the fits that this needs are unfinished or failed (see `clusterbvar status`), "
             "or no outcome is known yet (set first_origin under [forecast]).",

@@ -1,0 +1,1 @@
+"""Figures, drawn without pyplot and so without its global state."""

@@ -1,0 +1,146 @@
+"""The look that all figures share."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from clusterbvar.analysis.contests import labels
+from clusterbvar.analysis.query import NotApplicable, Query
+
+INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e7eb"
+BLUE, ORANGE = "#1f6fb2", "#d55e00"
+# After Okabe and Ito: told apart with any colour vision.
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#7f7f7f")
+SHADES = LinearSegmentedColormap.from_list("probability", ["#f7fafc", "#8fbfe3", BLUE, "#0b2e4f"])
+WIDTH = 9.0
+Item = TypeVar("Item")
+
+
+class Chart(Figure):
+    """A figure that a notebook shows even though pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=110)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    return image.getvalue()
+
+
+def plain(name: object, width: int = 200) -> str:
+    """A user's name as matplotlib text, where dollar signs would start mathematics."""
+    text = str(name)
+    if len(text) > width:
+        text = "\n".join(textwrap.wrap(text.replace(",", ",\0 "), width)).replace("\0 ", "").replace("\0", "")
+    return text.replace("$", r"\$")
+
+
+def panels(
+    title: str, subtitle: str, count: int, columns: int = 3, height: float = 2.3, **grid: Any
+) -> tuple[Figure, list[Axes]]:
+    """A titled figure with `count` styled panels, each `height` inches high."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    subtitle = textwrap.fill(subtitle, 130)
+    top = 0.62 + 0.16 * subtitle.count("\n")
+    total = (3.4 if count == 1 and height < 3 and not grid else rows * height) + top + 0.2
+    figure = Chart(figsize=(WIDTH, total), facecolor="white")
+    figure.set_layout_engine("constrained", rect=(0.005, 0, 0.99, 1 - top / total), h_pad=0.07, w_pad=0.07)
+    figure.text(0.012, 1 - 0.1 / total, plain(title), va="top", size=13, weight="bold", color=INK)
+    figure.text(0.012, 1 - 0.36 / total, plain(subtitle, 10**6), va="top", size=9, color=MUTED)
+    every = list(figure.subplots(rows, columns, squeeze=False, **grid).ravel())
+    for axes in every[count:]:
+        axes.remove()
+    for axes in every[:count]:
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.spines["bottom"].set_color(MUTED)
+        axes.tick_params(colors=MUTED, labelsize=8, length=3)
+        axes.tick_params(axis="y", length=0)
+        axes.locator_params(nbins=5)
+        axes.grid(axis="y", color=FAINT, linewidth=0.7)
+        axes.set_axisbelow(True)
+    return figure, every[:count]
+
+
+def columns_for(count: int) -> int:
+    return 2 if count in (2, 4) else 3
+
+
+def heading(axes: Axes, *lines: object) -> None:
+    spec = axes.get_subplotspec()
+    width = 104 // (spec.get_gridspec().ncols if spec else 1)
+    axes.set_title("\n".join(plain(line, width) for line in lines), loc="left", size=9, color=INK, pad=5)
+
+
+def caption(axes: Axes, x: str = "", y: str = "") -> None:
+    axes.set_xlabel(x, size=8, color=MUTED)
+    axes.set_ylabel(y, size=8, color=MUTED)
+
+
+def legend(figure: Figure, handles: dict[str, Any]) -> None:
+    columns = max(1, min(len(handles), 120 // (max(map(len, handles)) + 8)))
+    names = [plain(name) for name in handles]
+    figure.legend(
+        handles.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5
+    )
+
+
+def positions(query: Query, dates: Any) -> np.ndarray:
+    """Dates as numbers of periods, for the x axis."""
+    return pd.PeriodIndex(list(dates), freq=query.store.attributes["frequency"]).asi8
+
+
+def date_axis(query: Query, axes: Axes, first: int, last: int, most: int = 5) -> None:
+    """Ticks at round years, or at single periods over a short span."""
+    span = pd.PeriodIndex.from_ordinals(range(first, last + 1), freq=query.store.attributes["frequency"])
+    starts = span[span.year != (span - 1).year]
+    if len(starts) >= 2:
+        steps = (size * 10**power for power in range(5) for size in (1, 2, 5))
+        step = next(step for step in steps if (starts.year % step == 0).sum() <= most)
+        ticks = starts[starts.year % step == 0]
+        axes.set_xticks(ticks.asi8, ticks.year.astype(str))
+    else:
+        ticks = span[:: math.ceil(len(span) / max(most - 2, 2))]
+        axes.set_xticks(ticks.asi8, ticks.astype(str))
+    axes.set_xlim(first - 0.5, last + 0.5)
+
+
+def first(items: Sequence[Item], most: int, what: str) -> tuple[list[Item], str]:
+    """As many as a figure holds, and a sentence for the subtitle if some are left out."""
+    return list(items[:most]), f" Showing {most} of {len(items)} {what}." if len(items) > most else ""
+
+
+def one_case(query: Query, table: pd.DataFrame, *axes: str) -> tuple[pd.DataFrame, str]:
+    """A finished table with one label on each of `axes` for each model, and a sentence that says which.
+
+    Rows get the column ``label``, which names their forecaster.
+    """
+    table = query.finish(table)
+    if table.empty:
+        raise NotApplicable("There is nothing to draw: the fits are unfinished, or no outcome is known yet.")
+    said = []
+    for axis in axes:
+        if axis in table:
+            chosen = table.groupby("model")[axis].transform("last" if axis == "origin" else "first")
+            table = table[table[axis].isna() | (table[axis] == chosen)]
+            said.append(f"{axis} {', '.join(map(str, table[axis].dropna().unique()[:3]))}")
+    sentence = "; ".join(said)
+    return table.assign(label=labels(table)), f" {sentence[0].upper()}{sentence[1:]}." if said else ""
+
+
+def some_forecasters(table: pd.DataFrame, most: int) -> tuple[list[str], str]:
+    """Labels in the table's order, where every model has its turn before any has a second."""
+    each = table.drop_duplicates("label")
+    turn = each.groupby(each["model"].str.partition("[")[0]).cumcount()
+    kept, note = first(each["label"][turn.sort_values(kind="stable").index].tolist(), most, "models")
+    return [name for name in each["label"] if name in kept], note

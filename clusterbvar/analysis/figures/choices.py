@@ -1,0 +1,168 @@
+"""What the data choose: coefficients, variables and breaks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from clusterbvar.analysis import parameters, selection
+from clusterbvar.analysis.figures import canvas
+from clusterbvar.analysis.query import Query
+
+MOST_CANDIDATES = 20
+
+
+def _wide(rows: pd.DataFrame, index: str, columns: str, values: str) -> pd.DataFrame:
+    """Averaged over any other axis, with labels in their stored order."""
+    table = rows.pivot_table(index=index, columns=columns, values=values, dropna=False)
+    return table.reindex(index=rows[index].unique(), columns=rows[columns].unique())
+
+
+def _heat(axes: Axes, table: pd.DataFrame, first: float = 0, **options: Any) -> Any:
+    extent = (first - 0.5, first + table.shape[1] - 0.5, len(table) - 0.5, -0.5)
+    image = axes.imshow(
+        table,
+        cmap=canvas.SHADES,
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="nearest",
+        extent=extent,
+        **options,
+    )
+    axes.set_yticks(range(len(table)), [canvas.plain(name) for name in table.index])
+    axes.tick_params(labelcolor=canvas.INK)
+    axes.grid(visible=False)
+    axes.spines["bottom"].set_visible(False)
+    axes.hlines(np.arange(1, len(table)) - 0.5, *extent[:2], color="white", lw=1.2)
+    return image
+
+
+def _scale(figure: Figure, image: Any, panels: list[Axes]) -> None:
+    height = figure.get_figheight()
+    bar = figure.colorbar(
+        image, ax=panels, shrink=min(1, 2.2 / height), aspect=16, pad=0.015, ticks=[0, 0.5, 1]
+    )
+    bar.outline.set(visible=False)
+    bar.ax.tick_params(colors=canvas.MUTED, labelsize=8, length=0)
+
+
+def inclusion_map(query: Query) -> Figure:
+    query.models("summary/inclusion", needs := "a model with selection: ssvs, or var or tvp with selection")
+    selecting = [name for name in query.chosen if query.has(name, "summary/rhat")]
+    selecting = [name for name in selecting if query.has(name, "summary/inclusion")]
+    if not selecting:
+        raise query.not_applicable(needs)
+    models, note = canvas.first(selecting, 6, "models")
+    query = query.narrowed(model=models)
+    table, case = canvas.one_case(query, parameters.coefficients(query), "horizon", "origin")
+    note += " Averaged over the samples." if "replication" in table else ""
+    maps = {
+        name: _wide(x, "equation", "regressor", "inclusion") for name, x in table.groupby("label", sort=False)
+    }
+    heights = [min(0.3 * len(one), 4) for one in maps.values()]
+    figure, panels = canvas.panels(
+        "Inclusion probabilities",
+        f"The probability that a regressor (across) belongs in an equation (down).{case}{note}",
+        len(maps),
+        columns=1,
+        height=np.mean(heights) + 1.05,
+        height_ratios=heights,
+    )
+    for (name, one), axes in zip(maps.items(), panels, strict=True):
+        image = _heat(axes, one)
+        step, width = 1 + one.shape[1] // 64, one.shape[1]
+        names = [canvas.plain(name) for name in one.columns[::step]]
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        axes.set_xticks(
+            range(0, width, step), names, **(slant if width <= 30 else {"rotation": 90, "size": 7})
+        )
+        axes.vlines(np.arange(1, width) - 0.5, -0.5, len(one) - 0.5, color="white", lw=min(1.2, 40 / width))
+        canvas.heading(axes, name)
+        for (i, j), value in np.ndenumerate(one.to_numpy()) if width <= 21 and len(one) <= 14 else ():
+            colour = "white" if value > 0.55 else canvas.INK
+            axes.text(j, i, f"{value:.2f}", ha="center", va="center", size=7, color=colour)
+    _scale(figure, image, panels)
+    return figure
+
+
+def _over_time(query: Query, rows: pd.DataFrame, index: str) -> tuple[pd.DataFrame, int]:
+    """Probabilities by `index` and by every period from the first origin on, whose position is returned."""
+    table = _wide(rows, index, "origin", "probability")
+    table.columns = canvas.positions(query, table.columns)
+    return table.reindex(columns=range(table.columns.min(), table.columns.max() + 1)), table.columns.min()
+
+
+def inclusion(query: Query) -> Figure:
+    table, case = canvas.one_case(query, selection.inclusion(query), "replication")
+    models, note = canvas.some_forecasters(table, 3)
+    candidates = table["variable"].nunique()
+    if candidates > MOST_CANDIDATES:
+        note += f" Showing the likeliest {MOST_CANDIDATES} of {candidates} candidates."
+    subtitle = f"The probability that each candidate is in the VAR, by origin.{case}{note}"
+    height = 0.24 * min(candidates, MOST_CANDIDATES) + 0.7
+    figure, panels = canvas.panels("Variables over time", subtitle, len(models), 1, height, sharex=False)
+    for name, axes in zip(models, panels, strict=True):
+        one, start = _over_time(query, table[table["label"] == name], "variable")
+        image = _heat(axes, one.loc[one.mean(axis=1).nlargest(MOST_CANDIDATES).index], start)
+        canvas.date_axis(query, axes, start, one.columns[-1], most=10)
+        canvas.heading(axes, name)
+    _scale(figure, image, panels)
+    return figure
+
+
+def dimension(query: Query) -> Figure:
+    table, case = canvas.one_case(query, selection.dimension(query), "replication")
+    selected, _ = canvas.one_case(query, selection.selection(query), "replication")
+    models, note = canvas.some_forecasters(table, 3)
+    subtitle = f"The number of variables in the VAR, by origin.{case}{note}"
+    figure, panels = canvas.panels("Dimension over time", subtitle, len(models), columns=1)
+    for name, axes in zip(models, panels, strict=True):
+        one, start = _over_time(query, table[table["label"] == name], "dimension")
+        sizes, below = one.index.to_numpy(), one.cumsum().to_numpy()
+        low, high = (
+            np.where(one.notna().all(), sizes[(below >= q).argmax(axis=0)], np.nan) for q in (0.05, 0.95)
+        )
+        best = selected[selected["label"] == name]
+        when = canvas.positions(query, best["origin"])
+        handles = {
+            "selected": axes.plot(when, best["dimension"], "o", color=canvas.ORANGE, ms=2.2, zorder=4)[0],
+            "mean": axes.plot(one.columns, sizes @ one.to_numpy(), color=canvas.BLUE, lw=1.5)[0],
+            "5% to 95%": axes.fill_between(
+                one.columns, low, high, step="mid", color=canvas.SHADES(0.13), lw=0
+            ),
+        }
+        axes.locator_params(axis="y", integer=True, min_n_ticks=1)
+        canvas.date_axis(query, axes, start, one.columns[-1], most=10)
+        canvas.heading(axes, name)
+    canvas.legend(figure, handles)
+    return figure
+
+
+def breaks(query: Query) -> Figure:
+    table, case = canvas.one_case(query, parameters.breaks(query), "replication", "horizon", "origin")
+    all_dates = query.narrowed(date=None)
+    counts, _ = canvas.one_case(
+        all_dates, parameters.regime_count(all_dates), "replication", "horizon", "origin"
+    )
+    models, note = canvas.some_forecasters(table, 4)
+    subtitle = (
+        f"The probability that a new regime starts at each date, and of each number of regimes.{case}{note}"
+    )
+    figure, panels = canvas.panels(
+        "Breaks", subtitle, 2 * len(models), 2, 2.5, width_ratios=[3, 1], sharey=True
+    )
+    for name, by_date, by_count in zip(models, panels[::2], panels[1::2], strict=True):
+        rows = table[table["label"] == name]
+        when = canvas.positions(query, rows["date"])
+        by_date.bar(when, rows["probability"], 1, color=canvas.BLUE)
+        by_date.set_ylim(0, 1.02)
+        canvas.date_axis(query, by_date, when[0], when[-1], most=10)
+        canvas.heading(by_date, name)
+        rows = counts[counts["label"] == name]
+        by_count.bar(rows["regime_count"], rows["probability"], 0.8, color=canvas.ORANGE)
+        by_count.set_xticks(rows["regime_count"].iloc[:: 1 + len(rows) // 11])
+        canvas.heading(by_count, "number of regimes")
+    return figure

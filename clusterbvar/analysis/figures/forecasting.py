@@ -1,0 +1,140 @@
+"""Forecasts and their accuracy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from pydantic import PositiveInt
+
+from clusterbvar.analysis import comparisons
+from clusterbvar.analysis.figures import canvas
+from clusterbvar.analysis.forecasts import forecasts
+from clusterbvar.analysis.query import JOINT, NotApplicable, Query
+
+
+def _grid(table: pd.DataFrame) -> tuple[list[tuple[str, str]], int, str]:
+    """The (label, variable) of each panel, the number of columns, and what was left out."""
+    names = table["variable"].value_counts(sort=False).sort_values(ascending=False, kind="stable").index
+    variables, fewer_variables = canvas.first(names, 12 if table["label"].nunique() == 1 else 4, "variables")
+    table = table[table["variable"].isin(variables)]
+    models, fewer_models = canvas.some_forecasters(table, 12 if len(variables) == 1 else 6)
+    pairs = [(model, variable) for model in models for variable in variables]
+    columns = len(variables) if min(len(variables), len(models)) > 1 else canvas.columns_for(len(pairs))
+    return pairs, columns, fewer_models + fewer_variables
+
+
+def _panel_rows(table: pd.DataFrame, pairs: list[tuple[str, str]], panels: list[Axes]) -> Any:
+    """Each titled panel with its rows; panels without any are hidden."""
+    for (name, variable), axes in zip(pairs, panels, strict=True):
+        rows = table[(table["label"] == name) & (table["variable"] == variable)]
+        if rows.empty:
+            axes.set_visible(False)
+        else:
+            canvas.heading(axes, f"{variable} · {name}")
+            yield axes, rows
+
+
+def fan(query: Query, *, history: PositiveInt = 20) -> Figure:
+    query = _first_replication(query.narrowed(origin=query.filters.get("origin", "last")))
+    table, case = canvas.one_case(query, forecasts(query), "replication", "origin")
+    table = table[table["variable"] != JOINT]
+    if table.empty:
+        raise NotApplicable("A fan chart shows single variables. Choose one.")
+    pairs, columns, note = _grid(table)
+    figure, panels = canvas.panels(
+        "Forecasts", f"Predictive distributions.{case}{note}", len(pairs), columns, 2
+    )
+    data = query.store.data()
+    if "replication" in data.dims:
+        data = data.sel(replication=table["replication"].iloc[0])
+    handles: dict[str, Any] = {}
+    first_of: dict[str, Axes] = {}
+    for axes, rows in _panel_rows(table, pairs, panels):
+        variable = rows["variable"].iloc[0]
+        if first_of.setdefault(variable, axes) is not axes:
+            axes.sharey(first_of[variable])
+        handles |= _draw_fan(query, axes, rows, data.sel(series=variable).values, history)
+    canvas.legend(figure, handles)
+    return figure
+
+
+def _first_replication(query: Query) -> Query:
+    data = query.store.data()
+    if "replication" not in data.dims or "replication" in query.filters:
+        return query
+    return query.narrowed(replication=data["replication"].values[0])
+
+
+def _draw_fan(
+    query: Query, axes: Axes, rows: pd.DataFrame, series: np.ndarray, history: int
+) -> dict[str, Any]:
+    origin = query.dates.get_loc(rows["origin"].iloc[0])
+    seen = slice(max(0, origin - history), origin + 1 + rows["horizon"].max())
+    past = canvas.positions(query, query.dates[seen])
+    ahead = canvas.positions(query, [query.dates[origin], *rows["date"]])
+    handles: dict[str, Any] = {"data": axes.plot(past, series[seen], color=canvas.INK, lw=1.2, zorder=4)[0]}
+
+    def path(column: str) -> np.ndarray:
+        return np.r_[series[origin], rows[column]]
+
+    mean_style: dict[str, Any] = {"color": canvas.BLUE, "lw": 1.6, "marker": "o", "ms": 2.5, "zorder": 3}
+    handles["mean"] = axes.plot(ahead, path("mean"), markevery=slice(1, None), **mean_style)[0]
+    levels = sorted((float(name[1:]), name) for name in rows.filter(regex=r"^q\d").dropna(axis=1))
+    for i in range(len(levels) // 2):
+        (low, lower), (high, upper) = levels[i], levels[-1 - i]
+        shade = canvas.SHADES(0.13 + 0.36 * i / (len(levels) // 2))
+        handles[f"{low:g}% to {high:g}%"] = axes.fill_between(
+            ahead, path(lower), path(upper), color=shade, lw=0
+        )
+    axes.axvline(ahead[0], color=canvas.MUTED, lw=0.6, ls=":")
+    canvas.date_axis(query, axes, past[0], ahead[-1], most=4)
+    return handles
+
+
+def relative(query: Query, *, benchmark: str | None = None) -> Figure:
+    table, _ = canvas.one_case(query, comparisons.relative(query, benchmark=benchmark))
+    name = table["benchmark"].iloc[0]
+    is_benchmark = np.array([comparisons.label(row) == name for row in table.to_dict("records")])
+    table = table[np.isfinite(table["rmsfe"]) & ~is_benchmark]
+    if table.empty:
+        raise query.not_applicable("scores from a benchmark and from another model")
+    variables, note = canvas.first(table["variable"].unique(), 9, "variables")
+    best = table.groupby("label")["rmsfe"].mean().nsmallest(len(canvas.COLOURS)).index
+    models = [model for model in table["label"].unique() if model in best]
+    if len(models) < table["label"].nunique():
+        note += f" Showing the best {len(models)} of {table['label'].nunique()} models."
+    subtitle = f"Root mean squared forecast error over that of {name}: below 1 is better.{note}"
+    figure, panels = canvas.panels(
+        "Relative accuracy", subtitle, len(variables), canvas.columns_for(len(variables))
+    )
+    horizons = sorted(table["horizon"].unique())
+    handles = {}
+    for variable, axes in zip(variables, panels, strict=True):
+        axes.axhline(1, color=canvas.INK, lw=0.9)
+        for i, model in enumerate(models):
+            rows = table[(table["variable"] == variable) & (table["label"] == model)]
+            # With one horizon, markers would hide each other.
+            shift = (i - (len(models) - 1) / 2) * 0.08 * (len(horizons) == 1)
+            style: dict[str, Any] = {"color": canvas.COLOURS[i], "marker": "osD^vP<>"[i], "ms": 4, "lw": 1.4}
+            handles[model] = axes.plot(rows["horizon"] + shift, rows["rmsfe"], **style)[0]
+        axes.set_xticks(horizons[:: 1 + len(horizons) // 13])
+        axes.set_xlim(horizons[0] - 0.4, horizons[-1] + 0.4)
+        canvas.heading(axes, variable)
+        canvas.caption(axes, x="horizon")
+    canvas.legend(figure, handles)
+    return figure
+
+
+def pits(query: Query, *, bins: PositiveInt = 10) -> Figure:
+    table, case = canvas.one_case(query, comparisons.pits(query, bins=bins), "horizon")
+    pairs, columns, note = _grid(table)
+    subtitle = f"Where outcomes fell in the predictive distribution: flat is calibrated.{case}{note}"
+    figure, panels = canvas.panels("Calibration", subtitle, len(pairs), columns, 1.45, sharey=True)
+    for axes, rows in _panel_rows(table, pairs, panels):
+        axes.bar(rows["lower"] + 0.5 / bins, rows["share"], 0.9 / bins, color=canvas.SHADES(0.45))
+        axes.axhline(1 / bins, color=canvas.INK, lw=0.9)
+        axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+        axes.locator_params(axis="y", nbins=3)
+    return figure

@@ -1,0 +1,95 @@
+"""Tests and averages on plain arrays."""
+
+from typing import Literal
+
+import numpy as np
+
+FEWEST_FOR_BOOTSTRAP = 5
+
+
+def diebold_mariano(differences: np.ndarray, horizon: int) -> tuple[float, float]:
+    """The statistic and two-sided p-value for equal accuracy, from differences in loss over time.
+
+    The long-run variance sums the first ``horizon - 1`` autocovariances, with Bartlett's weights where the
+    plain sum is not positive. The statistic has the small-sample correction of Harvey, Leybourne and Newbold
+    (1997) and is referred to Student's t. Both are NaN where the variance cannot be estimated.
+    """
+    from scipy.special import stdtr
+
+    n = len(differences)
+    if n <= horizon or not np.isfinite(differences).all():
+        return np.nan, np.nan
+    if np.ptp(differences) == 0:
+        return (0.0, 1.0) if differences[0] == 0 else (np.nan, np.nan)
+    scaled = differences / np.abs(differences).max()
+    centred = scaled - scaled.mean()
+    lags = np.arange(horizon)
+    terms = np.array([centred[lag:] @ centred[: n - lag] / n for lag in lags]) * np.where(lags, 2, 1)
+    variance = terms.sum() if terms.sum() > 1e-12 * terms[0] else terms @ (1 - lags / horizon)
+    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+    statistic = scaled.mean() * np.sqrt(correction * n / variance)
+    return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
+
+
+def confidence_set_pvalues(
+    losses: np.ndarray,
+    *,
+    statistic: Literal["range", "max"] = "range",
+    resamples: int = 1000,
+    block: int | None = None,
+    seed: int = 0,
+) -> np.ndarray:
+    """The model confidence set's p-value (Hansen, Lunde and Nason 2011) for losses (model, time).
+
+    Models with the same losses share a p-value. A model with an infinite loss, or one that is worse than
+    another by the same amount at every date, gets 0. With too few dates, all p-values are NaN.
+    """
+    from arch.bootstrap import MCS
+
+    models, n = losses.shape
+    if n < FEWEST_FOR_BOOTSTRAP:
+        return np.full(models, np.nan)
+    pvalues = np.zeros(models)
+    # The bootstrap divides by the variance of each difference, so it must meet no constant difference.
+    twins: dict[int, list[int]] = {}
+    for model in sorted(np.flatnonzero(np.isfinite(losses).all(axis=1)), key=lambda m: losses[m].mean()):
+        for leader, followers in twins.items():
+            difference = losses[model] - losses[leader]
+            rounding = 1e-12 * np.abs(losses[leader]).max()
+            if np.ptp(difference) <= rounding:
+                followers += [model] * bool(difference.max() <= rounding)
+                break
+        else:
+            twins[model] = [model]
+    distinct = np.ones(len(twins))
+    if len(twins) > 1:
+        test = MCS(
+            losses[list(twins)].T,
+            size=0.1,  # The p-values do not depend on it.
+            reps=resamples,
+            block_size=None if block is None else min(block, n),
+            method="R" if statistic == "range" else "max",
+            seed=seed,
+        )
+        test.compute()
+        distinct = test.pvalues["Pvalue"].sort_index().to_numpy()
+    for followers, pvalue in zip(twins.values(), distinct, strict=True):
+        pvalues[followers] = pvalue
+    return pvalues
+
+
+def ratio(values: np.ndarray, benchmark: np.ndarray | float) -> np.ndarray:
+    """`values` over `benchmark`, where two perfect forecasts tie at 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where((values == 0) & (benchmark == 0), 1.0, values / benchmark)
+
+
+def gain(losses: np.ndarray, benchmark: np.ndarray) -> tuple[float, float]:
+    """One minus the ratio of mean losses over paired, independent samples, and its delta-method error."""
+    n = len(losses)
+    if not n:
+        return np.nan, np.nan
+    relative = float(ratio(losses.mean(), benchmark.mean()))
+    if n == 1:
+        return 1 - relative, np.nan
+    return 1 - relative, float((losses - relative * benchmark).std(ddof=1) / np.sqrt(n) / benchmark.mean())
