@@ -179,6 +179,11 @@ class Selection(Settings):
             table[rows, _columns(name, design, where)] = probability
         return table
 
+    def overridden(self, regressors: Sequence[str]) -> list[str]:
+        """Those of `regressors` that `overrides` names, in any equation."""
+        tables = [self.overrides, *(value for value in self.overrides.values() if isinstance(value, dict))]
+        return [name for name in regressors if any(name in table for table in tables)]
+
     def _overrides_by_reach(self, design: Design, key: str) -> list[tuple[int | slice, str, float]]:
         """The broadest first, so that the narrowest wins whatever the order in the file."""
         entries: list[tuple[int | slice, str, float]] = []

@@ -1,0 +1,1 @@
+"""Collapsed Gibbs samplers for VARs with constant parameters, on cross-products alone."""

@@ -1,0 +1,114 @@
+"""What the `var` and `ssvs` samplers share: cross-products, blocks of equations and starting values."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from clusterbvar.errors import FitError
+from clusterbvar.models.base import Output
+from clusterbvar.models.regression import Sample
+
+if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.equations import Moments
+
+BY_REGRESSOR = ("equation", "regressor")
+BY_EQUATION = ("equation", "other_equation")
+COEF = Output(BY_REGRESSOR, "Coefficient")
+SIGMA = Output(BY_EQUATION, "Error covariance")
+INDICATOR = Output(BY_REGRESSOR, "1 if the coefficient is in the model", "float32")
+
+FAILED_FACTORISATION = (
+    "the sampler met a matrix that is not positive definite. "
+    "Tighten the prior, use fewer lags, or leave out series that are nearly collinear."
+)
+# Rounding errors, in posterior standard deviations, are about 1e-16 over the smallest scaled eigenvalue.
+SMALLEST_EIGENVALUE = 1e-14
+# Equations are drawn together if that should multiply the slowest parameter's draws a second by this much,
+LEAST_GAIN = 2.0
+# and if a sweep then takes at most this multiple of its usual time, or at most these seconds.
+MOST_COST, NEGLIGIBLE_SECONDS = 3.0, 2e-4
+
+
+class Pilot(NamedTuple):
+    """A rough fit. It sets where chains start and how they run, never what they converge to."""
+
+    coef: np.ndarray
+    sigma: np.ndarray
+
+
+def pilot(sample: Sample) -> Pilot:
+    """Least squares if the sample allows, and otherwise independent random walks."""
+    (rows, width), count = sample.x.shape, sample.y.shape[1]
+    if rows >= width + count:
+        fit = sample.least_squares()
+        return Pilot(fit.coef, fit.sigma)
+    variances = np.mean(np.diff(sample.history, axis=0) ** 2, axis=0)
+    return Pilot(np.eye(count, width, k=sample.terms), np.diag(np.where(variances > 0, variances, 1.0)))
+
+
+def cross_products(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> "Moments":
+    """The sufficient statistics of y (T, n) on x (T, k), taken around the coefficients `anchor`."""
+    from clusterbvar.kernels.gibbs.equations import Moments
+
+    errors = y - x @ anchor.T
+    return Moments(x.T @ x, errors.T @ x, errors.T @ errors, anchor.copy(), float(len(y)))
+
+
+def require_digits(gram: np.ndarray, sigma: np.ndarray, prior_precision: np.ndarray) -> None:
+    """Raise FitError if rounding would show in the posterior of some equation."""
+    precision = gram + (np.diag(sigma)[:, None] * prior_precision)[:, None] * np.eye(len(gram))
+    scale = np.sqrt(np.diagonal(precision, axis1=1, axis2=2))
+    if np.linalg.eigvalsh(precision / scale[:, None] / scale[:, :, None]).min() < SMALLEST_EIGENVALUE:
+        raise FitError(
+            "the regressors are too nearly collinear for double precision, as when a series moves by under "
+            "a millionth of its level. Subtract its level, difference it, or leave it out."
+        )
+
+
+def sweep_seconds(block_sizes: Sequence[int], regressors: int) -> float:
+    """The cost of a sweep on a typical core, with these numbers of equations in its blocks."""
+    sizes, count = regressors * np.array(block_sizes), sum(block_sizes)
+    blocks = np.sum(50 * sizes + 5 * sizes**2 + 0.02 * sizes**3)
+    return float(1e-9 * (500 + blocks + 60 * count**2 + count**2 * regressors + 0.05 * count**4))
+
+
+def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
+    """Which equations to draw together, given a guess of their error covariance.
+
+    Drawn apart, equations with correlated errors hold one another in place: the slowest parameter needs about
+    2λ − 1 sweeps per effective draw, with λ the largest eigenvalue of Σ times the block diagonal of Σ⁻¹.
+    The candidates come from joining, one pair after another, the blocks that are most tightly coupled.
+    """
+    count, scale = len(sigma), np.sqrt(np.diag(sigma))
+    correlation = sigma / np.outer(scale, scale) + 1e-12 * np.eye(count)
+    root, precision = np.linalg.cholesky(correlation), np.linalg.inv(correlation)
+    coupling = precision**2 / np.outer(np.diag(precision), np.diag(precision))
+    most_seconds = max(MOST_COST * sweep_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
+
+    labels = np.arange(count)
+    best, best_cost = labels, np.inf
+    while (seconds := sweep_seconds(np.unique_counts(labels).counts.tolist(), regressors)) <= most_seconds:
+        together = labels[:, None] == labels
+        cost = seconds * (2 * np.linalg.eigvalsh(root.T @ (precision * together) @ root)[-1] - 1)
+        if cost < best_cost:
+            best, best_cost = labels, cost / (LEAST_GAIN if best_cost == np.inf else 1.0)
+        if together.all():
+            break
+        first, second = np.unravel_index(np.argmax(np.where(together, -1.0, coupling)), coupling.shape)
+        labels = np.where(labels == labels[second], labels[first], labels)
+    return [np.flatnonzero(best == label).tolist() for label in np.unique(best)]
+
+
+def start_indicators(probability: np.ndarray, chain: int, rng: np.random.Generator) -> np.ndarray:
+    """The first chain starts with everything in, the second with everything out, the rest at random."""
+    free = (1, 0)[chain] if chain < 2 else rng.random(probability.shape) < 0.5
+    return np.where((probability > 0) & (probability < 1), free, probability).astype(np.int8)
+
+
+def start_precision_root(sigma: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An upper triangular Ψ, with Σ⁻¹ = ΨΨ', whose error scales are up to twice or half those of `sigma`."""
+    scale = np.sqrt(np.diag(sigma))
+    correlation = 0.9 * sigma / np.outer(scale, scale) + 0.1 * np.eye(len(sigma))
+    root = np.triu(np.linalg.inv(np.linalg.cholesky(correlation)).T)
+    return np.ascontiguousarray(root / (scale * 2 ** rng.uniform(-1, 1, len(sigma)))[:, None])
