@@ -1,0 +1,171 @@
+"""Dynamic dimension selection as a tree of steps."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from clusterbvar.errors import FitError, InputError
+from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Step, forecast_outputs
+from clusterbvar.models.dds.schedule import Schedule
+from clusterbvar.models.dds.settings import DDS
+from clusterbvar.models.dds.setup import Setup
+from clusterbvar.models.dds.tallies import merge
+
+_EACH = "alpha", "kappa"
+_SUMMARIES = {
+    "summary/inclusion": Output((*_EACH, "candidate"), "Probability that the VAR holds the series"),
+    "summary/dimension_probability": Output((*_EACH, "dimension"), "Probability of the number of series"),
+    "summary/top_probability": Output((*_EACH, "rank"), "Probability of the best models; rank 1 is selected"),
+    "summary/top_shrinkage": Output((*_EACH, "rank"), "Shrinkage of the best models"),
+    "summary/top_members": Output((*_EACH, "rank", "series"), "1 if the model holds the series", "float32"),
+    "summary/top_coverage": Output(_EACH, "Probability of the best models together"),
+    "summary/selected_coef_mean": Output((*_EACH, "position", "slot"), "Selected VAR's posterior means"),
+    "summary/selected_coef_sd": Output((*_EACH, "position", "slot"), "Selected VAR's posterior deviations"),
+    "summary/selected_sigma": Output(
+        (*_EACH, "position", "other_position"), "Selected VAR's error covariance"
+    ),
+}
+
+
+class DDSEstimator(Estimator):
+    """A step is (index of κ, level, index): a block at level 0, above that a merge, at the top one κ's results.
+
+    The last step joins those. With a single κ it is the top itself.
+    """
+
+    all_origins_at_once = True
+
+    def __init__(self, model: DDS, problem: Problem) -> None:
+        _check_forecast(problem)
+        self.model, self.problem = model, problem
+        self.setup = Setup(model, problem)
+        self.schedule = Schedule(self.setup)
+        self.series, self.origins = self.setup.series, self.setup.origins
+        axes = self._axes()
+        self.axes = {name: labels for name, labels in axes.items() if labels}
+        outputs = forecast_outputs(*_EACH, "rule") | _SUMMARIES
+        self.outputs = {name: output for name, output in outputs.items() if all(map(axes.get, output.dims))}
+
+    def inputs(self, origin: int, step: Step) -> Sequence[Step]:
+        tops = [(kappa, self.schedule.height, 0) for kappa in range(len(self.model.kappa))]
+        if not step and len(tops) > 1:
+            return tops
+        kappa, level, index = step or tops[0]
+        return [(kappa, level - 1, child) for child in self.schedule.children(level, index)]
+
+    def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
+        if not step:
+            return self._join(list(inputs) if len(self.model.kappa) > 1 else [self._finish(0, inputs)])
+        kappa, level, index = step
+        if level == 0:
+            return self._block(kappa, index)
+        return self._finish(kappa, inputs) if level == self.schedule.height else merge(inputs)
+
+    def seconds(self, origin: int) -> float:
+        return len(self.model.kappa) * self.schedule.seconds()
+
+    def measured_seconds(self) -> float:
+        return self.seconds(self.origins[-1]) * self._slowness()
+
+    def task_count(self, origin: int) -> int:
+        kappas = len(self.model.kappa)
+        return kappas * (sum(self.schedule.widths) + 1) + (kappas > 1)
+
+    def memory(self) -> int:
+        return self.schedule.memory()
+
+    def describe(self) -> str:
+        space, models = self.setup.space, self.setup.models
+        count = f"{models:,}" if models < 10**15 else f"{models:.2e}"
+        held = f"{space.candidates} candidates" if space.max_size else f"dimension {self.setup.fixed}"
+        return f"{count} VARs, {held}, engine {self.model.engine}"
+
+    def ways_out(self) -> Sequence[str]:
+        ways = ['set engine = "shared"'] if self.model.engine == "system" else []
+        if self.setup.space.max_size > 1:
+            ways.append(f"set max_dimension below {self.setup.max_dimension}")
+            ways.append("list fewer candidates, or group them in blocks")
+        return ways + ["give one kappa"] * (len(self.model.kappa) > 1)
+
+    def _axes(self) -> dict[str, Sequence[Any]]:
+        model, setup, forecast = self.model, self.setup, self.problem.forecast
+        positions = list(range(1, setup.max_dimension + 1))
+        return {
+            "alpha": model.alpha,
+            "kappa": model.kappa,
+            "rule": ["select", "average"],
+            "horizon": forecast.horizons,
+            "variable": model.targets,
+            "quantile": forecast.quantiles,
+            "candidate": [name for name in setup.series if name not in model.targets],
+            "dimension": positions[setup.fixed - 1 :],
+            "rank": list(range(1, setup.top + 1)),
+            "series": setup.series,
+            "position": positions,
+            "other_position": positions,
+            "slot": ["const", *(f"{i}.L{lag}" for lag in range(1, model.lags + 1) for i in positions)],
+        }
+
+    def _block(self, kappa: int, block: int) -> Arrays:
+        from clusterbvar.models.dds.engines import engine_for
+
+        if self.setup.models >= 2**63:
+            raise FitError(f"No cluster can finish {self.describe()}. Set max_dimension.")
+        ranks = self.schedule.ranks(block)
+        tally = engine_for(self.setup, self.model.kappa[kappa]).tally(ranks)
+        tally["top_model"] += ranks.start * len(self.model.shrinkage)
+        return tally
+
+    def _finish(self, kappa: int, tallies: Iterable[Arrays]) -> Arrays:
+        from clusterbvar.models.dds.engines import engine_for
+        from clusterbvar.models.dds.results import results
+
+        return results(engine_for(self.setup, self.model.kappa[kappa]), merge(tallies))
+
+    def _join(self, by_kappa: list[Arrays]) -> Arrays:
+        names = [name for name in self.outputs if name != "forecast/actual"]
+        joined = {name: np.stack([each.pop(name) for each in by_kappa], axis=2) for name in names}
+        actual = [self.problem.actual(origin, self.model.targets) for origin in self.origins]
+        return joined | {"forecast/actual": np.array(actual)}
+
+    def _slowness(self) -> float:
+        """How much longer than the formula this machine takes, on a fraction of a second of typical models."""
+        if self.seconds(self.origins[-1]) < 60:
+            return 1.0  # not worth compiling for
+        from clusterbvar.models.dds.engines import engine_for
+
+        probe = self._probe()
+        engine = engine_for(probe.setup, self.model.kappa[0])
+        engine.tally(range(1))
+        start = time.thread_time()
+        engine.tally(range(probe.setup.space.count))
+        expected = probe.schedule.scan_seconds + probe.schedule.start_seconds(probe.setup.space.candidates)
+        return (time.thread_time() - start) / expected
+
+    def _probe(self) -> "DDSEstimator":
+        """The largest space of the first few candidates, at one shrinkage, that is quick."""
+        candidates = self.setup.names[self.setup.fixed :]
+        problem = replace(self.problem, data=self.problem.data[self.setup.series])
+        probe = None
+        for count in range(len(candidates) + 1):
+            changes = {"candidates": candidates[:count], "blocks": [], "shrinkage": self.model.shrinkage[-1:]}
+            larger = DDSEstimator(self.model.model_copy(update=changes), problem)
+            if probe and larger.schedule.scan_seconds > 0.4:
+                break
+            probe = larger
+        return probe
+
+
+def _check_forecast(problem: Problem) -> None:
+    if problem.forecast.method == "direct":
+        raise InputError(
+            'dds makes iterated forecasts only. Give this model forecast = { method = "iterated" }.'
+        )
+    if problem.forecast.window is not None:
+        raise InputError(
+            "dds has no rolling window: it discounts the past by alpha and kappa. "
+            "Move window from [forecast] to the forecast tables of the other models."
+        )

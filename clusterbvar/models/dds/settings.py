@@ -1,0 +1,113 @@
+"""The keys of a ``dds`` model."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
+
+from clusterbvar.models.base import Estimator, Model, Names, Problem
+from clusterbvar.settings import one_or_many
+
+
+def _without_repeats(values: list[float]) -> list[float]:
+    return list(dict.fromkeys(values))
+
+
+def _unnamed(blocks: Any) -> Any:
+    return list(blocks.values()) if isinstance(blocks, Mapping) else blocks
+
+
+Factors = Annotated[
+    list[Annotated[float, Field(gt=0, le=1)]],
+    Field(min_length=1, max_length=32),
+    BeforeValidator(one_or_many),
+    AfterValidator(_without_repeats),
+]
+Variances = Annotated[
+    list[Annotated[float, Field(ge=1e-100, le=1e4)]],
+    Field(min_length=1),
+    BeforeValidator(one_or_many),
+    AfterValidator(_without_repeats),
+]
+
+
+class DDS(Model):
+    """At every date, weigh the VARs on all subsets of the candidates by their recent forecasts of the targets.
+
+    Parameters
+    ----------
+    targets : the series to forecast, which every VAR holds.
+    candidates : the series that a VAR may hold. By default all others, or the others among `variables`.
+    always : further series that every VAR holds.
+    max_dimension : the most series in a VAR, `targets` and `always` included.
+    blocks : lists of candidates, of each of which a VAR holds at most one.
+    lags : of every VAR.
+    training : how many first observations set the scale and the first error covariance.
+    shrinkage : the prior variances λ of a first lag. Each makes a model of its own of every subset.
+    alpha : the forgetting factors of the model weights.
+    kappa : the decay factors of the error covariance; 1 means homoskedastic.
+    engine : ``system`` is the paper's filter; ``shared`` is for very large spaces.
+    top : how many of the best models to store at each origin.
+
+    References
+    ----------
+    Koop, G. (2012). Forecasting with dimension switching VARs.
+    """
+
+    kind: Literal["dds"] = "dds"
+    targets: Annotated[Names, Field(min_length=1)]
+    candidates: Names | None = None
+    always: Names = []
+    max_dimension: PositiveInt | None = None
+    blocks: Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(_unnamed)] = []
+    lags: PositiveInt = 4
+    training: PositiveInt = 48
+    shrinkage: Variances = [1e-10, 0.001, 0.005, 0.01, 10.0]
+    alpha: Factors = [0.99]
+    kappa: Factors = [0.9]
+    engine: Literal["system", "shared"] = "system"
+    top: Annotated[int, Field(gt=0, le=200)] = 10
+
+    @model_validator(mode="after")
+    def _check_roles(self) -> Self:
+        roles: dict[str, str] = {}
+        for key in "targets", "always", "candidates":
+            for name in getattr(self, key) or ():
+                if roles.setdefault(name, key) != key:
+                    raise ValueError(f"'{name}' is in both {roles[name]} and {key}. Keep it in one.")
+        for name in self.candidates or ():
+            if self.variables is not None and name not in self.variables:
+                raise ValueError(f"the candidate '{name}' is not in variables. Add it, or drop variables.")
+        blocked = [name for block in self.blocks for name in block]
+        for name in blocked:
+            if blocked.count(name) > 1:
+                raise ValueError(f"'{name}' is in two blocks. Keep it in one.")
+            if name in self.fixed:
+                raise ValueError(f"'{name}' is in {roles[name]}, so in every VAR. Take it out of blocks.")
+            if name not in (self.modelled_series() or [name]):
+                raise ValueError(f"'{name}' is in blocks but is no candidate. Make it one, or take it out.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.max_dimension is not None and self.max_dimension < len(self.fixed):
+            raise ValueError(
+                f"max_dimension counts targets and always too. Raise it to at least {len(self.fixed)}."
+            )
+        if self.training <= self.lags:
+            raise ValueError(f"training must be longer than the lags. Raise it to at least {self.lags + 1}.")
+        return self
+
+    @property
+    def fixed(self) -> list[str]:
+        """The series of every VAR."""
+        return self.targets + self.always
+
+    def modelled_series(self) -> list[str] | None:
+        others = self.variables if self.candidates is None else self.candidates
+        return None if others is None else list(dict.fromkeys(self.fixed + others))
+
+    def estimator(self, problem: Problem) -> Estimator:
+        from clusterbvar.models.dds.estimator import DDSEstimator
+
+        return DDSEstimator(self, problem)

@@ -1,0 +1,67 @@
+"""The subsets of the candidates, numbered in depth-first order and never listed in full."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+Subset = tuple[int, ...]
+
+
+class Space:
+    """The subsets of up to `max_size` candidates that take at most one from each block.
+
+    Candidates are numbered block by block; `block_sizes` has a 1 for each that is in no block. A subset's
+    parent is the subset without its last member, and its rank is its place in a depth-first walk of that tree.
+    """
+
+    def __init__(self, block_sizes: Sequence[int], max_size: int | None = None) -> None:
+        ends = accumulate(block_sizes)
+        self.following = [end for end, size in zip(ends, block_sizes, strict=True) for _ in range(size)]
+        """The first candidate that may join after each."""
+        self.candidates = len(self.following)
+        self.max_size = len(block_sizes) if max_size is None else min(max_size, len(block_sizes))
+        self._counts = self.subtree_costs([1] * (self.max_size + 1))
+        self.count = self._counts[0][0]
+
+    def subtree_costs(self, costs: Sequence[int]) -> list[list[int]]:
+        """[size][c]: the cost of a subset and all it can grow into with candidates from c on.
+
+        A subset costs `costs[size]`, so [0][0] is the cost of the whole space.
+        """
+        table = [[cost] * (self.candidates + 1) for cost in costs]
+        for size in reversed(range(self.max_size)):
+            for c in reversed(range(self.candidates)):
+                table[size][c] = table[size][c + 1] + table[size + 1][self.following[c]]
+        return table
+
+    def locate(self, spent: int, costs: list[list[int]]) -> tuple[int, Subset]:
+        """The rank and members of the subset that a walk is at, having spent this much of `subtree_costs`."""
+        rank, members, c = 0, list[int](), 0
+        while spent >= (own := costs[len(members)][-1]):
+            spent, rank, size = spent - own, rank + 1, len(members) + 1
+            while spent >= (passed := costs[size][self.following[c]]):
+                spent, rank, c = spent - passed, rank + self._counts[size][self.following[c]], c + 1
+            members.append(c)
+            c = self.following[c]
+        return rank, tuple(members)
+
+    def subset(self, rank: int) -> Subset:
+        return self.locate(rank, self._counts)[1]
+
+    def tree(self, ranks: range) -> np.ndarray:
+        """(3, nodes): the size, last member and parent node of the first subset's ancestors, then of `ranks`."""
+        first = self.subset(ranks.start)
+        sizes, members = list(range(len(first) + 1)), [-1, *first]
+        branch, parents = sizes.copy(), [size - 1 for size in sizes]
+        for _ in range(ranks.stop - ranks.start - 1):
+            member = self.following[members[-1]] if len(branch) > 1 else 0
+            if len(branch) > self.max_size:
+                member = self.candidates
+            while member == self.candidates:  # no child, so the next sibling of the nearest that has one
+                member = members[branch.pop()] + 1
+            parents.append(branch[-1])
+            sizes.append(len(branch))
+            branch.append(len(members))
+            members.append(member)
+        return np.array([sizes, members, parents], dtype=np.int64)
