@@ -32,6 +32,18 @@ def connect(
         from clusterbvar.cluster.remote import remote_client
 
         return remote_client(scheduler)
+    if profile is not None:
+        from clusterbvar.cluster.profile import BatchProfile, load_profile
+
+        settings = load_profile(profile)
+        if isinstance(settings, BatchProfile):
+            from clusterbvar.cluster.batch.client import batch_client
+
+            return batch_client(settings)
+
+        from clusterbvar.cluster.kubernetes.client import kubernetes_client
+
+        return kubernetes_client(settings)
 
     from clusterbvar.cluster.local import local_client
 

@@ -14,10 +14,8 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
-from clusterbvar.cluster.defaults import CLOSED_ROUTES, NO_PROFILER, ONE_THREAD
+from clusterbvar.cluster.defaults import CLOSED_SCHEDULER, LOOPBACK, ONE_THREAD, WORKER
 from clusterbvar.errors import InputError
-
-LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
@@ -26,7 +24,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(CLOSED_ROUTES | NO_PROFILER))
+        stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER))
         stack.enter_context(_environment(ONE_THREAD))
         stack.enter_context(_main_script_hidden())
         cluster = LocalCluster(
@@ -37,7 +35,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
-            # Tasks hold nothing that Dask could spill, so a limit would only pause a worker for ever.
+            # One large task may use more than its worker's share of the machine.
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )
@@ -64,15 +62,14 @@ class _Nanny(Nanny):
 
 @contextmanager
 def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set variables for the workers to inherit. Dask sets more, and would leave them in the user's process."""
-    names = [*variables, *dask.config.get("distributed.nanny.pre-spawn-environ")]
-    before = {name: os.environ[name] for name in names if name in os.environ}
+    """Set variables for the workers to inherit, and take back those that Dask sets too."""
+    before = dict(os.environ)
     os.environ.update(variables)
     try:
         yield
     finally:
-        for name in names:
-            os.environ.pop(name, None)
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
         os.environ.update(before)
 
 

@@ -19,7 +19,7 @@ def remote_client(address: str) -> Iterator[Client]:
         cause = str(error.__cause__ or error).rstrip(".")
         raise InputError(
             f"No Dask scheduler can be reached at {address}: {cause}. Check the address (tcp://host:port or "
-            "tls://host:port) and that the scheduler runs. TLS keys come from Dask's distributed.comm.tls settings."
+            "tls://host:port), that the scheduler runs, and for TLS Dask's distributed.comm.tls settings."
         ) from None
     with client:
         yield client

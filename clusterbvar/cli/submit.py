@@ -1,0 +1,78 @@
+"""`clusterbvar submit`: hand a whole run to a cluster."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from clusterbvar.cluster.commands import Submission
+    from clusterbvar.cluster.profile import BatchProfile, KubernetesProfile
+    from clusterbvar.sweep.job import Job
+
+
+@click.command()
+@click.argument("job_file", metavar="JOB", type=click.Path(path_type=Path))
+@click.option("--cluster", "profile_file", metavar="PROFILE", required=True, help="The cluster's profile.")
+@click.option("--store", metavar="STORE", help="A path or s3:// URL, instead of the job's store.")
+@click.option("--data", metavar="FILE", help="A data file, instead of the job's.")
+@click.option("--dry-run", is_flag=True, help="Print the script or manifests, and submit nothing.")
+def submit(job_file: Path, profile_file: str, store: str | None, data: str | None, dry_run: bool) -> None:
+    """Hand a whole run to Slurm, PBS or Kubernetes, and return.
+
+    The job and its data are copied as they are now, so later edits do not reach the run.
+    """
+    from clusterbvar.cluster.profile import BatchProfile, load_profile
+    from clusterbvar.sweep.job import Job
+
+    profile = load_profile(profile_file)
+    job = Job.load(job_file, store=store, data=data)
+    if isinstance(profile, BatchProfile):
+        _to_batch(profile, job, job_file.stem, dry_run)
+    else:
+        _to_kubernetes(profile, job, job_file.stem, dry_run)
+
+
+def _to_batch(profile: BatchProfile, job: Job, name: str, dry_run: bool) -> None:
+    from clusterbvar.api import check
+    from clusterbvar.cluster.batch import submission
+
+    if dry_run:
+        _frozen_offline(job)
+        click.echo(submission.preview(profile, name), nl=False)
+    else:
+        _announce(submission.submit(profile, name, check(job).frozen()), job)
+
+
+def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: bool) -> None:
+    from clusterbvar.cluster.kubernetes import submission
+    from clusterbvar.cluster.kubernetes.manifests import check_store
+    from clusterbvar.sweep.study import Study
+
+    # The store itself is the driver's to check: only the pods may have its volume or its credentials.
+    check_store(profile, str(job.store))
+    if dry_run:
+        click.echo(submission.preview(profile, name, _frozen_offline(job)), nl=False)
+    else:
+        _announce(submission.submit(profile, name, Study.from_job(job).frozen()), job)
+
+
+def _frozen_offline(job: Job) -> dict[str, str]:
+    """Check and freeze the job, unless that would take a download."""
+    from clusterbvar.sweep.study import Study
+
+    if job.data and any(
+        "://" in str(source.path) for source in [job.data, *(job.data.series or {}).values()]
+    ):
+        click.echo("A dry run downloads nothing, so the data are neither checked nor shown.", err=True)
+        return {"job.toml": "# The job is frozen here once its data have been downloaded.\n"}
+    return Study.from_job(job).frozen()
+
+
+def _announce(submitted: Submission, job: Job) -> None:
+    click.echo(f"Submitted {submitted.id}")
+    click.echo(f"Logs:   {submitted.logs}")
+    click.echo(f"Store:  {job.store}")
+    click.echo(f"Cancel: {submitted.cancel}")

@@ -1,0 +1,1 @@
+"""Slurm, PBS and the other batch schedulers that dask-jobqueue knows."""

@@ -1,0 +1,29 @@
+"""Keys that last for one run. Whoever can reach a scheduler without them could run code as its owner."""
+
+from typing import Any
+
+from distributed import Security
+
+from clusterbvar.errors import InputError
+
+CERTIFICATE, KEY = "tls.crt", "tls.key"
+
+
+def new_keys() -> tuple[Security, dict[str, str]]:
+    """A self-signed pair: for this process, and as the text of the two files that other processes need."""
+    try:
+        security = Security.temporary()
+    except ImportError:
+        raise InputError("A cluster needs TLS keys. Install their maker: pip install cryptography") from None
+    keys = security.get_tls_config_for_role("worker")
+    return security, {CERTIFICATE: keys["cert"], KEY: keys["key"]}
+
+
+def tls_configuration(folder: str, role: str) -> dict[str, Any]:
+    """Dask settings for a "scheduler", "worker" or "client" that finds those files in `folder`."""
+    return {
+        "distributed.comm.require-encryption": True,
+        "distributed.comm.tls.ca-file": f"{folder}/{CERTIFICATE}",
+        f"distributed.comm.tls.{role}.cert": f"{folder}/{CERTIFICATE}",
+        f"distributed.comm.tls.{role}.key": f"{folder}/{KEY}",
+    }

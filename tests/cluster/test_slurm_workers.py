@@ -1,0 +1,91 @@
+"""Worker jobs on a real Slurm."""
+
+import os
+import signal
+import sys
+
+import pytest
+from distributed import Client, Security
+
+from clusterbvar.cluster import connect
+from clusterbvar.errors import InputError
+from tests.cluster.tools import AWKWARD, batch_profile, http_status, running, wait_until, write_toml
+
+pytestmark = pytest.mark.slow
+
+SCRIPT = """
+import signal, time
+from clusterbvar.cluster import connect
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with connect(profile="profile.toml"):
+    print("ready", flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize(("kind", "cores"), [("slurm", 2), ("pbs", 1)])
+def test_workers_are_guarded_replaced_and_cancelled(kind, cores, slurm, tmp_path):
+    """PBS is played by Slurm's own qsub, qstat and qdel."""
+    logs = tmp_path / AWKWARD
+    content = batch_profile({"cores": cores}, kind=kind, logs=str(logs), setup="export OMP_NUM_THREADS=8")
+    with connect(profile=write_toml(tmp_path / "profile.toml", content)) as client:
+
+        def jobs_of_workers():
+            return list(client.run(os.getenv, "SLURM_JOB_ID", on_error="ignore").values())
+
+        client.wait_for_workers(cores, timeout=300)
+        (first,) = slurm.jobs()
+        assert jobs_of_workers() == [first] * cores
+        assert set(client.nthreads().values()) == {1}
+        assert client.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
+        assert all(address.startswith("tls://127.0.0.1:") for address in client.nthreads())
+        assert http_status(client.cluster.scheduler.http_server.port, "/json/identity.json") == 404
+        with pytest.raises(OSError):
+            Client(client.scheduler.address, security=Security.temporary(), timeout=1)
+        (key,) = logs.glob("*/tls.key")
+        assert key.stat().st_mode & 0o077 == 0
+        assert [file for file in key.parent.iterdir() if "PRIVATE KEY" in file.read_text()] == [key]
+
+        slurm.cancel(first)
+        (second,) = wait_until(lambda: set(slurm.jobs()) - {first}, "another job")
+        wait_until(lambda: first not in slurm.jobs(), "the first job to end")
+        client.wait_for_workers(cores, timeout=300)
+        assert jobs_of_workers() == [second] * cores
+    assert not slurm.jobs(states="PENDING,RUNNING")
+    assert not key.exists()
+    assert not list(tmp_path.rglob("ran"))
+
+
+def test_workers_that_never_start_point_to_their_logs(slurm, tmp_path):
+    profile = write_toml(tmp_path / "profile.toml", batch_profile(python="/no/such/python"))
+    with pytest.raises(InputError, match="3 worker jobs in a row ended") as refusal, connect(profile=profile):
+        pass
+    (folder,) = (tmp_path / "clusterbvar-logs").iterdir()
+    assert str(folder) in str(refusal.value)
+    assert ["/no/such/python" in log.read_text() for log in folder.glob("*.err")] == [True] * 3
+    assert not slurm.jobs(states="PENDING,RUNNING")
+
+
+def test_a_refusal_is_given_in_slurms_words(slurm, tmp_path):
+    profile = write_toml(tmp_path / "profile.toml", batch_profile({"queue": "nowhere"}))
+    with pytest.raises(InputError, match=r"`sbatch` failed: .*invalid partition"), connect(profile=profile):
+        pass
+
+
+def test_ctrl_c_cancels_jobs_that_still_wait(slurm, tmp_path):
+    write_toml(tmp_path / "profile.toml", batch_profile({"count": 3, "directives": ["--hold"]}))
+    with running([sys.executable, "-c", SCRIPT], tmp_path / "log") as driver:
+        wait_until(lambda: len(slurm.jobs()) == 3, "three jobs")
+        os.killpg(driver.pid, signal.SIGINT)
+        driver.wait(120)
+    assert not slurm.jobs()
+
+
+def test_worker_jobs_end_by_themselves_when_the_driver_is_killed(slurm, tmp_path):
+    write_toml(tmp_path / "profile.toml", batch_profile())
+    with running([sys.executable, "-c", SCRIPT], tmp_path / "log") as driver:
+        wait_until(lambda: "ready" in (tmp_path / "log").read_text(), "a worker")
+        (job,) = slurm.jobs()
+        driver.kill()
+        wait_until(lambda: job not in slurm.jobs(), "the worker job to end")
