@@ -18,7 +18,7 @@ class Forecaster:
 
     identity: dict[str, Any]
     cases: np.ndarray
-    """(case,): replication * dates + the origin's row of the data."""
+    """(case,): the origin's place in the data, with the replications laid end to end."""
     horizons: list[int]
     variables: list[str]
     """Those read, with `JOINT` last if it applies."""
@@ -111,16 +111,18 @@ def forecasters(query: Query, names: Sequence[str]) -> list[Forecaster]:
 
 
 def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecaster]:
-    if "replication" not in dataset.dims:
-        dataset = dataset.expand_dims(replication=[0])
+    if "replication" in dataset.dims:
+        samples = query.store.data().indexes["replication"].get_indexer(dataset["replication"].values)
+    else:
+        dataset, samples = dataset.expand_dims("replication"), np.zeros(1, dtype=int)
     origins, horizons = dataset["origin"].values, dataset["horizon"].values
     rows = query.dates.get_indexer(origins.tolist())
-    cases = (dataset["replication"].values[:, None] * len(query.dates) + rows).ravel()
+    cases = (samples[:, None] * len(query.dates) + rows).ravel()
     in_window = np.ones((len(origins), len(horizons)), dtype=bool)
     if "date" in query.filters:
         dates = query.dates_after(np.repeat(origins, len(horizons)).tolist(), np.tile(horizons, len(origins)))
         in_window = query.mask("date", dates).reshape(in_window.shape)
-    in_window = np.tile(in_window, (dataset.sizes["replication"], 1))[:, :, None]
+    in_window = np.tile(in_window, (len(samples), 1))[:, :, None]
     variables = dataset["variable"].values.tolist()
     system = frozenset(stored_labels(query, model, "variable"))
     axes = [axis for axis in VARIANTS if axis in dataset.dims]

@@ -14,8 +14,8 @@ from clusterbvar import __version__
 from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.contests import stored_labels
 from clusterbvar.analysis.headline import by_variable, leading_variables
-from clusterbvar.analysis.query import VARIANTS, NotApplicable, Query
-from clusterbvar.analysis.text import cells
+from clusterbvar.analysis.query import NotApplicable, Query
+from clusterbvar.analysis.text import cells, without_swept
 from clusterbvar.analysis.work import describe
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def html_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS, **more: Any) -> Table:
-    shown = frame.head(most).dropna(axis=1, how="all")
+    shown = without_swept(frame).head(most).dropna(axis=1, how="all")
     numeric = [is_numeric_dtype(shown[name]) for name in shown]
     rows = list(zip(*(cells(shown[name]) for name in shown), strict=True))
     return Table(title, list(shown.columns), numeric, rows, len(frame), **more)
@@ -86,9 +86,6 @@ class _Writer:
         if name in ("scores", "relative", "diebold_mariano", "coverage", "forecasts"):
             frame = by_variable(frame)
         if len(frame):
-            # A model's name already spells out its swept settings.
-            swept = set(self.query.swept_keys) - {*VARIANTS, "shrinkage", "variables"}
-            frame = frame.drop(columns=[key for key in frame.columns[1:] if key in swept])
             self.chapter.tables.append(html_table(TABLES[name].description, frame, name=name, open=open))
 
     def figure(self, name: str, **filters: Any) -> None:

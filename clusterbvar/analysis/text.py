@@ -2,33 +2,38 @@
 
 import json
 import math
+import re
 import textwrap
-import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_float_dtype, is_numeric_dtype
+from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _SETTINGS = ("alpha", "kappa", "shrinkage", "level")
+_DECIMALS = {"ess": 0, "pvalue": 3, "inclusion": 3, "pit": 3, "share": 3}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROWS_AT_ONCE = 10_000
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that a name cannot steer a terminal."""
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def cells(column: pd.Series) -> list[str]:
     """A column for reading: numbers share their decimals, and what is missing is blank."""
     if not is_float_dtype(column):
         return ["" if pd.isna(value) else printable(str(value)) for value in column]
-    if column.name in _SETTINGS or "." in str(column.name).lstrip("q0123456789")[1:]:
+    if column.name in _SETTINGS or re.match(r"[a-z_]+\.", str(column.name)):
         return ["" if pd.isna(value) else f"{value:.10g}" for value in column]
+    if column.name in _DECIMALS:
+        return ["" if pd.isna(value) else f"{value:.{_DECIMALS[column.name]}f}" for value in column]
     sizes = column.abs()
     typical = sizes[(sizes > 0) & (sizes < math.inf)].quantile(0.75, interpolation="higher")
-    decimals = 3 if pd.isna(typical) else min(max(3 - math.floor(math.log10(typical)), 0), 3)
+    decimals = 3 if pd.isna(typical) else min(max(3 - math.floor(math.log10(typical)), 1), 3)
     if typical < 0.1 and sizes.max() < 0.1:
         decimals = 2 - math.floor(math.log10(typical))
     return [_number(value, decimals) for value in column]
@@ -37,36 +42,42 @@ def cells(column: pd.Series) -> list[str]:
 def _number(value: float, decimals: int) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:.2e}" if decimals > 6 or abs(value) >= 1e9 else f"{value:z.{decimals}f}"
+    # A series in small units may share a column with one in large units, and must not read as zero.
+    vanishes = 0 < abs(value) < 0.5 * 10**-decimals
+    if vanishes or decimals > 6 or abs(value) >= 1e9:
+        return f"{value:.1e}" if vanishes else f"{value:.2e}"
+    return f"{value:z.{decimals}f}"
+
+
+def without_swept(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns of swept settings, which the models' names spell out."""
+    names = "".join(map(str, frame["model"].unique())) if "model" in frame else ""
+    spelt = [key for key in frame if f"[{key}=" in names or f",{key}=" in names]
+    return frame.drop(columns=[key for key in spelt if key not in (*_SETTINGS, "variables")])
 
 
 def aligned(frame: pd.DataFrame, width: int = 80) -> tuple[list[str], str, list[str]]:
     """Caption lines, header and rows. No cell is cut short.
 
-    If the table is wider than `width`, empty columns go, and labels that all rows share move to the caption.
+    A table wider than `width` loses empty and repetitive columns: labels that all rows share go to the caption.
     """
-    columns = {printable(str(name)): cells(frame[name]) for name in frame}
-    numeric = [is_numeric_dtype(frame[name]) and not is_bool_dtype(frame[name]) for name in frame]
-    right = dict(zip(columns, numeric, strict=True))
-    widths = {name: max([len(name), *map(len, texts)]) for name, texts in columns.items()}
+    columns = {name: [printable(str(name)), *cells(frame[name])] for name in frame}
+    widths = {name: max(map(len, texts)) for name, texts in columns.items()}
     shared = []
     if sum(widths.values()) + 2 * (len(widths) - 1) > width and len(frame):
-        for name, original in zip(list(columns), frame, strict=True):
-            values = set(columns[name])
-            is_label = not is_float_dtype(frame[original]) or original in _SETTINGS
-            if values == {""}:
+        columns = {name: columns[name] for name in without_swept(frame) if any(columns[name][1:])}
+        for name, (title, *texts) in list(columns.items())[:-1]:
+            is_label = not is_float_dtype(frame[name]) or name in _SETTINGS
+            if is_label and len(texts) > 1 and len(set(texts)) == 1:
+                shared.append(f"{title}:{_GLUE}{texts[0]}")
                 del columns[name]
-            elif is_label and len(values) == 1 and len(frame) > 1 and len(columns) > 1:
-                shared.append(f"{name}:\N{NO-BREAK SPACE}{columns.pop(name)[0]}")
     gap = "  " if sum(widths[name] + 2 for name in columns) - 2 <= width else " "
-
-    def line(texts: Any) -> str:
-        pairs = zip(columns, texts, strict=True)
-        return gap.join(t.rjust(widths[n]) if right[n] else t.ljust(widths[n]) for n, t in pairs).rstrip()
-
+    for name, texts in columns.items():
+        justify = str.rjust if is_numeric_dtype(frame[name]) else str.ljust
+        columns[name] = [justify(text, widths[name]) for text in texts]
+    header, *rows = [gap.join(row).rstrip() for row in zip(*columns.values(), strict=True)] or [""]
     caption = textwrap.wrap(", ".join(shared), width, break_long_words=False, break_on_hyphens=False)
-    rows = [line(row) for row in zip(*columns.values(), strict=True)]
-    return [text.replace("\N{NO-BREAK SPACE}", " ") for text in caption], line(columns), rows
+    return [line.replace(_GLUE, " ") for line in caption], header, rows
 
 
 def _inert(value: Any) -> Any:
