@@ -2,79 +2,99 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from clusterbvar.data.dates import parse_date
-from clusterbvar.data.settings import Data, Series
-from clusterbvar.data.transforms import FRED_CODES, transform
-from clusterbvar.errors import InputError, unknown
-
-BUNDLED = Path(__file__).parent / "bundled" / "us_macro.csv"
+from clusterbvar.data.assemble import LOWER_THE_FREQUENCY, Assembly, Built
+from clusterbvar.data.grid import listed
+from clusterbvar.data.settings import Data
+from clusterbvar.errors import InputError
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Complete series on a gap-free date axis, with the later values of the exogenous ones."""
+    """The data as models see it."""
 
     frame: pd.DataFrame
+    """Float64 series on a gap-free PeriodIndex named "date", with no missing value."""
     future: pd.DataFrame
+    """The exogenous series at the dates that follow `frame`; NaN where unknown."""
     notices: list[str]
-
-
-def _dated(frame: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(frame.index, pd.PeriodIndex):
-        months = pd.PeriodIndex([pd.Period(str(date), "M") for date in frame.index])
-        frame = frame.set_axis(months.asfreq({3: "Q", 12: "Y"}.get(np.diff(months.asi8).min(), "M")))
-    return frame.reindex(pd.period_range(frame.index.min(), frame.index.max(), name="date")).astype(float)
-
-
-def _read(path: str | Path) -> tuple[pd.DataFrame, dict[str, float]]:
-    if not Path(path).is_file():
-        raise InputError(f"The data file {path} does not exist. Check the path.")
-    frame = pd.read_csv(path, index_col=0, float_precision="round_trip").dropna(how="all")
-    labels = frame.index.astype(str).str.lower().str.rstrip(":")
-    codes = frame[labels == "transform"].max().to_dict()
-    return _dated(frame[~labels.isin(["transform", "factors"])].select_dtypes("number")), codes
+    """What was trimmed, left out or assumed, for the user to read."""
 
 
 def load_panel(
     settings: Data, source: Any = None, *, modelled: Sequence[str] | None = None, exogenous: Sequence[str] = ()
 ) -> Panel:
-    """Read, transform, trim and check the series."""
-    main = _read(settings.path or BUNDLED) if source is None else (_dated(source), {})
-    entries = dict(settings.series)
-    if settings.others or not entries:
-        used = {entry.column or name for name, entry in entries.items()} | set(entries)
-        entries |= {name: Series() for name in main[0] if name not in used}
-    columns = {}
-    for name, entry in entries.items():
-        table, codes = _read(entry.path) if entry.path else main
-        column, kind = entry.column or name, entry.transform or settings.transform
-        if column not in table:
-            raise InputError(unknown("column", column, table))
-        year = {"M": 12, "Q": 4, "Y": 1}[table.index.freqstr[0]]
-        step = FRED_CODES[int(codes[column])] if kind == "fred" else kind
-        columns[name] = entry.scale * transform(table[column], step, year)
-    whole = pd.DataFrame(columns)
-    start, end = (
-        None if text is None else parse_date(text, whole.index.freqstr, f"data.{key}")
-        for key, text in (("start", settings.start), ("end", settings.end))
-    )
-    frame = whole.loc[start:end]
-    if settings.others == "complete":
-        frame = frame[[name for name in frame if name in settings.series or frame[name].notna().all()]]
-    for name in [*(modelled or ()), *exogenous]:
-        if name not in frame:
-            raise InputError(unknown("series", name, frame))
-    frame = frame[[name for name in frame if modelled is None or name in modelled or name in exogenous]]
-    frame = frame.loc[frame.dropna().index[0] : frame.dropna().index[-1]]
+    """Read, transform, trim and check the series.
+
+    Parameters
+    ----------
+    settings
+        The [data] table.
+    source
+        A DataFrame or xarray object that replaces `settings.path`.
+    modelled, exogenous
+        The series that the panel holds, which alone must be complete. By default, every series.
+    """
+    assembly = Assembly(settings, source, None if modelled is None else [*modelled, *exogenous])
+    for name in (*(modelled or ()), *exogenous):
+        assembly.require(name)
+    used = [
+        built for name, built in assembly.series.items() if modelled is None or name in (*modelled, *exogenous)
+    ]
+    if not used:
+        raise InputError("No series is modelled. Name at least one.")
+    if assembly.frequency == "daily":
+        raise InputError(f"{used[0].table.name} is daily or weekly. For a model, {LOWER_THE_FREQUENCY}")
+    dates = _shared_dates(used, assembly.start, assembly.end)
+    for built in used:
+        built.check_defined(dates)
+        built.check_complete(dates)
+    frame = _frame(used, dates)
     for name, values in frame.items():
-        if not np.isfinite(values).all():
-            raise InputError(f"'{name}' has no value at {values.index[~np.isfinite(values)][0]}.")
-        if values.nunique() == 1 and name not in exogenous:
-            raise InputError(f"'{name}' is constant. Leave it out.")
-    return Panel(frame, whole.loc[frame.index[-1] + 1 :, [name for name in frame if name in exogenous]], [])
+        if name not in exogenous and values.min() == values.max():
+            raise InputError(
+                f"The series '{name}' is constant ({values.iloc[0]:g}) from {dates[0]} to {dates[-1]}, so it "
+                "cannot be modelled. Leave it out."
+            )
+    given = [built for built in used if built.name in exogenous]
+    later = pd.period_range(dates[-1] + 1, max([dates[-1], *(built.last for built in given)]), name="date")
+    for built in given:
+        built.check_defined(later)
+    modelled_series = [built for built in used if built.name not in exogenous] or used
+    trimmed = _trimming_notices(used, modelled_series, dates, assembly.start, assembly.end)
+    return Panel(frame, _frame(given, later), assembly.notices + trimmed)
+
+
+def _frame(series: list[Built], dates: pd.PeriodIndex) -> pd.DataFrame:
+    return pd.DataFrame({built.name: built.values.reindex(dates) for built in series}, dates, dtype=float)
+
+
+def _shared_dates(used: list[Built], start: pd.Period | None, end: pd.Period | None) -> pd.PeriodIndex:
+    latest, earliest = max(used, key=lambda built: built.first), min(used, key=lambda built: built.last)
+    first, last = max(latest.first, start or latest.first), min(earliest.last, end or earliest.last)
+    if first >= last:
+        begins = f"data.start is {start}" if first == start else f"'{latest.name}' starts at {first}"
+        ends = f"data.end is {end}" if last == end else f"'{earliest.name}' ends at {last}"
+        raise InputError(
+            f"The sample has too few rows: {begins} and {ends}. Give more data, widen start and end, "
+            "or leave out a short series."
+        )
+    return pd.period_range(first, last, name="date")
+
+
+def _trimming_notices(
+    used: list[Built], modelled: list[Built], dates: pd.PeriodIndex, start: pd.Period | None, end: pd.Period | None
+) -> list[str]:
+    notices = []
+    if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled)):
+        names = listed((built.name for built in used if built.first == dates[0]), 4)
+        notices.append(f"The sample is trimmed to start at {dates[0]}, not {expected}: no earlier value for {names}.")
+    # Rows that only carry the future of exogenous series are no loss.
+    final = max(built.last if len(modelled) < len(used) else built.raw.index[-1] for built in modelled)
+    if dates[-1] < (expected := end or final):
+        names = listed((built.name for built in used if built.last == dates[-1]), 4)
+        notices.append(f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}.")
+    return notices

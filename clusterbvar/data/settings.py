@@ -1,17 +1,16 @@
 """The [data] table of a job."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from clusterbvar.data.dates import DateText
+from clusterbvar.data.fetch import is_url
 from clusterbvar.settings import Settings, one_or_many
 
-Transform = Literal["none", "log", "diff", "log_diff", "diff2", "log_diff2", "pct", "pct_diff", "yoy", "fred"]
+Transform = Literal["none", "log", "diff", "log_diff", "diff2", "log_diff2", "pct", "yoy", "fred"]
 Aggregate = Literal["mean", "last", "sum"]
-Frequency = Literal["annual", "quarterly", "monthly"]
 
 
 def _as_text(given: Any) -> Any:
@@ -22,26 +21,36 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[list[Text], BeforeValidator(one_or_many), Field(min_length=1)]
 
 
-def is_url(path: str) -> bool:
-    return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", path) is not None
-
-
 class File(Settings):
     """Which file to read, and the answers to whatever the file itself leaves open."""
 
     path: Text | None = None
+    sheet: Text | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: Texts | None = None
+    date_column: Texts | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    first_date: DateText | None = None
+    name_column: Texts | None = None
 
     def rooted(self, folder: Path) -> Self:
         """A copy in which every relative path starts at `folder`."""
         if self.path is None or is_url(self.path):
             return self
-        return self.model_copy(update={"path": str((folder / Path(self.path).expanduser()).absolute())})
+        path = Path(self.path).expanduser() if self.path.startswith("~/") else folder / self.path
+        return self.model_copy(update={"path": str(path.absolute())})
+
+    def file_keys(self) -> dict[str, Any]:
+        """The keys of this class that are set."""
+        return self.model_dump(include=set(File.model_fields), exclude_none=True)
 
 
 class Series(File):
-    """One entry of [data.series]: a column, transformed and then scaled."""
+    """One entry of [data.series]: a column that is aggregated, transformed and scaled, in that order."""
 
     column: Text | None = None
+    aggregate: Aggregate | None = None
     transform: Transform | None = None
     scale: float = 1.0
 
@@ -58,11 +67,26 @@ class Data(File):
 
     start: DateText | None = None
     end: DateText | None = None
+    frequency: Literal["annual", "quarterly", "monthly"] | None = None
+    aggregate: Aggregate | None = None
     transform: Transform = "none"
     series: dict[str, Series] = Field(default_factory=dict)
     others: Literal["all", "complete"] | None = None
+
+    @field_validator("series")
+    @classmethod
+    def _check_names(cls, series: dict[str, Series]) -> dict[str, Series]:
+        for name in series:
+            if name == "date" or not name or name != name.strip():
+                raise ValueError(f"a series cannot be called '{name}'. Give it another name.")
+        return series
 
     def rooted(self, folder: Path) -> Self:
         """A copy in which every relative path starts at `folder`."""
         series = {name: entry.rooted(folder) for name, entry in self.series.items()}
         return super().rooted(folder).model_copy(update={"series": series})
+
+    def file_of(self, entry: Series) -> File:
+        """How an entry's file is read: as this table says, unless the entry has a `path` of its own."""
+        inherited = self.file_keys() if entry.path is None else {}
+        return File(**inherited | entry.file_keys())

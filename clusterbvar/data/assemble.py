@@ -1,0 +1,221 @@
+"""The series that a [data] table asks for, from all their files, on one date axis."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clusterbvar.data.dates import ALIASES, frequency_name, parse_date
+from clusterbvar.data.grid import listed
+from clusterbvar.data.settings import Data, Series
+from clusterbvar.data.table import Table, read_table
+from clusterbvar.data.transforms import FRED_CODES, TRANSFORMS, Steps, aggregate, transform
+from clusterbvar.errors import InputError, unknown
+
+LOWER_THE_FREQUENCY = 'set frequency = "monthly" (or "quarterly", "annual") and aggregate = "mean", "last" or "sum".'
+_SUSPECT_VALUES = (-99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
+
+
+@dataclass
+class Built:
+    """One series before and after its transformation, with what is needed to explain a fault in it."""
+
+    name: str
+    table: Table
+    raw: pd.Series
+    values: pd.Series
+    steps: Steps
+    first: pd.Period
+    last: pd.Period
+    """From `first` to `last`, a date without a value is a hole and not a ragged end."""
+    partial: list[pd.Period]
+
+    def check_defined(self, dates: pd.PeriodIndex) -> None:
+        if not (undefined := dates[np.isinf(self.values.reindex(dates).to_numpy())]).size:
+            return
+        inputs = self.raw.loc[undefined[0] - self.steps.lost(frequency_name(dates.freqstr)) : undefined[0]]
+        culprits = inputs[inputs <= 0 if self.steps.log else inputs == 0]
+        if culprits.empty:
+            raise InputError(f"The series '{self.name}' overflows at {undefined[0]}. Check its values and scale.")
+        need = "a log needs positive values" if self.steps.log else "a percent change cannot start from zero"
+        raise InputError(
+            f"{self.table.name}: the series '{self.name}' is {culprits.iloc[0]:g} at {culprits.index[0]}, but "
+            f"{need}. Choose another transform, or a start or end that leaves this date out."
+        )
+
+    def check_complete(self, dates: pd.PeriodIndex) -> None:
+        if not (holes := dates[self.values.reindex(dates).isna().to_numpy()]).size:
+            return
+        earlier = self.raw.loc[: holes[0]]
+        date = earlier.index[earlier.isna()][-1]
+        if date in self.partial:
+            fault = f"the series '{self.name}' has too few values in {date} to aggregate"
+        elif date not in self.table.dates.asfreq(dates.freq):
+            fault = f"there is a gap in the dates: {date} is missing"
+        else:
+            fault = f"the series '{self.name}' has a gap: its value at {date} is missing"
+        raise InputError(
+            f"{self.table.name}: {fault}, inside the sample. Fill it in, or avoid it with "
+            f'start = "{holes[-1] + 1}" or end = "{holes[0] - 1}".'
+        )
+
+
+class Assembly:
+    """Reads and transforms every [data.series] entry, and of the other columns those that are `wanted`."""
+
+    def __init__(self, settings: Data, source: Any = None, wanted: Collection[str] | None = None) -> None:
+        self.settings, self.source = settings, source
+        self.notices: list[str] = []
+        self._tables: dict[str, Table] = {}
+        self._dropped: dict[str, str] = {}
+        entries = dict(settings.series)
+        others = self._others() if settings.others or not entries else []
+        for name in wanted or ():
+            if name not in entries and name not in others:
+                raise InputError(unknown("series", name, [*entries, *others]))
+        if wanted and settings.others != "complete":
+            others = [name for name in others if name in wanted]
+        entries |= dict.fromkeys(others, Series())
+        if not entries:
+            raise InputError("The data has no series with a value. Check the file.")
+        self.frequency = self._frequency([self._table(entry) for entry in entries.values()])
+        self.series = {name: self._build(name, entry) for name, entry in entries.items()}
+        self.start, self.end = (
+            None if text is None else parse_date(text, ALIASES[self.frequency], key, last=key == "data.end")
+            for key, text in (("data.start", settings.start), ("data.end", settings.end))
+        )
+        if self.start and self.end and self.start > self.end:
+            raise InputError(f"data.start ({self.start}) comes after data.end ({self.end}). Correct one of them.")
+        if settings.others == "complete" and others:
+            self._drop_incomplete(others)
+
+    def require(self, name: str) -> None:
+        """Refuse a name that is not among the series."""
+        if name in self._dropped:
+            raise InputError(
+                f"The series '{name}' is {self._dropped[name]}, so others = \"complete\" leaves it out. "
+                "Name it in [data.series] to keep it, or change start and end."
+            )
+        if name not in self.series:
+            raise InputError(unknown("series", name, self.series))
+
+    def frame(self) -> pd.DataFrame:
+        """Everything from start to end at the dates that the files have, ragged ends and holes included."""
+        frame = pd.DataFrame({name: built.values for name, built in self.series.items()}).sort_index()
+        dated = np.concatenate([table.dates.asfreq(frame.index.freq).asi8 for table in self._tables.values()])
+        frame = frame[np.isin(frame.index.asi8, dated)].loc[self.start : self.end].rename_axis("date")
+        if frame.empty:
+            raise InputError("No date of the data lies between start and end. Correct them.")
+        for built in self.series.values():
+            built.check_defined(frame.index)
+        return frame
+
+    def gaps(self, dates: pd.PeriodIndex) -> list[str]:
+        """Notices of what a model would refuse among the `dates` of `frame`."""
+        if self.frequency == "daily":
+            return []
+        absent = pd.period_range(dates[0], dates[-1]).difference(dates)
+        holed = [
+            name
+            for name, built in self.series.items()
+            if built.values.reindex(dates).loc[built.first : built.last].isna().any()
+        ]
+        notices = [f"There is a gap in the dates: no row for {listed(absent, 4)}."] if len(absent) else []
+        return notices + [f"Values are missing inside {listed(holed)}."] * bool(holed)
+
+    def _table(self, entry: Series) -> Table:
+        file = self.settings.file_of(entry)
+        key = file.model_dump_json()
+        if key not in self._tables:
+            source = self.source if entry.path is None else None
+            self._tables[key] = read_table(file, source, self.settings.frequency)
+            self.notices += self._tables[key].notices
+        return self._tables[key]
+
+    def _others(self) -> list[str]:
+        main = self._table(Series())
+        if main.unusable:
+            self.notices.append(f"Columns without numbers are left out: {listed(main.unusable)}.")
+        entries = self.settings.series
+        used = {main.find(entry.column or name) for name, entry in entries.items() if self._table(entry) is main}
+        return [name for name in main.series if name not in used and name not in entries]
+
+    def _frequency(self, tables: list[Table]) -> str:
+        found = {frequency_name(table.dates.freqstr): table.name for table in tables}
+        lowest = min(found, key=list(ALIASES).index)
+        wanted = self.settings.frequency
+        if wanted is None and len(found) > 1:
+            raise InputError(
+                f"The files differ in frequency: {listed(f'{name} is {kind}' for kind, name in found.items())}. "
+                f'Set frequency = "{lowest}", and aggregate = "mean", "last" or "sum".'
+            )
+        if wanted and list(ALIASES).index(wanted) > list(ALIASES).index(lowest):
+            raise InputError(f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{lowest}".')
+        return wanted or lowest
+
+    def _build(self, name: str, entry: Series) -> Built:
+        table = self._table(entry)
+        column = table.find(entry.column or name)
+        raw, partial = table.values(column), []
+        if (suspect := raw[raw.isin(_SUSPECT_VALUES)]).size:
+            self.notices.append(
+                f"'{name}' is {suspect.iloc[0]:g} at {suspect.index[0]}. If that stands for no value, "
+                f"set missing = [{suspect.iloc[0]:g}]."
+            )
+        if (own := frequency_name(table.dates.freqstr)) != self.frequency:
+            if not (how := entry.aggregate or self.settings.aggregate):
+                raise InputError(
+                    f"{table.name} is {own}. Say how '{name}' becomes {self.frequency}: "
+                    'set aggregate = "mean", "last" or "sum".'
+                )
+            raw, partial = aggregate(raw, self.frequency, how)
+            if raw.isna().all():
+                raise InputError(f"{table.name}: '{name}' has no complete {self.frequency} period. Leave it out.")
+            if partial:
+                self.notices.append(f"'{name}' covers only part of {listed(partial, 4)}, and gets no value there.")
+        elif entry.aggregate and self.settings.frequency is None:
+            raise InputError(f"'{name}' has aggregate but [data] has no frequency to aggregate to. Set both.")
+        if self.frequency != "daily":
+            raw = raw.reindex(pd.period_range(raw.index[0], raw.index[-1]))
+        steps = self._steps(name, entry.transform or self.settings.transform, table, column)
+        values = raw if steps == Steps() else transform(raw, steps)
+        first = raw.first_valid_index() + steps.lost(self.frequency)
+        return Built(name, table, raw, entry.scale * values, steps, first, raw.last_valid_index(), partial)
+
+    def _steps(self, name: str, kind: str, table: Table, column: str) -> Steps:
+        if kind != "none" and self.frequency == "daily":
+            raise InputError(f"{table.name} is daily. To transform '{name}', {LOWER_THE_FREQUENCY}")
+        if kind != "fred":
+            return TRANSFORMS[kind]
+        if (code := table.fred_codes.get(column, "").removesuffix(".0")) not in FRED_CODES:
+            raise InputError(
+                f"{table.name} gives '{column}' no FRED transformation code from 1 to 7. Use a raw FRED-MD or "
+                'FRED-QD file, or name a transformation, as in transform = "log_diff".'
+            )
+        return FRED_CODES[code]
+
+    def _drop_incomplete(self, others: list[str]) -> None:
+        candidates = [self.series[name] for name in others]
+        named = [self.series[name] for name in self.settings.series]
+        # Without a start or an end, take the dates that most columns have, less what transformations cost.
+        starts = sorted(built.raw.first_valid_index() for built in candidates)
+        ends = sorted(built.last for built in candidates)
+        earliest = starts[0] + max(built.steps.lost(self.frequency) for built in candidates)
+        usual = starts[len(starts) // 2] + (earliest - starts[0]).n
+        first = max([max(self.start, earliest) if self.start else usual, *(built.first for built in named)])
+        last = min([min(self.end, ends[-1]) if self.end else ends[len(ends) // 2], *(built.last for built in named)])
+        dates = pd.period_range(first, last)
+        dropped = [built.name for built in candidates if not np.isfinite(built.values.reindex(dates)).all()]
+        reason = f"not complete from {first} to {last}"
+        if len(dropped) == len(candidates):
+            # A gap in the dates hits every series, and deserves its own message.
+            candidates[0].check_complete(dates[~dates.isin(candidates[0].table.dates.asfreq(dates.freq))])
+        if len(dropped) == len(self.series):
+            raise InputError(f"Every series is {reason}. Change start and end.")
+        for name in dropped:
+            del self.series[name]
+            self._dropped[name] = reason
+        if dropped:
+            self.notices.append(f"Left out, as {reason}: {', '.join(dropped)}.")
