@@ -40,6 +40,11 @@ TABLES = {
     "inclusion": Entry("selection", "The probability that DDS includes a variable"),
     "dimension": Entry("selection", "The distribution of DDS's number of variables"),
     "top_models": Entry("selection", "The most probable models, with their odds"),
+    "irf": Entry("from_draws", "Impulse responses with bands"),
+    "fevd": Entry("from_draws", "Forecast error variance decompositions"),
+    "event": Entry("from_draws", "The probability of an event"),
+    "conditional": Entry("from_draws", "Forecasts given a path for some variables"),
+    "kl": Entry("from_draws", "The Kullback-Leibler distance between two models"),
     "study_coefficients": Entry("monte_carlo", "Average coefficients against the truth"),
     "study_psi": Entry("monte_carlo", "Average Psi against the truth"),
     "study_steady_state": Entry("monte_carlo", "Average steady states against the truth"),
@@ -60,6 +65,7 @@ FIGURES = {
     "breaks": Entry("figures.choices", "Break probabilities and the number of regimes"),
     "paths": Entry("figures.posteriors", "Paths of drifting coefficients"),
     "steady_state": Entry("figures.posteriors", "Steady states: prior against posterior"),
+    "irf": Entry("figures.responses", "Impulse responses with bands"),
     "traces": Entry("figures.posteriors", "Traces of the parameters that mix worst"),
 }
 

@@ -137,7 +137,11 @@ def _study(results: "Results") -> Iterator[Section]:
 
 
 def _recovery(table: pd.DataFrame) -> pd.DataFrame:
-    """Per model, the averages over the true zeros and over the other coefficients."""
+    """Every coefficient, or if there are many, averages over the true zeros and over the others."""
+    if len(table) <= MOST_ROWS:
+        return _named(table)[
+            ["model", "equation", "regressor", "truth", "mean", "mean_se", "sd", "inclusion"]
+        ]
     table = _named(table[table["truth"].notna()])
     table = table.assign(
         coefficients=(table["truth"] == 0).map({True: "true zeros", False: "others"}),

@@ -7,10 +7,13 @@ from typing import Any, get_type_hints
 
 from clusterbvar.errors import InputError
 
+_ALWAYS_FILTERS = ("origin", "replication")
+
 
 def option_names(function: Callable[..., Any]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
-    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    names = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    return [name for name in names if name not in _ALWAYS_FILTERS]
 
 
 def checked_options(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import xarray as xr
 from clusterbvar.analysis.query import Query, tidy
 
 BREAKS = "an ssvs model with breaks"
+_PARAMETER_AXES = ("equation", "other_equation", "regressor")
 COUNTED_FROM = 0.16
 """Jochmann, Koop and Strachan's BIC counts a coefficient from this inclusion probability (footnote 5)."""
 
@@ -151,23 +152,14 @@ def diagnostics(query: Query) -> pd.DataFrame:
 
 def bic(query: Query) -> pd.DataFrame:
     def rows(model: str) -> pd.DataFrame:
-        names = [
-            "log_likelihood",
-            "observations",
-            "parameter_count",
-            "coef_mean",
-            "inclusion",
-            "psi_inclusion",
-        ]
-        stored = query.read(model, "summary", names, last=True)
+        names = ["log_likelihood", "observations", "parameter_count"]
+        names += ["coef_mean", "inclusion", "psi_inclusion"]
+        stored = query.read(model, "summary", names, last=True, keep=_PARAMETER_AXES)
         count = stored["parameter_count"] if "parameter_count" in stored else _count_parameters(stored)
         fit = stored[["log_likelihood", "observations"]].assign(parameters=count)
         fit["bic"] = -2 * fit["log_likelihood"] + fit["parameters"] * np.log(fit["observations"])
         return tidy(fit, written=["log_likelihood"]).astype({"observations": int})
 
-    for key in ("variable", "equation", "regressor", "other_equation"):
-        if key in query.filters:
-            raise query.not_applicable(f"the whole model, so leave out the filter on {key}")
     return query.gather("summary/log_likelihood", "a model with a likelihood, such as var or ssvs", rows)
 
 

@@ -1,7 +1,6 @@
 """One question to a store: the models and labels that it asks for, read as narrowly as possible."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +37,7 @@ class Query:
         given = {key: as_list(value) for key, value in (filters or {}).items() if value is not None}
         self.filters = {key: values for key, values in given.items() if values}
         self._datasets: dict[str, xr.Dataset | None] = {}
-        self._labels_seen: dict[str, dict[Any, None]] = defaultdict(dict)
+        self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
         self.swept_keys = list({key: None for model in store.models.values() for key in model["swept"]})
         self.chosen = self._choose_models()
 
@@ -72,7 +71,7 @@ class Query:
         for key in self.swept_keys:
             if key in self.filters and key not in VARIANTS:
                 values = {name: as_cell(m["swept"][key]) for name, m in models.items() if key in m["swept"]}
-                self._labels_seen[key] = dict.fromkeys(values.values())
+                self._see(key, values.values())
                 self._check_labels(key)
                 chosen = [n for n in chosen if n in values and matching([values[n]], self.filters[key])[0]]
         if not chosen:
@@ -134,7 +133,7 @@ class Query:
         wanted = self.filters.get(key) if wanted is None else wanted
         if wanted is None:
             return np.ones(len(labels), dtype=bool)
-        self._labels_seen[key].update(dict.fromkeys(np.asarray(labels).tolist()))
+        self._see(key, labels)
         if key not in DATE_KEYS:
             return matching(labels, wanted)
         windows = [value for value in wanted if value != "last"]
@@ -205,12 +204,12 @@ class Query:
                 continue
             column = "equation" if key == "variable" and key not in table else key
             # Origins are chosen on reading, where "last" is each model's own.
-            if column in table and not (key == "origin" and key in self._labels_seen):
+            if column in table and not (key == "origin" and self._seen(key) is not None):
                 labels = table[column].dropna().unique()
                 labels = sorted(labels) if key in DATE_KEYS else list(labels)
                 passing = [label for label, ok in zip(labels, self.mask(key, labels), strict=True) if ok]
                 table = table[table[column].isna() | table[column].isin(passing)]
-            elif key not in self._labels_seen:
+            elif self._seen(key) is None:
                 if key in (*_COMMON_KEYS, *VARIANTS, "replication"):
                     raise InputError(f"There is no {key} to filter by here. Leave that filter out.")
                 known = dict.fromkeys([*options, *_COMMON_KEYS, *self.swept_keys, *table.columns])
@@ -218,16 +217,25 @@ class Query:
             self._check_labels(key)
         return table.reset_index(drop=True)
 
+    def _see(self, key: str, labels: Iterable[Any]) -> None:
+        """Note what a filter was tried on. A filter that `narrowed` replaced was not tried."""
+        record = self._labels_seen.setdefault((key, repr(self.filters.get(key))), {})
+        record.update(dict.fromkeys(labels))
+
+    def _seen(self, key: str) -> dict[Any, None] | None:
+        return self._labels_seen.get((key, repr(self.filters.get(key))))
+
     def _check_labels(self, key: str) -> None:
-        labels = list(self._labels_seen[key])
+        labels = list(self._seen(key) or ())
         for value in self.filters[key] if labels else ():
             if self.mask(key, labels, [value]).any():
                 continue
             if key in DATE_KEYS:
                 raise InputError(f"No {key} matches {value}. Choose from {min(labels)} to {max(labels)}.")
-            if not isinstance(labels[0], str):
+            is_series = key == "variable" and str(value) in self.store.data().indexes["series"]
+            if is_series or not isinstance(labels[0], str):
                 shown = ", ".join(map(str, labels[:24])) + (", ..." if len(labels) > 24 else "")
-                raise InputError(f"There is no {key} {value}. Choose from: {shown}.")
+                raise InputError(f"There is no {key} {value} here. Choose from: {shown}.")
             raise InputError(unknown(key, value, labels))
 
 

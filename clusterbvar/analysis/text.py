@@ -59,7 +59,7 @@ def without_swept(frame: pd.DataFrame) -> pd.DataFrame:
 def aligned(frame: pd.DataFrame, width: int = 80) -> tuple[list[str], str, list[str]]:
     """Caption lines, header and rows. No cell is cut short.
 
-    A table wider than `width` loses empty and repetitive columns: labels that all rows share go to the caption.
+    A table wider than `width` loses its empty columns, and labels that all rows share go to the caption.
     """
     columns = {name: [printable(str(name)), *cells(frame[name])] for name in frame}
     widths = {name: max(map(len, texts)) for name, texts in columns.items()}

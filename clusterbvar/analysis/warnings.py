@@ -36,14 +36,14 @@ class Check(NamedTuple):
 def _disagree(worst: Breach, where: str) -> str:
     return (
         f"the chains disagree {where} (R-hat up to {worst.value:.2f}, for {worst.labels['parameter']}), so "
-        "these results are unreliable. Raise burn and draws under [sampler]."
+        "those results are unreliable. Raise burn and draws under [sampler]."
     )
 
 
 def _few_draws(worst: Breach, where: str) -> str:
     return (
         f"there are few effective draws {where} (as few as {worst.value:.0f}, for "
-        f"{worst.labels['parameter']}), so these results are noisy. Raise draws under [sampler]."
+        f"{worst.labels['parameter']}), so those results are noisy. Raise draws under [sampler]."
     )
 
 

@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -95,6 +95,19 @@ def legend(figure: Figure, handles: dict[str, Any]) -> None:
     )
 
 
+def bands(axes: Axes, x: Any, rows: pd.DataFrame, heights: Callable[[str], Any]) -> dict[str, Any]:
+    """Shade between the outermost quantile columns of `rows`, then darker between the next, and so on."""
+    levels = sorted((float(name[1:]), name) for name in rows.filter(regex=r"^q\d").dropna(axis=1))
+    handles = {}
+    for i in range(len(levels) // 2):
+        (low, lower), (high, upper) = levels[i], levels[-1 - i]
+        shade = SHADES(0.13 + 0.36 * i / (len(levels) // 2))
+        handles[f"{low:g}% to {high:g}%"] = axes.fill_between(
+            x, heights(lower), heights(upper), color=shade, lw=0
+        )
+    return handles
+
+
 def positions(query: Query, dates: Any) -> np.ndarray:
     """Dates as numbers of periods, for the x axis."""
     return pd.PeriodIndex(list(dates), freq=query.store.attributes["frequency"]).asi8
@@ -118,6 +131,13 @@ def date_axis(query: Query, axes: Axes, first: int, last: int, most: int = 5) ->
 def first(items: Sequence[Item], most: int, what: str) -> tuple[list[Item], str]:
     """As many as a figure holds, and a sentence for the subtitle if some are left out."""
     return list(items[:most]), f" Showing {most} of {len(items)} {what}." if len(items) > most else ""
+
+
+def first_replication(query: Query) -> Query:
+    data = query.store.data()
+    if "replication" not in data.dims or "replication" in query.filters:
+        return query
+    return query.narrowed(replication=data["replication"].values[0])
 
 
 def one_case(query: Query, table: pd.DataFrame, *axes: str) -> tuple[pd.DataFrame, str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from clusterbvar.analysis import parameters, selection
 from clusterbvar.analysis.figures import canvas
@@ -50,11 +51,11 @@ def _scale(figure: Figure, image: Any, panels: list[Axes]) -> None:
 
 
 def inclusion_map(query: Query) -> Figure:
-    query.models("summary/inclusion", needs := "a model with selection: ssvs, or var or tvp with selection")
-    selecting = [name for name in query.chosen if query.has(name, "summary/rhat")]
-    selecting = [name for name in selecting if query.has(name, "summary/inclusion")]
+    selecting = [
+        m for m in query.chosen if query.has(m, "summary/inclusion") and query.has(m, "summary/coef_mean")
+    ]
     if not selecting:
-        raise query.not_applicable(needs)
+        raise query.not_applicable("an ssvs model, or a var or tvp with selection")
     models, note = canvas.first(selecting, 6, "models")
     query = query.narrowed(model=models)
     table, case = canvas.one_case(query, parameters.coefficients(query), "horizon", "origin")
@@ -121,18 +122,26 @@ def dimension(query: Query) -> Figure:
     figure, panels = canvas.panels("Dimension over time", subtitle, len(models), columns=1)
     for name, axes in zip(models, panels, strict=True):
         one, start = _over_time(query, table[table["label"] == name], "dimension")
-        sizes, below = one.index.to_numpy(), one.cumsum().to_numpy()
-        low, high = (
-            np.where(one.notna().all(), sizes[(below >= q).argmax(axis=0)], np.nan) for q in (0.05, 0.95)
+        sizes = one.index.to_numpy()
+        extent = (start - 0.5, one.columns[-1] + 0.5, sizes[0] - 0.5, sizes[-1] + 0.5)
+        # Up to 2, so that the darkest shade still shows the lines.
+        axes.imshow(
+            one,
+            canvas.SHADES,
+            vmin=0,
+            vmax=2,
+            aspect="auto",
+            origin="lower",
+            extent=extent,
+            interpolation="nearest",
         )
+        axes.grid(visible=False)
         best = selected[selected["label"] == name]
         when = canvas.positions(query, best["origin"])
         handles = {
             "selected": axes.plot(when, best["dimension"], "o", color=canvas.ORANGE, ms=2.2, zorder=4)[0],
-            "mean": axes.plot(one.columns, sizes @ one.to_numpy(), color=canvas.BLUE, lw=1.5)[0],
-            "5% to 95%": axes.fill_between(
-                one.columns, low, high, step="mid", color=canvas.SHADES(0.13), lw=0
-            ),
+            "mean": axes.plot(one.columns, sizes @ one.to_numpy(), color=canvas.INK, lw=1.3)[0],
+            "probability": Patch(color=canvas.SHADES(0.33)),
         }
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
         canvas.date_axis(query, axes, start, one.columns[-1], most=10)

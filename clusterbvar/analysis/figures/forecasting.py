@@ -1,5 +1,6 @@
 """Forecasts and their accuracy."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,57 +15,48 @@ from clusterbvar.analysis.forecasts import forecasts
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
 
 
-def _grid(table: pd.DataFrame) -> tuple[list[tuple[str, str]], int, str]:
-    """The (label, variable) of each panel, the number of columns, and what was left out."""
+def _grid(
+    table: pd.DataFrame, title: str, subtitle: str, height: float, **options: Any
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A panel, with its rows, for each model and variable: models down, variables across."""
     names = table["variable"].value_counts(sort=False).sort_values(ascending=False, kind="stable").index
     variables, fewer_variables = canvas.first(names, 12 if table["label"].nunique() == 1 else 4, "variables")
     table = table[table["variable"].isin(variables)]
     models, fewer_models = canvas.some_forecasters(table, 12 if len(variables) == 1 else 6)
-    pairs = [(model, variable) for model in models for variable in variables]
+    groups = dict(list(table.groupby(["label", "variable"])))
+    # Models that lack some of the variables come last, so that the columns above them line up.
+    models.sort(key=lambda model: any((model, variable) not in groups for variable in variables))
+    pairs = [pair for pair in product(models, variables) if pair in groups]
     columns = len(variables) if min(len(variables), len(models)) > 1 else canvas.columns_for(len(pairs))
-    return pairs, columns, fewer_models + fewer_variables
-
-
-def _panel_rows(table: pd.DataFrame, pairs: list[tuple[str, str]], panels: list[Axes]) -> Any:
-    """Each titled panel with its rows; panels without any are hidden."""
-    for (name, variable), axes in zip(pairs, panels, strict=True):
-        rows = table[(table["label"] == name) & (table["variable"] == variable)]
-        if rows.empty:
-            axes.set_visible(False)
-        else:
-            canvas.heading(axes, f"{variable} · {name}")
-            yield axes, rows
+    title += f" of {variables[0]}" if len(variables) == 1 else ""
+    title += f": {models[0]}" if len(models) == 1 and len(variables) > 1 else ""
+    subtitle += fewer_models + fewer_variables
+    figure, panels = canvas.panels(title, subtitle, len(pairs), columns, height, **options)
+    for (model, variable), axes in zip(pairs, panels, strict=True):
+        named = [variable] * (len(variables) > 1) + [model] * (len(models) > 1 or len(variables) == 1)
+        canvas.heading(axes, " · ".join(named))
+    return figure, [(axes, groups[pair]) for pair, axes in zip(pairs, panels, strict=True)]
 
 
 def fan(query: Query, *, history: PositiveInt = 20) -> Figure:
-    query = _first_replication(query.narrowed(origin=query.filters.get("origin", "last")))
+    query = canvas.first_replication(query.narrowed(origin=query.filters.get("origin", "last")))
     table, case = canvas.one_case(query, forecasts(query), "replication", "origin")
     table = table[table["variable"] != JOINT]
     if table.empty:
         raise NotApplicable("A fan chart shows single variables. Choose one.")
-    pairs, columns, note = _grid(table)
-    figure, panels = canvas.panels(
-        "Forecasts", f"Predictive distributions.{case}{note}", len(pairs), columns, 2
-    )
+    figure, panels = _grid(table, "Forecasts", f"Predictive distributions.{case}", height=2)
     data = query.store.data()
     if "replication" in data.dims:
         data = data.sel(replication=table["replication"].iloc[0])
     handles: dict[str, Any] = {}
     first_of: dict[str, Axes] = {}
-    for axes, rows in _panel_rows(table, pairs, panels):
+    for axes, rows in panels:
         variable = rows["variable"].iloc[0]
         if first_of.setdefault(variable, axes) is not axes:
             axes.sharey(first_of[variable])
         handles |= _draw_fan(query, axes, rows, data.sel(series=variable).values, history)
     canvas.legend(figure, handles)
     return figure
-
-
-def _first_replication(query: Query) -> Query:
-    data = query.store.data()
-    if "replication" not in data.dims or "replication" in query.filters:
-        return query
-    return query.narrowed(replication=data["replication"].values[0])
 
 
 def _draw_fan(
@@ -81,13 +73,7 @@ def _draw_fan(
 
     mean_style: dict[str, Any] = {"color": canvas.BLUE, "lw": 1.6, "marker": "o", "ms": 2.5, "zorder": 3}
     handles["mean"] = axes.plot(ahead, path("mean"), markevery=slice(1, None), **mean_style)[0]
-    levels = sorted((float(name[1:]), name) for name in rows.filter(regex=r"^q\d").dropna(axis=1))
-    for i in range(len(levels) // 2):
-        (low, lower), (high, upper) = levels[i], levels[-1 - i]
-        shade = canvas.SHADES(0.13 + 0.36 * i / (len(levels) // 2))
-        handles[f"{low:g}% to {high:g}%"] = axes.fill_between(
-            ahead, path(lower), path(upper), color=shade, lw=0
-        )
+    handles |= canvas.bands(axes, ahead, rows, path)
     axes.axvline(ahead[0], color=canvas.MUTED, lw=0.6, ls=":")
     canvas.date_axis(query, axes, past[0], ahead[-1], most=4)
     return handles
@@ -107,7 +93,11 @@ def relative(query: Query, *, benchmark: str | None = None) -> Figure:
         note += f" Showing the best {len(models)} of {table['label'].nunique()} models."
     subtitle = f"Root mean squared forecast error over that of {name}: below 1 is better.{note}"
     figure, panels = canvas.panels(
-        "Relative accuracy", subtitle, len(variables), canvas.columns_for(len(variables))
+        "Relative accuracy",
+        subtitle,
+        len(variables),
+        canvas.columns_for(len(variables)),
+        height=3.3 if len(variables) <= 3 else 2.6,
     )
     horizons = sorted(table["horizon"].unique())
     handles = {}
@@ -129,10 +119,9 @@ def relative(query: Query, *, benchmark: str | None = None) -> Figure:
 
 def pits(query: Query, *, bins: PositiveInt = 10) -> Figure:
     table, case = canvas.one_case(query, comparisons.pits(query, bins=bins), "horizon")
-    pairs, columns, note = _grid(table)
-    subtitle = f"Where outcomes fell in the predictive distribution: flat is calibrated.{case}{note}"
-    figure, panels = canvas.panels("Calibration", subtitle, len(pairs), columns, 1.45, sharey=True)
-    for axes, rows in _panel_rows(table, pairs, panels):
+    subtitle = f"Where outcomes fell in the predictive distribution: flat is calibrated.{case}"
+    figure, panels = _grid(table, "Calibration", subtitle, height=1.45, sharey=True)
+    for axes, rows in panels:
         axes.bar(rows["lower"] + 0.5 / bins, rows["share"], 0.9 / bins, color=canvas.SHADES(0.45))
         axes.axhline(1 / bins, color=canvas.INK, lw=0.9)
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
