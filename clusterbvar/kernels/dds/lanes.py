@@ -16,6 +16,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
 
+from clusterbvar.kernels.dds.memory import aligned_zeros
+
 LANES = 16
 
 # For the small steps of a kernel, which allocate nothing and so need no reference counts.
@@ -28,12 +30,9 @@ _INDEX = ir.IntType(32)
 _FLAGS = ("contract",)
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """A (*shape, LANES) array that starts on a cache line."""
-    size = math.prod(shape) * LANES
-    spare = np.zeros(size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + size].reshape(*shape, LANES)
+def zero_lanes(*shape: int) -> np.ndarray:
+    """A (*shape, LANES) array, aligned as lanes must be."""
+    return aligned_zeros(*shape, LANES, boundary=LANES)
 
 
 def tiled(values: np.ndarray) -> np.ndarray:
@@ -118,6 +117,27 @@ def as_lanes(_: Any, array: Any) -> Any:
         return view._getvalue()
 
     return viewed(array), generate
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """An array from `zero_lanes` as one flat run of lanes, which is indexed without any test of the sign."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.bitcast(data, _REALS.as_pointer())
+
+    return types.CPointer(_lanes)(array), generate
+
+
+@intrinsic
+def registers(_: Any, sized: Any) -> Any:
+    """Room for len(sized)² lanes, where `sized` is a tuple. The compiler keeps what it can in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, _REALS, size=len(sized) ** 2)
+
+    return types.CPointer(_lanes)(sized), generate
 
 
 @intrinsic

@@ -3,11 +3,14 @@
 With n variables and k regressors the state has K = nk entries, equation by equation, and Z = I ⊗ x'.
 A date lowers P by W'W, where W = L⁻¹ Z P and L L' is the predictive covariance. That is nearly all the work,
 so the W of several dates wait and are applied as one matrix product, to the lower blocks of P alone.
+Rows of length K are padded with zeros to whole cache lines.
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from clusterbvar.kernels.dds.blas import gemm
+from clusterbvar.kernels.dds.memory import LINE, aligned_zeros
 from clusterbvar.kernels.jit import kernel
 
 WAITING_DATES = 4
@@ -39,19 +42,22 @@ class SystemFilter:
     ) -> None:
         (dates, k), n = x.shape, y.shape[1]
         self.date = 0
-        self.coef = np.zeros((n, k))
+        width = _whole_lines(n * k)
+        self._state = aligned_zeros(1, width)
+        self.coef = self._state[0, : n * k].reshape(n, k)
         self.sigma = sigma.copy()
         self.means = np.zeros((dates, targets))
         """The targets' predictive at each date passed; so is `covariances`."""
         self.covariances = np.tile(np.eye(targets), (dates, 1, 1))
         self._data = x, y, decay
-        self._covariance = np.diag(np.tile(prior_variance, n))
-        self._cross = np.zeros((WAITING_DATES, n, n * k))
-        self._gains = np.zeros((WAITING_DATES * n, n * k))
+        self._covariance = aligned_zeros(n * k, width)
+        np.fill_diagonal(self._covariance, prior_variance)
+        self._cross = aligned_zeros(WAITING_DATES, n, width)
+        self._gains = aligned_zeros(WAITING_DATES * n, width)
 
     def advance(self, stop: int) -> None:
         """Take in the dates before `stop`."""
-        state = self.coef, self._covariance, self.sigma, self._cross, self._gains
+        state = self._state, self._covariance, self.sigma, self._cross, self._gains
         _filter(*self._data, *state, self.means, self.covariances, self.date, stop)
         self.date = stop
 
@@ -59,7 +65,7 @@ class SystemFilter:
         """(n, k, k): the covariance of each equation's coefficients."""
         n, k = self.coef.shape
         waiting = self._waiting_gains().reshape(-1, n, k).transpose(1, 0, 2)
-        blocks = np.einsum("iaib->iab", self._covariance.reshape(n, k, n, k))
+        blocks = np.einsum("iaib->iab", self._covariance[:, : n * k].reshape(n, k, n, k))
         return blocks - waiting.transpose(0, 2, 1) @ waiting
 
     def covariance_of(self, weights: np.ndarray) -> np.ndarray:
@@ -72,7 +78,12 @@ class SystemFilter:
         return lower + lower.mT - waiting @ waiting.mT
 
     def _waiting_gains(self) -> np.ndarray:
-        return self._gains[: self.date % WAITING_DATES * len(self.coef)]
+        return self._gains[: self.date % WAITING_DATES * len(self.coef), : self.coef.size]
+
+
+@register_jitable
+def _whole_lines(length: int) -> int:
+    return -(-length // LINE) * LINE
 
 
 @kernel
@@ -80,7 +91,7 @@ def _filter(
     x: np.ndarray,
     y: np.ndarray,
     decay: np.ndarray,
-    coef: np.ndarray,
+    state: np.ndarray,
     covariance: np.ndarray,
     sigma: np.ndarray,
     cross: np.ndarray,
@@ -91,9 +102,9 @@ def _filter(
     stop: int,
 ) -> None:
     """Dates `start` to `stop`. P is `covariance` (K, K) less W'W for the waiting rows of `gains`."""
-    n, k = coef.shape
+    n, k = y.shape[1], x.shape[1]
     overlap, predictive, whitener = np.empty((len(gains), n)), np.empty((n, n)), np.zeros((n, n))
-    error, surprise, state = np.empty(n), np.empty((1, n)), coef.reshape(1, n * k)
+    error, surprise = np.empty(n), np.empty((1, n))
     for t in range(start, stop):
         place = t % WAITING_DATES
         waiting = place * n
@@ -160,9 +171,10 @@ def _cross_covariances(x: np.ndarray, covariance: np.ndarray, cross: np.ndarray)
     n, k = cross.shape[1], x.shape[1]
     for i in range(n):
         start, stop = i * k, (i + 1) * k
-        gemm(1.0, x, False, covariance[start:stop, :stop], False, 0.0, cross[:, i, :stop])
+        width = _whole_lines(stop)
+        gemm(1.0, x, False, covariance[start:stop, :width], False, 0.0, cross[:, i, :width])
         if i < n - 1:
-            gemm(1.0, x, False, covariance[stop:, start:stop], True, 0.0, cross[:, i, stop:])
+            gemm(1.0, x, False, covariance[stop:, start:stop], True, 0.0, cross[:, i, stop : n * k])
 
 
 @kernel(_nrt=False)
@@ -170,7 +182,8 @@ def _apply_gains(gains: np.ndarray, k: int, covariance: np.ndarray) -> None:
     """P ← P − W'W."""
     for start in range(0, len(covariance), k):
         stop = start + k
-        gemm(-1.0, gains[:, start:stop], True, gains[:, :stop], False, 1.0, covariance[start:stop, :stop])
+        width = _whole_lines(stop)
+        gemm(-1.0, gains[:, start:stop], True, gains[:, :width], False, 1.0, covariance[start:stop, :width])
 
 
 @kernel(_nrt=False)

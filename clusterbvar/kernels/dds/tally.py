@@ -11,7 +11,6 @@ import numpy as np
 
 from clusterbvar.kernels.dds.lanes import (
     LANES,
-    aligned_zeros,
     any_reaches,
     as_lanes,
     every,
@@ -23,6 +22,7 @@ from clusterbvar.kernels.dds.lanes import (
     running_sum,
     tiled,
     where_above,
+    zero_lanes,
 )
 from clusterbvar.kernels.jit import kernel
 
@@ -58,16 +58,16 @@ class Tally:
         densities = targets + (targets > 1)
         self._outcomes, self._alphas, self._wanted = tiled(outcomes), alphas, wanted
         lead = len(self._outcomes), len(alphas)
-        self._peak = aligned_zeros(*lead, 1)
-        self._density_peak = aligned_zeros(*lead, densities)
+        self._peak = zero_lanes(*lead, 1)
+        self._density_peak = zero_lanes(*lead, densities)
         self._peak[:] = self._density_peak[:] = _LOWEST
-        self._sums = aligned_zeros(*lead, 2 * targets + max_size + 1 + candidates)
-        self._density_sum = aligned_zeros(*lead, densities)
+        self._sums = zero_lanes(*lead, 2 * targets + max_size + 1 + candidates)
+        self._density_sum = zero_lanes(*lead, densities)
         self._top_score = np.full((*lead, top, LANES), -np.inf)
         self._top_model = np.zeros((*lead, top, LANES), dtype=np.int64)
         self._top_forecast = np.zeros((*lead, top, 2 * targets + 1, LANES))
-        self._density, self._scores = aligned_zeros(CHUNK, densities), aligned_zeros(CHUNK)
-        self._factor, self._below = aligned_zeros(targets + 1, targets + 1), aligned_zeros(max_size + 2)
+        self._density, self._scores = zero_lanes(CHUNK, densities), zero_lanes(CHUNK)
+        self._factor, self._below = zero_lanes(targets + 1, targets + 1), zero_lanes(max_size + 2)
 
     def add(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.dds.equations import EquationFilter
-from clusterbvar.kernels.dds.lanes import LANES, aligned_zeros, tiled
+from clusterbvar.kernels.dds.lanes import LANES, tiled, zero_lanes
 from clusterbvar.kernels.dds.shared import SubsetWalk
 from clusterbvar.kernels.dds.system import VARIANCE_FLOOR, SystemFilter
 from clusterbvar.kernels.dds.tally import CHUNK, Tally
@@ -134,17 +134,17 @@ class Shared(Engine):
         # No subset from here on holds a candidate before the first node's.
         skipped = int(tree[1, 1]) if tree.shape[1] > 1 else space.candidates
         members = [*range(len(setup.names) - 1, setup.fixed + skipped - 1, -1), *range(setup.fixed)]
-        x = np.roll(setup.regressors(members), -1, axis=1)
+        lagged = setup.lagged[:, members]
         later = space.candidates - np.array(space.following[skipped:], dtype=np.int64)
-        shape = later, setup.model.lags, min(space.max_size, len(later))
-        walks = [SubsetWalk(x, setup.changes[:, i], self._sigma[:, i, i], *shape) for i in range(f)]
+        shape = later, min(space.max_size, len(later))
+        walks = [SubsetWalk(lagged, setup.changes[:, i], self._sigma[:, i, i], *shape) for i in range(f)]
         nodes = tree - np.array([[0], [skipped], [0]])
-        sigma, means, covariances = tiled(self._sigma), aligned_zeros(CHUNK, f), aligned_zeros(CHUNK, f, f)
+        sigma, means, covariances = tiled(self._sigma), zero_lanes(CHUNK, f), zero_lanes(CHUNK, f, f)
         # The first chunk is the ancestors, which only lead to the first subset.
         edges = [0, *range(start, tree.shape[1], CHUNK), tree.shape[1]]
         for index, shrinkage in enumerate(setup.model.shrinkage):
             for walk in walks:
-                walk.restart(np.roll(setup.prior_variance(len(members), shrinkage), -1))
+                walk.restart(setup.prior_variance(len(members), shrinkage))
             for tile in range(self.tiles):
                 for walk in walks:
                     walk.enter(tile)
