@@ -1,0 +1,107 @@
+"""Hamiltonian Monte Carlo for Q and Σ together, with the path integrated out.
+
+A covariance CC' moves to C exp(sP) C' in time s, for a symmetric momentum P with energy ½ tr P². In
+this geometry the information of T observations is at most T/2 in any direction, wherever the chain is,
+so one step size serves all data. Both priors are IW(dof, I).
+"""
+
+import numpy as np
+
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import cholesky, inverse_from_factor, log_determinant, step
+from clusterbvar.kernels.tvp.gradient import likelihood_gradient
+from clusterbvar.kernels.tvp.kalman import Regression, System, kalman_filter
+from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros, product, transposed
+
+
+@step
+def _kinetic_energy(momentum: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(momentum)):
+        for j in range(len(momentum)):
+            total += 0.5 * momentum[i, j] ** 2
+    return total
+
+
+@kernel
+def _launch(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """C, and a fresh P."""
+    size = len(covariance)
+    root, momentum = transposed(covariance, size), padded_zeros(size, size)
+    if not cholesky(root, size):
+        root[0, 0] = np.nan
+    for i in range(size):
+        for j in range(i):
+            root[j, i] = 0.0
+            momentum[i, j] = momentum[j, i] = np.sqrt(0.5) * rng.standard_normal()
+        momentum[i, i] = rng.standard_normal()
+    return root, momentum
+
+
+@kernel
+def _kick(root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: float, time: float) -> float:
+    """Add the force ½ (C' `gradient` C + (C'C)⁻¹ - dof I) to P. Returns the log prior, in this geometry."""
+    size = len(root)
+    factor, inverse = cross_products(root, size), padded_zeros(size, size)
+    if not cholesky(factor, size):
+        return np.nan
+    log_prior = -0.5 * dof * log_determinant(factor, size)
+    inverse_from_factor(factor, size, inverse)
+    force = product(transposed(root, size), product(gradient, root))
+    for i in range(size):
+        for j in range(i + 1):
+            momentum[i, j] = momentum[j, i] = momentum[i, j] + 0.5 * time * (force[i, j] + inverse[i, j])
+        momentum[i, i] -= 0.5 * time * dof
+        log_prior -= 0.5 * inverse[i, i]
+    return log_prior
+
+
+@kernel
+def _glide(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
+    """C exp(time P / 2), by Cayley's approximation 2 (I - time P / 4)⁻¹ - I, which is exactly reversible."""
+    size = len(root)
+    factor, turn = padded_zeros(size, size), padded_zeros(size, size)
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = -0.125 * time * momentum[i, j]
+        factor[i, i] += 0.5
+    if not cholesky(factor, size):
+        factor[0, 0] = np.nan
+    inverse_from_factor(factor, size, turn)
+    for i in range(size):
+        turn[i, i] -= 1.0
+    return product(root, turn)
+
+
+@kernel
+def trajectory(
+    regression: Regression,
+    system: System,
+    sigma: np.ndarray,
+    drift_dof: float,
+    sigma_dof: float,
+    steps: int,
+    step_size: float,
+    rng: np.random.Generator,
+) -> tuple[float, System, np.ndarray]:
+    """Leapfrog from Q and Σ. Returns the log acceptance ratio, NaN on divergence, and where they end."""
+    drift_root, drift_momentum = _launch(system.drift, rng)
+    sigma_root, sigma_momentum = _launch(sigma, rng)
+    log_ratio = _kinetic_energy(drift_momentum) + _kinetic_energy(sigma_momentum)
+    for taken in range(steps + 1):
+        log_density, gains = kalman_filter(regression, system, sigma)
+        in_drift, in_sigma = likelihood_gradient(regression.z, system, gains)
+        time = step_size if 0 < taken < steps else 0.5 * step_size
+        log_density += _kick(drift_root, drift_momentum, in_drift, drift_dof, time)
+        log_density += _kick(sigma_root, sigma_momentum, in_sigma, sigma_dof, time)
+        if taken == 0:
+            log_ratio -= log_density
+        if taken == steps or np.isnan(log_density):
+            log_ratio += log_density
+            break
+        drift_root = _glide(drift_root, drift_momentum, step_size)
+        sigma_root = _glide(sigma_root, sigma_momentum, step_size)
+        drift = product(drift_root, transposed(drift_root, len(drift_root)))
+        system = System(system.coefficient, system.first, drift)
+        sigma = product(sigma_root, transposed(sigma_root, len(sigma_root)))
+    return log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum), system, sigma

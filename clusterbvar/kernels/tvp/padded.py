@@ -1,0 +1,68 @@
+"""Small matrices whose rows, of length m, are padded with zeros to w, a multiple of `LANES`."""
+
+import numpy as np
+
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.tvp.lanes import LANES, add_scaled, load, store
+
+
+@kernel
+def aligned(count: int) -> np.ndarray:
+    """Unset floats that start on a cache line, so that no load of lanes straddles two."""
+    spare = np.empty(count + LANES)
+    start = -np.int64(spare.ctypes.data // 8) % LANES
+    return spare[start : start + count]
+
+
+@kernel
+def padded_zeros(rows: int, columns: int) -> np.ndarray:
+    """(rows, w)."""
+    width = (columns + LANES - 1) // LANES * LANES
+    values = aligned(rows * width)
+    for i in range(len(values)):
+        values[i] = 0.0
+    return values.reshape(rows, width)
+
+
+@kernel
+def transposed(matrix: np.ndarray, columns: int) -> np.ndarray:
+    """The first `columns` columns of `matrix`, as padded rows."""
+    result = padded_zeros(columns, len(matrix))
+    for i in range(len(matrix)):
+        for j in range(columns):
+            result[j, i] = matrix[i, j]
+    return result
+
+
+@step
+def add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """Add left (rows, at least m) @ right (m, w) to `total` (rows, w)."""
+    last = len(total) - 1
+    # Four rows share each load; past the end, the last row stands in and is written more than once.
+    for i in range(0, len(total), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        for block in range(0, right.shape[1], LANES):
+            a, b = load(total, (i, block)), load(total, (j, block))
+            c, d = load(total, (k, block)), load(total, (m, block))
+            for inner in range(len(right)):
+                lanes = load(right, (inner, block))
+                a, b = add_scaled(a, left[i, inner], lanes), add_scaled(b, left[j, inner], lanes)
+                c, d = add_scaled(c, left[k, inner], lanes), add_scaled(d, left[m, inner], lanes)
+            store(total, (i, block), a)
+            store(total, (j, block), b)
+            store(total, (k, block), c)
+            store(total, (m, block), d)
+
+
+@kernel
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    total = padded_zeros(len(left), right.shape[1])
+    add_product(total, left, right)
+    return total
+
+
+@kernel
+def cross_products(matrix: np.ndarray, columns: int) -> np.ndarray:
+    """X'X (m, w), for X (rows, w) with m `columns`."""
+    return product(transposed(matrix, columns), matrix)

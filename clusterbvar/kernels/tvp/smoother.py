@@ -1,0 +1,97 @@
+"""Durbin and Koopman's (2002) simulation smoother, on the gains of `kalman_filter` and in its notation."""
+
+import numpy as np
+
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import cholesky
+from clusterbvar.kernels.tvp.kalman import Gains, Regression, System
+from clusterbvar.kernels.tvp.lanes import LANES, add_scaled, lane_sum, load, store, zeros
+from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
+
+
+@kernel
+def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator) -> np.ndarray:
+    """Independent rows (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor."""
+    size = len(covariance)
+    factor, shocks = padded_zeros(size, size), np.empty((rows, size))
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = covariance[i, j]
+    if not cholesky(factor, size):
+        factor[0, 0] = np.nan
+    for i in range(size):
+        for j in range(i):
+            factor[j, i], factor[i, j] = factor[i, j], 0.0
+    for t in range(rows):
+        for i in range(size):
+            shocks[t, i] = rng.standard_normal()
+    return product(shocks, factor)
+
+
+@kernel
+def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
+    """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ u_t.
+
+    Going backwards, u_t = L_t'⁻¹ (surprise_t - G_t r_{t+1}) and r_t = r_{t+1} + Z_t' u_t.
+    """
+    coefficient, first, drift = system
+    gain, root, surprise = gains
+    dates, equations = surprise.shape
+    score, error_score = padded_zeros(dates + 1, len(drift)), padded_zeros(dates, equations)
+    for t in range(dates - 1, -1, -1):
+        for i in range(equations - 1, -1, -1):
+            total = zeros()
+            for block in range(0, drift.shape[1], LANES):
+                total = add_scaled(total, load(gain, (t, i, block)), load(score, (t + 1, block)))
+            weight = surprise[t, i] - lane_sum(total)
+            for j in range(i + 1, equations):
+                weight -= root[t, j, i] * error_score[t, j]
+            error_score[t, i] = weight = weight * root[t, i, i]
+            for row in range(first[i], first[i + 1]):
+                score[t, row] = score[t + 1, row] + z[t, coefficient[row]] * weight
+    return score, error_score
+
+
+@kernel(fastmath={"contract"})
+def draw_increments(
+    regression: Regression, system: System, gains: Gains, sigma: np.ndarray, ahead: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A posterior draw of β_0 (m,) and of η_1, η_2, ... (T + `ahead`, w), the last of them after the data.
+
+    It is a draw from the prior, plus the posterior mean given what that draw leaves of the data.
+    """
+    y, z, initial_mean, initial_variance = regression
+    coefficient, first, drift = system
+    gain, root, _ = gains
+    dates, equations = y.shape
+    size, width = drift.shape
+    increments, errors = draw_normal_rows(drift, dates + ahead, rng), draw_normal_rows(sigma, dates, rng)
+    initial, level = np.empty(size), padded_zeros(1, size)
+    for row in range(size):
+        spread = np.sqrt(initial_variance[coefficient[row]])
+        initial[row] = level[0, row] = initial_mean[coefficient[row]] + spread * rng.standard_normal()
+
+    # Forward: `level` is the prior draw plus the filtered mean of the remainder.
+    surprise = np.empty((dates, equations))
+    for t in range(dates):
+        for block in range(0, width, LANES):
+            store(level, (0, block), add_scaled(load(level, (0, block)), 1.0, load(increments, (t, block))))
+        for i in range(equations):
+            error = y[t, i] - errors[t, i]
+            for row in range(first[i], first[i + 1]):
+                error -= z[t, coefficient[row]] * level[0, row]
+            for j in range(i):
+                error -= root[t, i, j] * surprise[t, j]
+            surprise[t, i] = error * root[t, i, i]
+        for block in range(0, width, LANES):
+            total = load(level, (0, block))
+            for i in range(equations):
+                total = add_scaled(total, surprise[t, i], load(gain, (t, i, block)))
+            store(level, (0, block), total)
+
+    # The posterior means: Q r_t for η_t, and V_0 r_1 for β_0.
+    score, _ = smoothed_scores(z, system, Gains(gain, root, surprise))
+    add_product(increments[:dates], score, drift)
+    for row in range(size):
+        initial[row] += initial_variance[coefficient[row]] * score[0, row]
+    return initial, increments

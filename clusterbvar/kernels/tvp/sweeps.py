@@ -1,0 +1,199 @@
+"""Korobilis's (2009) appendix B, with the excluded coefficients integrated out, and the path too for γ.
+
+Shapes and units are those of `kalman` and `jumps`: the priors of Q and Σ have identity scales.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.tvp.jumps import add_coefficient, drop_coefficient, hand_over
+from clusterbvar.kernels.tvp.kalman import Regression, System, included_system, kalman_filter
+from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros
+from clusterbvar.kernels.tvp.smoother import draw_increments
+from clusterbvar.kernels.variates import draw_wishart
+
+
+class Flips(NamedTuple):
+    """How to propose indicators. A proposal flips a leader, and perhaps others of its equation."""
+
+    count: int
+    """Proposals a sweep."""
+    log_odds: np.ndarray
+    """(K,): of inclusion, under the prior."""
+    leader: np.ndarray
+    """(K,): the cumulative chance to lead."""
+    follower: np.ndarray
+    """(2, K): the chance that a leader takes followers, and then the chance to follow."""
+    typical: np.ndarray
+    """(K,): the row of Z at which `hand_over` keeps the drift of the fitted values."""
+    hand_over: float
+    """The share of proposals that use it."""
+
+
+class Chain(NamedTuple):
+    indicator: np.ndarray
+    """(K,)."""
+    drift: np.ndarray
+    """(K, K): Q, zero where excluded."""
+    sigma: np.ndarray
+    """(n, n)."""
+    path: np.ndarray
+    """(T + the dates ahead, K): the last draw of θ_t = Γβ_t."""
+    path_mean: np.ndarray
+    """(T, K): over the sweeps so far."""
+    path_squares: np.ndarray
+    """(T, K): the sum of squared deviations from that mean."""
+
+
+class Record(NamedTuple):
+    """One row a sweep."""
+
+    indicator: np.ndarray
+    """(sweeps, K)."""
+    sigma: np.ndarray
+    """(sweeps, n, n)."""
+    coef: np.ndarray
+    """(sweeps, 1 + the dates ahead, K): θ_T, θ_{T+1}, ..."""
+    drift_effect: np.ndarray
+    """(sweeps, n, n): ZQZ' for the Z of the first forecast."""
+
+
+@step
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(target)):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def _propose(
+    flips: Flips, indicator: np.ndarray, drift: np.ndarray, equations: int, spare_dof: float, rng: np.random.Generator
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log acceptance ratio but for the likelihood, and the proposed γ and Q."""
+    regressors = len(indicator) // equations
+    proposal, moved, log_ratio = indicator.copy(), drift.copy(), 0.0
+    leader, chance = 0, rng.random()
+    while flips.leader[leader] <= chance:
+        leader += 1
+    equation, followed = leader // regressors, rng.random() < flips.follower[0, leader]
+    for j in range(equation * regressors, (equation + 1) * regressors):
+        if j == leader or (followed and rng.random() < flips.follower[1, j]):
+            proposal[j] = 1 - indicator[j]
+            log_ratio += (proposal[j] - indicator[j]) * flips.log_odds[j]
+            if proposal[j]:
+                add_coefficient(moved, j, spare_dof, rng)
+    if rng.random() < flips.hand_over:
+        log_ratio += hand_over(moved, indicator, proposal, equation, equations, flips.typical, 1.0, spare_dof)
+    for j in range(len(indicator)):
+        if indicator[j] > proposal[j]:
+            drop_coefficient(moved, j)
+    return log_ratio, proposal, moved
+
+
+@kernel
+def _follow_path(
+    regression: Regression, system: System, initial: np.ndarray, increments: np.ndarray, path: np.ndarray
+) -> np.ndarray:
+    """Sum the increments into `path`, and return the errors (T, n padded) that it leaves."""
+    y, z, _, _ = regression
+    errors = padded_zeros(len(y), y.shape[1])
+    for t in range(len(path)):
+        for j in range(path.shape[1]):
+            path[t, j] = 0.0
+        for row in range(len(initial)):
+            path[t, system.coefficient[row]] = initial[row] = initial[row] + increments[t, row]
+        for i in range(y.shape[1] if t < len(y) else 0):
+            error = y[t, i]
+            for row in range(system.first[i], system.first[i + 1]):
+                error -= z[t, system.coefficient[row]] * initial[row]
+            errors[t, i] = error
+    return errors
+
+
+@kernel
+def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.Generator) -> np.ndarray:
+    """Equations (B.6) and (B.7): the covariance of `shocks`, under the prior IW(dof, I). NaN on failure."""
+    scale, covariance = np.empty((size, size)), np.empty((size, size))
+    _copy(cross_products(shocks, size), scale)
+    for i in range(size):
+        scale[i, i] += 1.0
+    if not draw_wishart(scale, dof + len(shocks), np.empty((size, size)), covariance, rng):
+        covariance[0, 0] = np.nan
+    return covariance
+
+
+@step
+def _add_to_moments(path: np.ndarray, mean: np.ndarray, squares: np.ndarray, count: int) -> None:
+    """Welford's update for the `count`-th path."""
+    share = 1.0 / count
+    for t in range(len(mean)):
+        for j in range(mean.shape[1]):
+            gap = path[t, j] - mean[t, j]
+            mean[t, j] += share * gap
+            squares[t, j] += (1 - share) * gap * gap
+
+
+@step
+def _project(system: System, z: np.ndarray, result: np.ndarray) -> None:
+    """Write ZQZ' to `result`."""
+    coefficient, first, drift = system
+    for i in range(len(result)):
+        for j in range(i + 1):
+            total = 0.0
+            for row in range(first[i], first[i + 1]):
+                for column in range(first[j], first[j + 1]):
+                    total += z[coefficient[row]] * drift[row, column] * z[coefficient[column]]
+            result[i, j] = result[j, i] = total
+
+
+@kernel
+def run_sweeps(
+    regression: Regression,
+    spare_dof: float,
+    sigma_dof: float,
+    next_z: np.ndarray,
+    flips: Flips,
+    chain: Chain,
+    summed: int,
+    record: Record,
+    rng: np.random.Generator,
+) -> bool:
+    """Fill `record`, and add to the moments of the `summed` paths so far. False if the filter fails."""
+    dates, equations = regression.y.shape
+    indicator, drift, sigma, path, path_mean, path_squares = chain
+    for sweep in range(len(record.coef)):
+        system = included_system(indicator, drift, equations)
+        log_likelihood, gains = kalman_filter(regression, system, sigma)
+        if not np.isfinite(log_likelihood):
+            return False
+
+        for _ in range(flips.count):
+            log_ratio, proposal, moved = _propose(flips, indicator, drift, equations, spare_dof, rng)
+            new_system = included_system(proposal, moved, equations)
+            new_likelihood, new_gains = kalman_filter(regression, new_system, sigma)
+            if np.log(rng.random()) < log_ratio + new_likelihood - log_likelihood:
+                system, log_likelihood, gains = new_system, new_likelihood, new_gains
+                _copy(moved, drift)
+                for j in range(len(indicator)):
+                    indicator[j] = proposal[j]
+
+        initial, increments = draw_increments(regression, system, gains, sigma, len(path) - dates, rng)
+        errors = _follow_path(regression, system, initial, increments, path)
+        _add_to_moments(path, path_mean, path_squares, summed + sweep + 1)
+        # Recorded now, while Σ and the increments ahead still belong to one draw of Q.
+        _copy(path[dates - 1 :], record.coef[sweep])
+        _copy(sigma, record.sigma[sweep])
+        _project(system, next_z, record.drift_effect[sweep])
+        for j in range(len(indicator)):
+            record.indicator[sweep, j] = indicator[j]
+
+        size = len(initial)
+        block = _draw_covariance(increments[:dates], size, spare_dof + size, rng)
+        for row in range(size):
+            for column in range(size):
+                drift[system.coefficient[row], system.coefficient[column]] = block[row, column]
+        _copy(_draw_covariance(errors, equations, sigma_dof, rng), sigma)
+    return True
