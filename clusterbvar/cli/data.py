@@ -15,17 +15,25 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("file")
-@click.option("--format", type=click.Choice(["table", "csv"]), default="table", help="CSV keeps full precision.")
+@click.option(
+    "--format", type=click.Choice(["table", "csv"]), default="table", help="CSV keeps full precision."
+)
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
-@click.option("--missing", metavar="MARK", multiple=True, help="A further mark for no value. May be repeated.")
+@click.option(
+    "--missing", metavar="MARK", multiple=True, help="A further mark for no value. May be repeated."
+)
 @click.option("--date-column", metavar="NAME", multiple=True, help="The dates; twice for year and quarter.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Day first or month first.")
 @click.option("--first-date", metavar="DATE", help="The date of the first row of a file without dates.")
 @click.option("--name-column", metavar="NAME", multiple=True, help="What names the series of a long table.")
-@click.option("--frequency", type=click.Choice(["annual", "quarterly", "monthly"]), help="The frequency wanted.")
-@click.option("--aggregate", type=click.Choice(["mean", "last", "sum"]), help="How to reach a lower frequency.")
+@click.option(
+    "--frequency", type=click.Choice(["annual", "quarterly", "monthly"]), help="The frequency wanted."
+)
+@click.option(
+    "--aggregate", type=click.Choice(["mean", "last", "sum"]), help="How to reach a lower frequency."
+)
 @click.option("--transform", metavar="NAME", help="For every series: log, diff, log_diff, yoy, fred, ...")
 @click.option("--others", type=click.Choice(["all", "complete"]), help="Every column, or the complete ones.")
 @click.option("--start", metavar="DATE", help="The first date to show.")

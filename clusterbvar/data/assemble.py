@@ -14,7 +14,9 @@ from clusterbvar.data.table import Table, read_table
 from clusterbvar.data.transforms import FRED_CODES, TRANSFORMS, Steps, aggregate, transform
 from clusterbvar.errors import InputError, unknown
 
-LOWER_THE_FREQUENCY = 'set frequency = "monthly" (or "quarterly", "annual") and aggregate = "mean", "last" or "sum".'
+LOWER_THE_FREQUENCY = (
+    'set frequency = "monthly" (or "quarterly", "annual") and aggregate = "mean", "last" or "sum".'
+)
 _SUSPECT_VALUES = (-99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 
 
@@ -38,11 +40,13 @@ class Built:
         inputs = self.raw.loc[undefined[0] - self.steps.lost(frequency_name(dates.freqstr)) : undefined[0]]
         culprits = inputs[inputs <= 0 if self.steps.log else inputs == 0]
         if culprits.empty:
-            raise InputError(f"The series '{self.name}' overflows at {undefined[0]}. Check its values and scale.")
+            raise InputError(
+                f"The series '{self.name}' overflows at {undefined[0]}. Check its values and scale."
+            )
         need = "a log needs positive values" if self.steps.log else "a percent change cannot start from zero"
         raise InputError(
-            f"{self.table.name}: the series '{self.name}' is {culprits.iloc[0]:g} at {culprits.index[0]}, but "
-            f"{need}. Choose another transform, or a start or end that leaves this date out."
+            f"{self.table.name}: the series '{self.name}' is {culprits.iloc[0]:g} at {culprits.index[0]}, "
+            f"but {need}. Choose another transform, or a start or end that leaves this date out."
         )
 
     def check_complete(self, dates: pd.PeriodIndex) -> None:
@@ -87,7 +91,9 @@ class Assembly:
             for key, text in (("data.start", settings.start), ("data.end", settings.end))
         )
         if self.start and self.end and self.start > self.end:
-            raise InputError(f"data.start ({self.start}) comes after data.end ({self.end}). Correct one of them.")
+            raise InputError(
+                f"data.start ({self.start}) comes after data.end ({self.end}). Correct one of them."
+            )
         if settings.others == "complete" and others:
             self._drop_incomplete(others)
 
@@ -139,7 +145,9 @@ class Assembly:
         if main.unusable:
             self.notices.append(f"Columns without numbers are left out: {listed(main.unusable)}.")
         entries = self.settings.series
-        used = {main.find(entry.column or name) for name, entry in entries.items() if self._table(entry) is main}
+        used = {
+            main.find(entry.column or name) for name, entry in entries.items() if self._table(entry) is main
+        }
         return [name for name in main.series if name not in used and name not in entries]
 
     def _frequency(self, tables: list[Table]) -> str:
@@ -147,19 +155,29 @@ class Assembly:
         lowest = min(found, key=list(ALIASES).index)
         wanted = self.settings.frequency
         if wanted is None and len(found) > 1:
+            files = listed(f"{name} is {kind}" for kind, name in found.items())
             raise InputError(
-                f"The files differ in frequency: {listed(f'{name} is {kind}' for kind, name in found.items())}. "
+                f"The files differ in frequency: {files}. "
                 f'Set frequency = "{lowest}", and aggregate = "mean", "last" or "sum".'
             )
+        if wanted is None and any(
+            table.aggregate for table in (self.settings, *self.settings.series.values())
+        ):
+            raise InputError(
+                'aggregate needs the frequency to reach. Set it too, as in frequency = "quarterly".'
+            )
         if wanted and list(ALIASES).index(wanted) > list(ALIASES).index(lowest):
-            raise InputError(f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{lowest}".')
+            raise InputError(
+                f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{lowest}".'
+            )
         return wanted or lowest
 
     def _build(self, name: str, entry: Series) -> Built:
         table = self._table(entry)
         column = table.find(entry.column or name)
         raw, partial = table.values(column), []
-        if (suspect := raw[raw.isin(_SUSPECT_VALUES)]).size:
+        if (is_suspect := np.isin(raw.to_numpy(), _SUSPECT_VALUES)).any():
+            suspect = raw[is_suspect]
             self.notices.append(
                 f"'{name}' is {suspect.iloc[0]:g} at {suspect.index[0]}. If that stands for no value, "
                 f"set missing = [{suspect.iloc[0]:g}]."
@@ -172,12 +190,14 @@ class Assembly:
                 )
             raw, partial = aggregate(raw, self.frequency, how)
             if raw.isna().all():
-                raise InputError(f"{table.name}: '{name}' has no complete {self.frequency} period. Leave it out.")
+                raise InputError(
+                    f"{table.name}: '{name}' has no complete {self.frequency} period. Leave it out."
+                )
             if partial:
-                self.notices.append(f"'{name}' covers only part of {listed(partial, 4)}, and gets no value there.")
-        elif entry.aggregate and self.settings.frequency is None:
-            raise InputError(f"'{name}' has aggregate but [data] has no frequency to aggregate to. Set both.")
-        if self.frequency != "daily":
+                self.notices.append(
+                    f"'{name}' covers only part of {listed(partial, 4)}, and gets no value there."
+                )
+        if self.frequency != "daily" and len(raw) <= np.ptp(raw.index.asi8):
             raw = raw.reindex(pd.period_range(raw.index[0], raw.index[-1]))
         steps = self._steps(name, entry.transform or self.settings.transform, table, column)
         values = raw if steps == Steps() else transform(raw, steps)
@@ -191,8 +211,8 @@ class Assembly:
             return TRANSFORMS[kind]
         if (code := table.fred_codes.get(column, "").removesuffix(".0")) not in FRED_CODES:
             raise InputError(
-                f"{table.name} gives '{column}' no FRED transformation code from 1 to 7. Use a raw FRED-MD or "
-                'FRED-QD file, or name a transformation, as in transform = "log_diff".'
+                f"{table.name} gives '{column}' no FRED transformation code from 1 to 7. Use a raw FRED-MD "
+                'or FRED-QD file, or name a transformation, as in transform = "log_diff".'
             )
         return FRED_CODES[code]
 
@@ -205,7 +225,9 @@ class Assembly:
         earliest = starts[0] + max(built.steps.lost(self.frequency) for built in candidates)
         usual = starts[len(starts) // 2] + (earliest - starts[0]).n
         first = max([max(self.start, earliest) if self.start else usual, *(built.first for built in named)])
-        last = min([min(self.end, ends[-1]) if self.end else ends[len(ends) // 2], *(built.last for built in named)])
+        last = min(
+            [min(self.end, ends[-1]) if self.end else ends[len(ends) // 2], *(built.last for built in named)]
+        )
         dates = pd.period_range(first, last)
         dropped = [built.name for built in candidates if not np.isfinite(built.values.reindex(dates)).all()]
         reason = f"not complete from {first} to {last}"

@@ -119,7 +119,9 @@ class DateColumn:
     def _from_decimals(self, stamps: list[Stamp]) -> list[Stamp]:
         if not (read := _decimals(stamps, None)):
             position = next(at for at, stamp in enumerate(stamps) if stamp.digits)
-            raise self._fault(position, f"and the dates after it are neither quarters nor months. {_SPELL_IT}")
+            raise self._fault(
+                position, f"and the dates after it are neither quarters nor months. {_SPELL_IT}"
+            )
         return read
 
     def _from_serials(self, stamps: list[Stamp]) -> list[Stamp]:
@@ -130,7 +132,9 @@ class DateColumn:
         days = [date(1899, 12, 30) + timedelta(stamp.day) for stamp in stamps]
         # Counts from the origins of Stata and of old Macs look like month ends, so only first days are safe.
         if any(day.day != 1 for day in days):
-            raise self._fault(0, "looks like a count of days from an unknown origin. Format the column as dates.")
+            raise self._fault(
+                0, "looks like a count of days from an unknown origin. Format the column as dates."
+            )
         self.notices.append(f"The dates are read as Excel's day numbers: {self.texts[0]} is {days[0]}.")
         return [Stamp("day", day.year, day.month, day.day) for day in days]
 
@@ -143,7 +147,8 @@ class DateColumn:
                 if stamps[0].kind == "month":
                     self.notices.append(f"'{self.texts[0]}' is read as {quarters[0]}: each year ends at 04.")
                 return quarters
-            if stamps[0].kind == "part":
+            annual = len(seen) > 1 and len({part for _, part in seen}) == 1
+            if stamps[0].kind == "part" and not annual:
                 if self.frequency not in ("quarterly", "monthly"):
                     raise self._fault(
                         0, 'may be a quarter or a month. Set frequency = "quarterly" or "monthly".'
@@ -214,7 +219,12 @@ def _coarsest(months: pd.PeriodIndex) -> pd.PeriodIndex:
 def _decimals(stamps: Sequence[Stamp], frequency: str | None) -> list[Stamp]:
     """1974.25 as a share of the year, else 1974.2 or 1974.02 as a numbered period; empty if neither fits."""
     shares = np.array([float(f"0.{stamp.digits}") for stamp in stamps])
-    for kind, periods, offset in (("quarter", 4, 0), ("quarter", 4, 0.5), ("month", 12, 0), ("month", 12, 0.5)):
+    for kind, periods, offset in (
+        ("quarter", 4, 0),
+        ("quarter", 4, 0.5),
+        ("month", 12, 0),
+        ("month", 12, 0.5),
+    ):
         parts = shares * periods - offset
         fits = np.all(np.abs(parts - parts.round()) < 0.005 * periods) and parts.round().max() < periods
         # In a job key, 1974.5 may be May or July, and 1974.08 August or February.

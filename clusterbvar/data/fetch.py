@@ -75,7 +75,9 @@ def _download(url: str) -> bytes:
         login, _, host = parts.netloc.rpartition("@")
         request = Request(parts._replace(netloc=host).geturl(), headers={"User-Agent": "clusterbvar"})
         if login:
-            request.add_unredirected_header("Authorization", f"Basic {b64encode(unquote(login).encode()).decode()}")
+            request.add_unredirected_header(
+                "Authorization", f"Basic {b64encode(unquote(login).encode()).decode()}"
+            )
         with urlopen(request, timeout=TIMEOUT_SECONDS) as response:
             promised = int(response.headers.get("Content-Length", 0))
             check_size(size=promised)
@@ -108,5 +110,5 @@ def _unpack(content: bytes) -> bytes:
         if len(names) == 1 and not (inside := archive.read(names[0])).startswith(b"PK\x03\x04"):
             return inside
     raise InputError(
-        "it is neither an .xlsx workbook nor an archive of one data file. Unpack it, or save it as .xlsx or CSV."
+        "it is no .xlsx workbook, nor an archive of one data file. Unpack it, or save it as .xlsx or CSV."
     )

@@ -48,9 +48,13 @@ def read_object(source: Any) -> Grid:
     if isinstance(source, pd.Series):
         source = source.to_frame("y1" if source.name is None else source.name)
     if not isinstance(source, pd.DataFrame):
-        raise InputError(f"a {type(source).__name__} has no dates or names. Give a DataFrame or an xarray object.")
+        raise InputError(
+            f"a {type(source).__name__} has no dates or names. Give a DataFrame or an xarray object."
+        )
     check_size(cells=source.size)
-    header = [".".join(map(str, name)) if isinstance(name, tuple) else as_cell(name) for name in source.columns]
+    header = [
+        ".".join(map(str, name)) if isinstance(name, tuple) else as_cell(name) for name in source.columns
+    ]
     columns = [_cells(values) for _, values in source.items()]
     for level in reversed(range(source.index.nlevels)):
         labels = source.index.get_level_values(level)
@@ -103,7 +107,9 @@ def _xlsx(content: bytes, file: File) -> Grid:
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    name, notices = _choose_sheet({sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}, file)
+    name, notices = _choose_sheet(
+        {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}, file
+    )
     # Some programs state a wrong size for the sheet, which would cut it short.
     book[name].reset_dimensions()
     return _sheet(book[name].iter_rows(values_only=True), notices)

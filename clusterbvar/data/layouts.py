@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, listed
-from clusterbvar.data.locate import named_columns
+from clusterbvar.data.locate import check_widths, named_columns
 from clusterbvar.data.numbers import looks_numeric
 from clusterbvar.data.stamps import MONTHS, read_stamp
 from clusterbvar.errors import InputError
@@ -28,7 +28,9 @@ def transposed(grid: Grid, date_row: int, name_column: Sequence[str] | None) -> 
     """The grid with dates down the first column, from one with dates along `date_row`."""
     top = [as_text(cell) for cell in grid.rows[date_row]]
     first = next(column for column, text in enumerate(top) if read_stamp(text))
-    rows = [row for row in range(date_row + 1, len(grid.rows)) if any(map(looks_numeric, grid.rows[row][first:]))]
+    rows = [
+        row for row in range(date_row + 1, len(grid.rows)) if any(map(looks_numeric, grid.rows[row][first:]))
+    ]
     if grid.separator:
         check_widths(grid, rows, max(column for column, text in enumerate(top) if text) + 1, len(top))
     if name_column:
@@ -48,28 +50,6 @@ def transposed(grid: Grid, date_row: int, name_column: Sequence[str] | None) -> 
     )
 
 
-def check_widths(grid: Grid, rows: Sequence[int], least: int, most: int) -> None:
-    """Refuse a line of text whose values may have slid under the wrong names.
-
-    Some exports end each line at its last value, so only a lone short line is suspect. In spaced
-    text nothing marks an empty cell, and any short line is.
-    """
-    widths = [len(grid.rows[row]) for row in rows]
-    short = [at for at, width in enumerate(widths) if 1 < width < least]
-    lone = {at for at in short if 0 < at < len(rows) - 1 and widths[at] < min(widths[at - 1], widths[at + 1])}
-    for at, row in enumerate(rows):
-        if at in lone or (grid.separator == " " and widths[at] < least) or any(grid.rows[row][most:]):
-            raise InputError(
-                f"{grid.line(row)} has {widths[at]} fields where the table has {most}, so its values cannot "
-                "be matched to columns. Mark each missing value, and quote any field that holds the separator."
-            )
-    if short:
-        grid.notices.append(
-            f"{len(short)} of its lines, from {grid.line(rows[short[0]])} on, end early. "
-            "Their last columns are read as empty."
-        )
-
-
 def wide_or_long(
     grid: Grid,
     body: Sequence[int],
@@ -87,7 +67,9 @@ def wide_or_long(
     if not name_column:
         keys = _naming_columns(grid, body, dates, labels, has_value_column=bool(values))
         if keys:
-            grid.notices.append(f"It is a long table, with series named by {listed(labels[key] for key in keys)}.")
+            grid.notices.append(
+                f"It is a long table, with series named by {listed(labels[key] for key in keys)}."
+            )
     if not keys:
         if values and labels:
             # Statistical agencies repeat attributes, such as a power of ten, beside each value.
@@ -111,14 +93,18 @@ def _naming_columns(
     grid: Grid, body: Sequence[int], dates: pd.PeriodIndex, labels: dict[int, str], *, has_value_column: bool
 ) -> list[int]:
     """The columns of text that tell the series of a long table apart; none for a wide table."""
-    texts = pd.DataFrame({at: grid.texts(body, at) for at, name in labels.items() if not _FLAG_NAME.search(name)})
+    texts = pd.DataFrame(
+        {at: grid.texts(body, at) for at, name in labels.items() if not _FLAG_NAME.search(name)}
+    )
     varying = [at for at in texts if (texts[at] != "").all() and 1 < texts[at].nunique() <= len(body) / 2]
     if dates.is_unique:
         # Series that share no date must still not be spliced into one.
         in_blocks = [at for at in varying if (texts[at] != texts[at].shift()).sum() == texts[at].nunique()]
         return in_blocks[:1] if has_value_column else []
     texts["date"] = dates.asi8
-    repeats = [(texts.duplicated([*keys, "date"]).sum(), keys) for keys in [*([at] for at in varying), varying]]
+    repeats = [
+        (texts.duplicated([*keys, "date"]).sum(), keys) for keys in [*([at] for at in varying), varying]
+    ]
     fewest, keys = min(repeats, key=lambda pair: pair[0])
     if not keys or 2 * fewest > dates.duplicated().sum():
         return []
@@ -139,6 +125,8 @@ def unfolded(grid: Grid, body: Sequence[int], years: Sequence[str], names: dict[
     if parts is None:
         return None
     rows: list[list[Cell]] = [["date", "value"]]
-    rows += [[f"{years[row]} {part}", grid.cell(row, column)] for row in body for column, part in parts.items()]
+    rows += [
+        [f"{years[row]} {part}", grid.cell(row, column)] for row in body for column, part in parts.items()
+    ]
     lines = [0, *(grid.lines[row] for row in body for _ in parts)]
     return Grid(rows, lines, grid.separator, headed=True, notices=grid.notices)

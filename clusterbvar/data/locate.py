@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from clusterbvar.data.dates import run_like_dates
-from clusterbvar.data.grid import Grid, as_text, find_name, spread
+from clusterbvar.data.grid import Cell, Grid, as_text, find_name, spread
 from clusterbvar.data.numbers import is_missing, looks_numeric
 from clusterbvar.data.stamps import is_plain_date, read_stamp
 from clusterbvar.errors import InputError
@@ -14,8 +14,8 @@ HEAD_ROWS = 100
 """How far down a header is looked for by name."""
 
 _DATE_NAME = re.compile(
-    r"(sas|obs|observation|ref)?[_ ]?(dates?|datestr|time|time[_ ]period|period|obs|year|yr|quarter|qtr|month|day)"
-    r"|yyyy(q|mm|mmdd)|datum|jahr|zeit|quartal|monat|fecha|année|año|période|periodo|trimestre",
+    r"(sas|obs|observation|ref)?[_ ]?(dates?|datestr|time|time[_ ]period|period|obs|year|quarter|month|day)"
+    r"|yr|qtr|yyyy(q|mm|mmdd)|datum|jahr|zeit|quartal|monat|fecha|année|año|période|periodo|trimestre",
     re.IGNORECASE,
 )
 _CODE_LABEL = re.compile(r"cdid|series[_ ]?(id|code|key)|mnemonic|code", re.IGNORECASE)
@@ -52,19 +52,19 @@ def find_date_column(grid: Grid) -> tuple[int | None, int]:
     ranked = []
     for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
         found = [text for text in grid.texts(sample, column) if read_stamp(text)]
-        if not found:
-            continue
         plain = 2 * sum(map(is_plain_date, found)) > len(found)
+        # A few values near 2000 do not make a column of dates, and nor does one date in a note.
+        if not plain and 4 * len(found) < len(sample):
+            continue
         named = any(map(is_date_name, grid.texts(range(min(HEAD_ROWS, len(grid.rows))), column)))
         dates = [text for text in grid.texts(filled, column) if read_stamp(text)]
-        # One date in a note, or a few values near 2000, do not make a column of dates.
-        if (named and (plain or 4 * len(dates) >= len(filled))) or (len(dates) > 1 and run_like_dates(dates)):
-            ranked.append((2 * len(dates) >= len(filled), len(set(dates)) > 1, plain, named, len(dates), -column))
+        if named or (len(dates) > 1 and run_like_dates(dates)):
+            varies = len(set(dates)) > 1
+            ranked.append((min(2 * len(dates), len(filled)), varies, plain, named, -column, len(dates)))
     if not ranked:
         return None, 0
-    most = max(rank[4] for rank in ranked)
-    best = max(ranked, key=lambda rank: (4 * rank[4] >= 3 * most or rank[0], *rank[1:4], rank[5]))
-    return -best[5], best[4]
+    *_, leftmost, count = max(ranked)
+    return -leftmost, count
 
 
 def find_date_row(grid: Grid, more_than: int) -> int | None:
@@ -101,7 +101,9 @@ def dated_extent(grid: Grid, column: int, dates: Sequence[str]) -> Extent:
     ]
     extent = Extent(body, _numeric_columns(grid, body, column))
     extent.header = 0 if grid.headed else _header(grid, filled[:first], extent.numeric, column)
-    beside = [row for row in filled[:first] if extent.header is None or row > extent.header] + filled[last + 1 :]
+    beside = [row for row in filled[:first] if extent.header is None or row > extent.header] + filled[
+        last + 1 :
+    ]
     for row in beside:
         if not any(map(looks_numeric, (grid.cell(row, at) for at in extent.numeric))):
             continue
@@ -119,16 +121,20 @@ def undated_extent(grid: Grid) -> Extent:
     """The table of a grid without dates, where one row too many or too few would shift every date."""
     filled = grid.filled_rows()
     if grid.headed:
-        body = list(range(1, len(grid.rows)))
+        if not (body := list(range(1, len(grid.rows)))):
+            raise InputError("it has no rows. Give dates and values.")
         return Extent(body, _numeric_columns(grid, body, None), 0)
     observed = [row for row in filled if 2 * sum(map(_is_value, grid.rows[row])) > _width(grid, row) > 0]
+    observed = observed or [row for row in filled if any(map(looks_numeric, grid.rows[row]))]
     if not any(looks_numeric(cell) for row in observed for cell in grid.rows[row]):
         raise InputError("it has no rows of numbers. Check that it is the right file.")
     numeric = _numeric_columns(grid, observed, None)
     observed = [row for row in filled if any(_is_value(grid.cell(row, column)) for column in numeric)]
     # Numbers in a title's words, or in a note below, do not make it a row of the table.
     width = len(grid.rows[observed[len(observed) // 2]])
-    observed = [r for r in observed if len(grid.rows[r]) == width or all(map(_is_blank_or_value, grid.rows[r]))]
+    observed = [
+        r for r in observed if len(grid.rows[r]) == width or all(map(_is_blank_or_value, grid.rows[r]))
+    ]
     above = [row for row in filled if row < observed[0]]
     header = _header(grid, above, numeric, None)
     body = list(range(observed[0], observed[-1] + 1))
@@ -142,23 +148,78 @@ def undated_extent(grid: Grid) -> Extent:
     return Extent(body, numeric, header)
 
 
+def column_names(grid: Grid, extent: Extent, date_column: int | None) -> dict[int, str]:
+    """Each column's name; y1, y2, ... for columns of numbers that have none. Row numbers get no name."""
+    body = extent.body
+    header = (
+        [] if extent.header is None else [as_text(c).replace("\n", " ") for c in grid.rows[extent.header]]
+    )
+    width = len(grid.rows[body[len(body) // 2]])
+    if grid.separator in (" ", "\t") and date_column == 0 and len(header) == width - 1 > 0:
+        header = header if is_date_name(header[0]) else ["", *header]
+    if grid.separator:
+        least = len(header) if grid.separator == " " and header else max(extent.numeric, default=0) + 1
+        check_widths(grid, body, least, len(header) or width)
+    is_fred = header[:1] == ["sasdate"]
+    if extent.header is not None and grid.filled_rows().index(body[0]) > 1 and not (is_fred or grid.headed):
+        grid.notices.append(
+            f"Names are taken from {grid.line(extent.header)}, values from {grid.line(body[0])} on."
+        )
+    names = dict(enumerate(header))
+    for number, column in enumerate(extent.numeric, 1):
+        name, texts = names.get(column, ""), grid.texts(body, column)
+        first = 0 if name else int(texts[0] == "1")
+        if (
+            header
+            and name in ("", "index", "Unnamed: 0")
+            and texts == [str(first + n) for n in range(len(body))]
+        ):
+            names[column] = ""
+        elif not name:
+            names[column] = f"y{number}"
+    return {column: name for column, name in sorted(names.items()) if name}
+
+
+def check_widths(grid: Grid, rows: Sequence[int], least: int, most: int) -> None:
+    """Refuse a line of text whose values may have slid under the wrong names.
+
+    Some exports end each line at its last value, so only a lone short line is suspect. In spaced
+    text nothing marks an empty cell, and any short line is.
+    """
+    widths = [len(grid.rows[row]) for row in rows]
+    short = [at for at, width in enumerate(widths) if 1 < width < least]
+    lone = {at for at in short if 0 < at < len(rows) - 1 and widths[at] < min(widths[at - 1], widths[at + 1])}
+    for at, row in enumerate(rows):
+        if at in lone or (grid.separator == " " and widths[at] < least) or any(grid.rows[row][most:]):
+            raise InputError(
+                f"{grid.line(row)} has {widths[at]} fields where the table has {most}, so its values cannot "
+                "be matched to columns. Mark each missing value, and quote fields that hold the separator."
+            )
+    if short:
+        grid.notices.append(
+            f"{len(short)} of its lines, from {grid.line(rows[short[0]])} on, end early. "
+            "Their last columns are read as empty."
+        )
+
+
 def _width(grid: Grid, row: int) -> int:
     return len(grid.rows[row]) - grid.rows[row].count("")
 
 
-def _is_value(cell: str | float) -> bool:
+def _is_value(cell: Cell) -> bool:
     return cell != "" and _is_blank_or_value(cell)
 
 
-def _is_blank_or_value(cell: str | float) -> bool:
+def _is_blank_or_value(cell: Cell) -> bool:
     return looks_numeric(cell) or is_missing(cell)
 
 
 def _numeric_columns(grid: Grid, body: list[int], date_column: int | None) -> list[int]:
     numeric = []
     for column in range(max((len(grid.rows[row]) for row in body), default=0)):
-        present = [row for row in body if not is_missing(grid.cell(row, column))]
-        sample = grid.cells(spread(present), column)
+        sample = [cell for cell in grid.cells(spread(body), column) if not is_missing(cell)]
+        if len(sample) < 20:
+            sample = [cell for cell in grid.cells(body, column) if not is_missing(cell)]
         if column != date_column and sample and 2 * sum(map(looks_numeric, sample)) >= len(sample):
             numeric.append(column)
     return numeric
@@ -176,7 +237,8 @@ def _header(grid: Grid, above: list[int], numeric: list[int], date_column: int |
         counted = not label and names == [str(number) for number in range(len(numeric))]
         # R writes no name above the row labels, so its header is one field short.
         short = grid.separator in (" ", "\t") and len(grid.rows[row]) == len(numeric) and date_column == 0
-        if (marked and names) or counted or ((words or (short and label)) and not _NOTE_LABEL.fullmatch(label)):
+        worded = (words and 2 * len(names) > len(numeric)) or (short and label)
+        if (marked and names) or counted or (worded and not _NOTE_LABEL.fullmatch(label)):
             distinct = len(set(names)) + (short and not marked)
             corner = not label and date_column is not None
             ranked.append((marked, distinct, corner, -row if corner else row, row))

@@ -12,11 +12,30 @@ from clusterbvar.data.grid import Cell, as_text
 from clusterbvar.errors import InputError
 
 MISSING = frozenset(
-    {"", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "nd", "n.d."}
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "nd",
+        "n.d.",
+    }
     | {"null", "none", "missing", "<na>", "(na)", "nat", "#n/a", "#na", "#nv", "#n/a n/a"}
     | {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 )
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _SPELLED = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
@@ -42,7 +61,9 @@ def _tidy(text: str) -> str:
     """Plain signs, digits and spaces; the accountant's (1.5) and 1.5- become -1.5; no percent sign."""
     if not text.isascii():
         # Normalising would turn a footnote's raised digit into one more digit of the number.
-        text = "".join(c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in text)
+        text = "".join(
+            c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in text
+        )
         text = text.replace("−", "-").replace("–", "-")
     text = text.lower().removesuffix("%").rstrip()
     if text.startswith("(") and text.endswith(")"):
@@ -86,8 +107,8 @@ class NumberReader:
                 )
         if (doubt := self._first_ambiguous(written)) is not None:
             raise InputError(
-                f"'{cells[doubt]}' at {place(doubt)} is ambiguous: its mark may set off decimals or thousands. "
-                'Set decimal = "." or ",".'
+                f"'{cells[doubt]}' at {place(doubt)} is ambiguous: its mark may be for decimals or "
+                'thousands. Set decimal = "." or ",".'
             )
         values[np.isin(values, self.missing_numbers)] = np.nan
         percent = [at for at in written if as_text(cells[at]).endswith("%")]

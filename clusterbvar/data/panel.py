@@ -25,7 +25,11 @@ class Panel:
 
 
 def load_panel(
-    settings: Data, source: Any = None, *, modelled: Sequence[str] | None = None, exogenous: Sequence[str] = ()
+    settings: Data,
+    source: Any = None,
+    *,
+    modelled: Sequence[str] | None = None,
+    exogenous: Sequence[str] = (),
 ) -> Panel:
     """Read, transform, trim and check the series.
 
@@ -42,7 +46,9 @@ def load_panel(
     for name in (*(modelled or ()), *exogenous):
         assembly.require(name)
     used = [
-        built for name, built in assembly.series.items() if modelled is None or name in (*modelled, *exogenous)
+        built
+        for name, built in assembly.series.items()
+        if modelled is None or name in (*modelled, *exogenous)
     ]
     if not used:
         raise InputError("No series is modelled. Name at least one.")
@@ -86,15 +92,23 @@ def _shared_dates(used: list[Built], start: pd.Period | None, end: pd.Period | N
 
 
 def _trimming_notices(
-    used: list[Built], modelled: list[Built], dates: pd.PeriodIndex, start: pd.Period | None, end: pd.Period | None
+    used: list[Built],
+    modelled: list[Built],
+    dates: pd.PeriodIndex,
+    start: pd.Period | None,
+    end: pd.Period | None,
 ) -> list[str]:
     notices = []
     if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled)):
         names = listed((built.name for built in used if built.first == dates[0]), 4)
-        notices.append(f"The sample is trimmed to start at {dates[0]}, not {expected}: no earlier value for {names}.")
+        notices.append(
+            f"The sample is trimmed to start at {dates[0]}, not {expected}: no earlier value for {names}."
+        )
     # Rows that only carry the future of exogenous series are no loss.
     final = max(built.last if len(modelled) < len(used) else built.raw.index[-1] for built in modelled)
     if dates[-1] < (expected := end or final):
         names = listed((built.name for built in used if built.last == dates[-1]), 4)
-        notices.append(f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}.")
+        notices.append(
+            f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}."
+        )
     return notices

@@ -67,31 +67,40 @@ _SPELLINGS: tuple[tuple[Kind, str], ...] = (
     ("either", r"{PART}[-/.]{DAY}[-/.]{SHORT}{TIME}"),
     ("day", r"{DAY}{GAP}{NAME}{GAP}{SHORT}{TIME}"),
     ("day", r"{NAME} {DAY},? {YEAR}{TIME}"),
-    ("year", r"{PLAIN}(?:[.,]0+|[ya]1?| \[yr\d{{4}}\])?"),
+    ("year", r"{PLAIN}(?:[ya]1?| \[yr\d{{4}}\])"),
+)
+_NUMERIC_SPELLINGS: tuple[tuple[Kind, str], ...] = (
+    ("year", r"{PLAIN}(?:[.,]0+)?"),
     ("decimal", r"{PLAIN}[.,](?P<digits>\d+)"),
     ("part", r"(?P<part>0[1-9]|1[0-2])\.(?P<year>(?:19|20)\d\d)"),
     ("part", r"{PLAIN}(?P<part>\d\d)"),
     ("day", r"{PLAIN}(?P<part>\d\d)(?P<day>\d\d)"),
     ("serial", r"(?P<day>\d{{5}})(?:\.0+)?"),
 )
-_PATTERNS = [(kind, re.compile(spelling.format(**_PIECES))) for kind, spelling in _SPELLINGS]
+_PATTERNS, _NUMERIC_PATTERNS = (
+    [(kind, re.compile(spelling.format(**_PIECES))) for kind, spelling in spellings]
+    for spellings in (_SPELLINGS, _NUMERIC_SPELLINGS)
+)
+_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*")
 
 
 @lru_cache(maxsize=2**16)
 def read_stamp(text: str) -> Stamp | None:
     """The date that `text` spells, or None."""
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("–", "-").split())
-    for kind, pattern in _PATTERNS:
+    for kind, pattern in _NUMERIC_PATTERNS if _NUMBER.fullmatch(text) else _PATTERNS:
         if match := pattern.fullmatch(text):
             found = match.groupdict()
             name = found.get("part", "1")
             part = MONTHS.get(name) or QUARTERS.get(name) or int(name)
             if not 1 <= part <= (31 if kind == "either" else 12):
                 return None
-            return Stamp(kind, int(found.get("year", 0)), part, int(found.get("day", 1)), found.get("digits", ""))
+            return Stamp(
+                kind, int(found.get("year", 0)), part, int(found.get("day", 1)), found.get("digits", "")
+            )
     return None
 
 
 def is_plain_date(text: str) -> bool:
     """Whether `text` is a date that could not be a number instead, as 1974 and 1974.25 could."""
-    return re.fullmatch(r"[-+]?\d*[.,]?\d*", text) is None and read_stamp(text) is not None
+    return _NUMBER.fullmatch(text) is None and read_stamp(text) is not None

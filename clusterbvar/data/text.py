@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -24,6 +25,7 @@ _FORMATS = "Give a CSV, TSV, spaced text, Excel, Stata or Parquet file."
 
 def read_text(content: bytes, file: File) -> Grid:
     grid = Grid([], [])
+    check_size(cells=content.count(b"\n"))
     text = _decode(content, file.encoding, grid.notices)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     check_size(cells=text.count("\n") + max(map(text.count, ",;\t|")))
@@ -47,7 +49,21 @@ def read_text(content: bytes, file: File) -> Grid:
             check_size(cells=cells)
             grid.rows.append(row)
             grid.lines.append(number)
+    if grid.separator == " ":
+        _rejoin_dates(grid.rows)
     return grid
+
+
+def _rejoin_dates(rows: list[list[Cell]]) -> None:
+    """Spaced text splits a date such as 1974 Q1 in two, although the header has one name for it."""
+    split = [at for at, row in enumerate(rows) if len(row) > 2 and _is_split_date(str(row[0]), str(row[1]))]
+    if split and split[0] > 0 and len(rows[split[0] - 1]) == len(rows[split[0]]) - 1:
+        for at in split:
+            rows[at][:2] = [f"{rows[at][0]} {rows[at][1]}"]
+
+
+def _is_split_date(first: str, second: str) -> bool:
+    return (first[:1].isalpha() or second[:1].isalpha()) and read_stamp(f"{first} {second}") is not None
 
 
 def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
@@ -57,17 +73,29 @@ def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
     try:
         text = content.decode(encoding or evident)
     except LookupError:
-        raise InputError(f"encoding = '{encoding}' is unknown. Give a name such as cp1250 or shift_jis.") from None
+        raise InputError(
+            f"encoding = '{encoding}' is unknown. Give a name such as cp1250 or shift_jis."
+        ) from None
     except UnicodeError:
         if encoding or evident != "utf-8":
             raise InputError(
-                f'it is not {encoding or evident} text. Name its encoding, as in encoding = "cp1252". {_FORMATS}'
+                f'it is not {encoding or evident} text. Name its own, as in encoding = "cp1252". {_FORMATS}'
             ) from None
-        text = content.decode("cp1252", errors="replace")
-        notices.append('It is not UTF-8, and is read as Western European. If names look wrong, set encoding = "...".')
+        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
+        notices.append(
+            'It is not UTF-8, and is read as Western European. If names look wrong, set encoding = "...".'
+        )
     if re.search(r"[\x00-\x08]", text):
         raise InputError(f"it is not text, or is damaged. {_FORMATS}")
-    return text.replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+
+
+def _decode_line(line: bytes) -> str:
+    """A file that was edited on two systems may have lines in either encoding."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _uncommented(line: str) -> str:
@@ -90,7 +118,9 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cell]]]
             yield number, [cell.strip() for cell in row]
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"a field at line {number} never ends. Close its quotation mark. {_FORMATS}") from None
+        raise InputError(
+            f"a field at line {number} never ends. Close its quotation mark. {_FORMATS}"
+        ) from None
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
@@ -109,7 +139,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         return 0.75 * total if separator == " " else total
 
     # In a single column of decimal commas, the comma would tie with having no separator at all.
-    if decimal == "," and not any('"' in line for line in sample):
+    one_name = sample and "," not in sample[0] and all(re.fullmatch(r"-?\d+(,\d+)?", x) for x in sample[1:])
+    if (decimal == "," or one_name) and not any('"' in line for line in sample):
         return max("\t;| ", key=score)
     return max("\t;,| ", key=score)
 

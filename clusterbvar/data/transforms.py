@@ -83,10 +83,10 @@ def _covered(days: pd.PeriodIndex, periods: pd.PeriodIndex, how: str) -> np.ndar
     """Which periods daily or weekly values span from end to end, weekends and holidays aside."""
     seen = days.asi8
     step = int(np.median(np.diff(seen))) if len(seen) > 1 else 1
-    weekdays_only = step == 1 and not (days.dayofweek >= 5).any()
+    weekdays_only = step == 1 and not (days.day_of_week >= 5).any()
     # The days on which the series, had it been longer, would have had its previous and its next value.
     before = seen[0] - (4 if weekdays_only else step)
-    after = seen[-1] + (3 if weekdays_only and days[-1].dayofweek == 4 else step)
+    after = seen[-1] + (3 if weekdays_only and days[-1].day_of_week == 4 else step)
     starts, ends = periods.asfreq("D", "start").asi8, periods.asfreq("D", "end").asi8
     covered = after > ends
     if how != "last":
