@@ -1,0 +1,136 @@
+"""Propose a regime for a segment, with a weight whose expectation is the segment's evidence.
+
+Ψ comes from the guide's fit. The indicators γ start as independent draws from that fit, and are annealed
+(Neal, 2001) to their posterior given Ψ, with the coefficients integrated out. An existing regime gets
+its weight from the same path, walked backwards, which makes the weights' ratio a Metropolis-Hastings one.
+"""
+
+import numpy as np
+
+from clusterbvar.kernels.breaks.collapsed import (
+    System,
+    add_noise,
+    change_prior,
+    column_likelihood,
+    integrate_coefficients,
+    integrate_column,
+)
+from clusterbvar.kernels.breaks.approximation import Fits, Menu
+from clusterbvar.kernels.gibbs.equations import Moments
+from clusterbvar.kernels.gibbs.ssvs import State
+from clusterbvar.kernels.linalg import step
+
+# The guide is surer of its inclusion probabilities than it should be.
+LEAST_INCLUSION, MOST_INCLUSION = 0.1, 0.97
+
+
+@step
+def _guess(fitted: float) -> float:
+    return min(fitted, MOST_INCLUSION) if fitted > LEAST_INCLUSION else LEAST_INCLUSION
+
+
+@step
+def _choose(
+    flag: int, chance: float, fitted: float, fresh: bool, rng: np.random.Generator
+) -> tuple[int, float]:
+    """An indicator, drawn anew if `fresh`, and the ratio of its prior probability to its proposed one."""
+    if not 0.0 < chance < 1.0:
+        return np.int64(chance), 1.0
+    guess = _guess(fitted)
+    if rng.random() < guess if fresh else flag:
+        return 1, chance / guess
+    return 0, (1.0 - chance) / (1.0 - guess)
+
+
+@step
+def _weigh_psi(
+    regime: State, fit: Fits, menu: Menu, fresh: bool, system: System, rng: np.random.Generator
+) -> float:
+    """log prior − log proposal, of Ψ and ω. Given ω, the proposal is the posterior for the fit's residuals."""
+    psi, flags = regime.psi, regime.psi_indicator
+    log_weight = 0.0
+    for j in range(len(psi)):
+        for i in range(j):
+            flag, ratio = _choose(flags[i, j], menu.psi[j, 2, i], fit.psi_inclusion[j, i], fresh, rng)
+            flags[i, j], system.prior[i] = flag, menu.psi[j, flag, i]
+            log_weight += np.log(ratio)
+        log_integral, rate = integrate_column(fit.products, fit.dof[j], j, menu.shape, menu.rate, system)
+        if fresh:
+            psi[j, j] = np.sqrt(rng.standard_gamma(menu.shape + 0.5 * fit.dof[j]) / rate)
+            for i in range(j):
+                system.mean[i] *= psi[j, j]
+            add_noise(system, j, rng)
+            for i in range(j):
+                psi[i, j] = system.mean[i]
+        log_weight += log_integral - column_likelihood(fit.products, fit.dof[j], j, psi)
+    return log_weight
+
+
+@step
+def weigh(
+    regime: State,
+    moments: Moments,
+    fit: Fits,
+    menu: Menu,
+    ladder: np.ndarray,
+    fresh: bool,
+    system: System,
+    odds: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """The log weight of `regime`, or NaN. If `fresh`, all of it but the coefficients is drawn first.
+
+    `ladder` rises from 0 to 1: at power β the indicators follow guess^(1 − β) posterior^β. They are left at
+    the path's end. `odds` is room for (2, nk), and `system` for a flip of each at every inner rung.
+    """
+    log_weight = _weigh_psi(regime, fit, menu, fresh, system, rng)
+    flags, size = regime.indicator.flat, len(fit.inclusion)
+    mean, variance = system.mean, system.variance
+    excess = 0.0  # log posterior − log guess, of the indicators as they stand
+    for a in range(size):
+        spike, slab, chance, centre = menu.coef[0, a], menu.coef[1, a], menu.coef[2, a], menu.coef[3, a]
+        flag, ratio = _choose(flags[a], chance, fit.inclusion[a], fresh, rng)
+        flags[a], system.prior[a], system.centre[a] = flag, menu.coef[flag, a], flag * centre
+        excess += np.log(ratio)
+        guess = _guess(fit.inclusion[a])
+        odds[0, a] = np.log(guess / (1.0 - guess))
+        odds[1, a] = np.log(chance / (1.0 - chance) * np.sqrt(slab / spike)) - 0.5 * slab * centre**2 - odds[0, a]
+    excess += integrate_coefficients(moments, regime.psi, system)
+
+    rungs, used = len(ladder) - 1, size
+    for stage in range(rungs):
+        rung = stage + 1 if fresh else rungs - stage
+        log_weight += (ladder[rung] - ladder[rung - 1]) * excess
+        power = ladder[rung if fresh else rung - 1]
+        for turn in range(size * (stage < rungs - 1)):
+            a = turn if fresh else size - 1 - turn
+            if not 0.0 < menu.coef[2, a] < 1.0:
+                continue
+            sign = 1.0 - 2.0 * flags[a]  # towards the slab
+            change, push = sign * (menu.coef[1, a] - menu.coef[0, a]), sign * menu.coef[1, a] * menu.coef[3, a]
+            growth = 1.0 + change * variance[a]
+            fit_gain = (2.0 * push - change * mean[a]) * mean[a] + variance[a] * push**2
+            gain = sign * odds[1, a] + 0.5 * (fit_gain / growth - np.log(growth))
+            if rng.standard_exponential() > -(sign * odds[0, a] + power * gain):
+                change_prior(system, a, change, push, size, used)
+                flags[a] = 1 - flags[a]
+                excess += gain
+                used += 1
+    return log_weight
+
+
+@step
+def draw_coefficients(
+    regime: State, moments: Moments, menu: Menu, system: System, rng: np.random.Generator
+) -> bool:
+    """Draw them all at once, given Ψ and the indicators: (A.12). False if the factorisation fails."""
+    size = regime.coef.size
+    for a in range(size):
+        flag = regime.indicator.flat[a]
+        system.prior[a], system.centre[a] = menu.coef[flag, a], flag * menu.coef[3, a]
+    if np.isnan(integrate_coefficients(moments, regime.psi, system)):
+        return False
+    add_noise(system, size, rng)
+    for a in range(size):
+        regime.coef.flat[a] = system.mean[a]
+    return True
