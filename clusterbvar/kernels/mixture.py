@@ -9,6 +9,8 @@ from scipy.special import ndtr, ndtri
 from clusterbvar.kernels.gaussian import LOG_TWO_PI
 
 LEAST_POINTS = 4096
+# Neighbouring draws are alike, and sorting is the dearest step.
+COMPONENTS_PER_POINT = 4
 
 
 class Mixture:
@@ -16,15 +18,12 @@ class Mixture:
 
     def __init__(self, weight: np.ndarray, rng: np.random.Generator) -> None:
         self.weight = weight
-        count = len(weight)
-        points = count * -(-LEAST_POINTS // count)
+        points = max(LEAST_POINTS, len(weight) // COMPONENTS_PER_POINT)
         # One point from each equal slice of the weights, and one from each equal slice of the normal.
         # Where the components are alike, as most draws are, little simulation error is left.
         self._normals = rng.permutation(_normal_grid(points))
-        self._components: np.ndarray | slice = slice(None)
-        if points > count or np.ptp(weight) > 1e-9 / count:
-            slices = (np.arange(points) + rng.random(points)) / points
-            self._components = np.searchsorted(np.cumsum(weight)[:-1], slices, side="right")
+        slices = (np.arange(points) + rng.random(points)) / points
+        self._components = np.searchsorted(np.cumsum(weight)[:-1], slices, side="right")
 
     def moments(self, mean: np.ndarray, sd: np.ndarray) -> tuple[float, float]:
         centre = self.weight @ mean

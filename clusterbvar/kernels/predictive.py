@@ -47,8 +47,10 @@ def cholesky(matrices: np.ndarray) -> np.ndarray:
     """Lower factors of (S, n, n, D); NaN where a matrix is not positive definite."""
     lower = np.zeros_like(matrices)
     for j in range(matrices.shape[1]):
-        column = matrices[:, j:, j] - np.einsum("sikd,skd->sid", lower[:, j:, :j], lower[:, j, :j])
-        lower[:, j:, j] = column / np.sqrt(column[:, :1])
+        column = matrices[:, j:, j]
+        if j > 0:
+            column = column - np.einsum("sikd,skd->sid", lower[:, j:, :j], lower[:, j, :j])
+        np.multiply(column, 1 / np.sqrt(column[:, :1]), out=lower[:, j:, j])
     return lower
 
 

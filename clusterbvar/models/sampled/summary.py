@@ -18,6 +18,8 @@ INCLUSIONS = {"indicator": "inclusion", "psi_indicator": "psi_inclusion"}
 # The diagonal from which a symmetric or triangular matrix holds parameters of its own.
 TRIANGLES = {"sigma": 0, "psi": 0, "psi_indicator": 1}
 LEAST_STABLE_DRAWS = 50
+# Enough to know the explosive share within a point or so.
+DRAWS_FOR_SHARE = 4000
 
 
 class Summary:
@@ -78,8 +80,9 @@ def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
     """
     if sample.horizon > 1:
         return np.nan
-    explodes = np.stack([explosive(chain[:, :, sample.terms :]) for chain in draws["coef"]])
-    length = explodes.shape[1]
+    chains, length = draws["coef"].shape[:2]
+    stride = 1 if drop else max(1, chains * length // DRAWS_FOR_SHARE)
+    explodes = np.stack([explosive(chain[::stride, :, sample.terms :]) for chain in draws["coef"]])
     needed = max(2, min(LEAST_STABLE_DRAWS, length // 4))
     for chain in np.flatnonzero(explodes.any(axis=1) & drop):
         stable = np.flatnonzero(~explodes[chain])
