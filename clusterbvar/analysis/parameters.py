@@ -160,7 +160,14 @@ def bic(query: Query) -> pd.DataFrame:
         fit["bic"] = -2 * fit["log_likelihood"] + fit["parameters"] * np.log(fit["observations"])
         return tidy(fit, written=["log_likelihood"]).astype({"observations": int})
 
-    return query.gather("summary/log_likelihood", "a model with a likelihood, such as var or ssvs", rows)
+    needs = "an ols, var or ssvs model"
+    # Drifting coefficients have no number of parameters.
+    counted = [
+        m for m in query.models("summary/log_likelihood", needs) if not query.has(m, "summary/path_mean")
+    ]
+    if not counted:
+        raise query.not_applicable(needs)
+    return query.stack({model: rows(model) for model in counted})
 
 
 def _count_parameters(stored: xr.Dataset) -> xr.DataArray | int:

@@ -59,6 +59,8 @@ def show(
 
     given: dict[str, Any] = {key: value for key, value in flags.items() if value not in (None, ())}
     for key, values in (*where.items(), *options.items()):
+        if key in given:
+            raise click.UsageError(f"{key} is given twice. Give it with one flag.")
         given[key] = values[0] if len(values) == 1 else values
     frame = Results(Store.open(store)).table(table, where=given)
     print_table(frame, format)

@@ -1,0 +1,38 @@
+import numpy as np
+
+from tests.analysis.stores import FRAME, OLS, run
+
+
+def test_sound_results_have_no_warnings():
+    assert run({"var": {"kind": "var"}, "ols": OLS}, sampler={"draws": 500, "chains": 2}).warnings == []
+
+
+def test_short_chains_are_summed_up_over_origins_and_grids():
+    model = {"kind": "var", "grid": {"lags": [1, 2]}}
+    results = run({"short": model}, sampler={"draws": 8, "burn": 0}, forecast={"first_origin": "2004Q2"})
+    disagree, few = results.warnings
+    worst = results.table("diagnostics").nlargest(1, "rhat").iloc[0]
+    assert disagree.startswith(f"short: the chains disagree in 6 of 6 fits, worst in {worst['model']} ")
+    assert f"{worst['rhat']:.2f}, for {worst['parameter']}" in disagree
+    assert "few effective draws" in few
+    assert "Raise draws" in few
+
+
+def test_explosive_draws():
+    growing = FRAME[["a"]].assign(a=FRAME["a"] + 1.1 ** np.arange(60))
+    [warning] = run({"var": {"kind": "var"}}, growing, sampler={"draws": 500}).warnings
+    assert "100% of the draws explode" in warning
+    assert "stable = true" in warning
+
+
+def test_max_regimes_binds_unless_the_dates_are_given(changing):
+    assert any(warning.startswith("breaks: max_regimes binds") for warning in changing.warnings)
+    given = run({"given": {"kind": "ssvs", "breaks": {"dates": ["1997Q1"]}}}, FRAME[["a", "b"]])
+    assert not any("max_regimes" in warning for warning in given.warnings)
+
+
+def test_failed_and_missing_fits(troubled, unfinished):
+    late, never = (warning for warning in troubled.warnings if "failed" in warning)
+    assert late.startswith(f"late: {len(troubled.table('failures', model='late'))} of 16 fits failed")
+    assert never.startswith("never: 16 of 16 fits failed")
+    assert "ols: 2 of 2 fits are not done. Run the job again to finish them." in unfinished.warnings

@@ -1,0 +1,95 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import clusterbvar as cb
+from clusterbvar.cli import main
+from tests.analysis.stores import AWKWARD, FRAME, OLS, RANDOM_WALK, run
+from tests.helpers import COMMAND
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("show") / "us.zarr"
+    models = {"ols": OLS | {"grid": {"lags": [1, 2]}}, "walk": RANDOM_WALK}
+    frame = FRAME.set_axis(["gdp", AWKWARD[0], AWKWARD[2]], axis=1)
+    run(models, frame, path, forecast={"first_origin": "1997Q1", "horizons": [1, 2]})
+    return str(path)
+
+
+def show(*arguments):
+    return CliRunner().invoke(main, ["show", *arguments])
+
+
+def test_csv_and_json_hold_the_numbers_of_python(store):
+    flags = ["--where", "lags=2", "--variable", "gdp", "--horizon", "2", "--origin", "2004Q1..", "--format"]
+    expected = cb.open(store).table("forecasts", lags=2, variable="gdp", horizon=2, origin="2004")
+    from_csv = pd.read_csv(
+        io.StringIO(show(store, "forecasts", *flags, "csv").stdout), float_precision="round_trip"
+    )
+    from_json = pd.DataFrame(json.loads(show(store, "forecasts", *flags, "json").stdout))
+    for found in (from_csv, from_json):
+        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_options_and_repeated_filters(store):
+    flags = ["--benchmark", "ols[lags=1]", "--set", "loss=crps", "--where", "lags=1", "--where", "lags=2"]
+    rows = json.loads(show(store, "diebold_mariano", *flags, "--format", "json").stdout)
+    assert {(row["model"], row["loss"]) for row in rows} == {("ols[lags=2]", "crps")}
+    assert "hit_rate" in show(store, "hit_rates", "--event", "gdp rises").stdout
+    result = show(store, "event", "--event", "gdp > 3", "--horizon", "4")
+    assert "2005Q4" in result.stdout
+    assert "taken as known" in result.stderr
+
+
+def test_names_stay_text(store):
+    assert AWKWARD[2] in show(store, "scores").stdout
+    assert ",'=1+1," in show(store, "scores", "--format", "csv").stdout
+
+
+def test_an_empty_table_says_why(store):
+    result = show(store, "scores", "--origin", "last", "--format", "json")
+    assert (result.exit_code, json.loads(result.stdout)) == (0, [])
+    assert "no outcome is known" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["selection"], "it needs a dds model"),
+        (["scores", "--model", "wakl"], "Did you mean 'walk'?"),
+        (["scores", "--where", "lags"], "KEY=VALUE"),
+        (["scores", "--benchmark", "walk"], "unknown filter or option 'benchmark'"),
+        (["scores", "--model", "walk", "--where", "model=ols"], "twice"),
+    ],
+)
+def test_a_bad_question_exits_2(store, arguments, message):
+    result = show(store, *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_a_closed_pipe_is_no_error_and_a_table_needs_no_heavy_library(store):
+    arguments = [
+        sys.executable,
+        "-X",
+        "importtime",
+        *COMMAND[1:],
+        "show",
+        store,
+        "forecasts",
+        "--format",
+        "csv",
+    ]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdout.close()
+        lines = process.stderr.read().splitlines()
+    assert process.returncode == 0
+    assert all(line.startswith("import time:") for line in lines)
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert not imported & {"matplotlib", "arch", "numba", "distributed", "clusterbvar.models"}
