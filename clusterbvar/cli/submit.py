@@ -63,9 +63,8 @@ def _frozen_offline(job: Job) -> dict[str, str]:
     """Check and freeze the job, unless that would take a download."""
     from clusterbvar.sweep.study import Study
 
-    if job.data and any(
-        "://" in str(source.path) for source in [job.data, *(job.data.series or {}).values()]
-    ):
+    sources = [job.data, *job.data.series.values()] if job.data else []
+    if any("://" in str(source.path) for source in sources):
         click.echo("A dry run downloads nothing, so the data are neither checked nor shown.", err=True)
         return {"job.toml": "# The job is frozen here once its data have been downloaded.\n"}
     return Study.from_job(job).frozen()

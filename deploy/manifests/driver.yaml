@@ -8,6 +8,8 @@ spec:
     rules:
       - action: Ignore # pre-emption does not count
         onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      - action: FailJob # a bad job or bad data would fail again
+        onExitCodes: {operator: In, values: [2]}
   template:
     metadata:
       labels: {app.kubernetes.io/instance: clusterbvar, app.kubernetes.io/component: driver}

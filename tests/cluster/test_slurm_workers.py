@@ -9,7 +9,15 @@ from distributed import Client, Security
 
 from clusterbvar.cluster import connect
 from clusterbvar.errors import InputError
-from tests.cluster.tools import AWKWARD, batch_profile, http_status, running, wait_until, write_toml
+from tests.cluster.tools import (
+    AWKWARD,
+    batch_profile,
+    free_ports,
+    http_status,
+    running,
+    wait_until,
+    write_toml,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -83,9 +91,13 @@ def test_ctrl_c_cancels_jobs_that_still_wait(slurm, tmp_path):
 
 
 def test_worker_jobs_end_by_themselves_when_the_driver_is_killed(slurm, tmp_path):
-    write_toml(tmp_path / "profile.toml", batch_profile())
+    (port,) = free_ports(1)
+    content = batch_profile(dashboard=port)
+    del content["interface"]  # the host name is on loopback too, or Slurm would not have been started
+    write_toml(tmp_path / "profile.toml", content)
     with running([sys.executable, "-c", SCRIPT], tmp_path / "log") as driver:
         wait_until(lambda: "ready" in (tmp_path / "log").read_text(), "a worker")
+        assert http_status(port, "/json/identity.json") == 200  # as this profile asks
         (job,) = slurm.jobs()
         driver.kill()
         wait_until(lambda: job not in slurm.jobs(), "the worker job to end")

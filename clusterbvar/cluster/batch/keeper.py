@@ -10,7 +10,7 @@ from distributed import SchedulerPlugin
 from clusterbvar.cluster.batch.scripts import worker_script, write_private
 from clusterbvar.cluster.batch.system import BatchSystem
 from clusterbvar.cluster.commands import tell
-from clusterbvar.errors import InputError
+from clusterbvar.errors import InputError, RunError
 
 # Seconds between looks at the queue. They double while nothing changes, to spare a shared scheduler.
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
@@ -67,7 +67,8 @@ class Keeper(threading.Thread):
                 self._attendance.changed.clear()
                 pause = FIRST_PAUSE if changed else min(2 * pause, LONGEST_PAUSE)
         except Exception as error:
-            self.failure = error
+            # Once workers have run, the profile is not at fault.
+            self.failure = RunError(error) if self._attendance.ever else error
             self._give_up()
 
     def stop(self) -> None:

@@ -61,7 +61,9 @@ def _forwarded(profile: KubernetesProfile, name: str, deadline: float) -> Iterat
         # Not a pipe: kubectl writes a line for each connection, and would stall once that was full.
         log = Path(folder) / "log"
         with log.open("w") as output:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+            )
         try:
             while not (found := re.search(rf"Forwarding from ({LOOPBACK}:\d+) ->", log.read_text())):
                 if process.poll() is not None or time.monotonic() > deadline:

@@ -41,9 +41,11 @@ def run_name(stem: str) -> str:
 
 
 def check_store(profile: KubernetesProfile, store: str) -> None:
-    """Refuse a store that would vanish with the pods."""
+    """Refuse a store that would vanish with the pods, or whose address holds credentials."""
+    if re.match(r"\w+://[^/]*[:@]", store):
+        raise InputError("A store's address must not hold credentials. Name their Secret in `secrets`.")
     mount = normpath(profile.volume.path) if profile.volume else None
-    if "://" in store or (mount and normpath(store).startswith(f"{mount}/")):
+    if store.startswith("s3://") or (mount and normpath(store).startswith(f"{mount}/")):
         return
     cure = f"a path on the volume, such as {mount}/us.zarr" if mount else "add a `volume` to the profile"
     raise InputError(f"The pods cannot reach the store {store}. Give --store an s3:// URL, or {cure}.")
@@ -56,7 +58,7 @@ def manifests(profile: KubernetesProfile, name: str, frozen: Mapping[str, str] |
     service = {
         "type": "ClusterIP",
         "selector": {_CLUSTER_LABEL: name, "dask.org/component": "scheduler"},
-        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": PORT, "targetPort": PORT}],
+        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": PORT, "targetPort": "tcp-comm"}],
     }
     cluster = {
         "scheduler": {"spec": _scheduler(profile, name), "service": service},
@@ -87,7 +89,9 @@ def _scheduler(profile: KubernetesProfile, name: str) -> Manifest:
         "--dashboard" if profile.dashboard else "--no-dashboard",
     ]
     settings = tls_configuration(KEYS, "scheduler") | ({} if profile.dashboard else CLOSED_SCHEDULER)
-    return _pod(profile, name, "scheduler", arguments, settings, 1, profile.driver.memory)
+    pod = _pod(profile, name, "scheduler", arguments, settings, 1, profile.driver.memory)
+    pod["containers"][0]["ports"] = [{"name": "tcp-comm", "protocol": "TCP", "containerPort": PORT}]
+    return pod
 
 
 def _worker(profile: KubernetesProfile, name: str) -> Manifest:
