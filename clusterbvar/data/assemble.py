@@ -160,9 +160,8 @@ class Assembly:
                 f"The files differ in frequency: {files}. "
                 f'Set frequency = "{lowest}", and aggregate = "mean", "last" or "sum".'
             )
-        if wanted is None and any(
-            table.aggregate for table in (self.settings, *self.settings.series.values())
-        ):
+        ways = [self.settings.aggregate, *(entry.aggregate for entry in self.settings.series.values())]
+        if wanted is None and any(ways):
             raise InputError(
                 'aggregate needs the frequency to reach. Set it too, as in frequency = "quarterly".'
             )
@@ -175,7 +174,8 @@ class Assembly:
     def _build(self, name: str, entry: Series) -> Built:
         table = self._table(entry)
         column = table.find(entry.column or name)
-        raw, partial = table.values(column), []
+        raw = table.values(column)
+        partial: list[pd.Period] = []
         if (is_suspect := np.isin(raw.to_numpy(), _SUSPECT_VALUES)).any():
             suspect = raw[is_suspect]
             self.notices.append(

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clusterbvar.data.assemble import LOWER_THE_FREQUENCY, Assembly, Built
+from clusterbvar.data.dates import frequency_name
 from clusterbvar.data.grid import listed
 from clusterbvar.data.settings import Data
 from clusterbvar.errors import InputError
@@ -99,7 +100,9 @@ def _trimming_notices(
     end: pd.Period | None,
 ) -> list[str]:
     notices = []
-    if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled)):
+    # The periods that a transformation costs are no surprise.
+    lost = max(built.steps.lost(frequency_name(dates.freqstr)) for built in used)
+    if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled) + lost):
         names = listed((built.name for built in used if built.first == dates[0]), 4)
         notices.append(
             f"The sample is trimmed to start at {dates[0]}, not {expected}: no earlier value for {names}."

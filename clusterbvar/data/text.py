@@ -29,6 +29,7 @@ def read_text(content: bytes, file: File) -> Grid:
     text = _decode(content, file.encoding, grid.notices)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     check_size(cells=text.count("\n") + max(map(text.count, ",;\t|")))
+    check_size(cells=_spaced_numbers(text))
     if re.match(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{\"])", text, re.IGNORECASE):
         raise InputError(f"it is a web page, XML or JSON, not a table. {_FORMATS}")
     if re.match(r"[^\n\t]*\\time", text, re.IGNORECASE):
@@ -42,16 +43,18 @@ def read_text(content: bytes, file: File) -> Grid:
         text = "\n" * start[0].count("\n") + text[start.end() :]
     lines = [_uncommented(line) for line in text.removesuffix("\x1a").split("\n")]
     grid.separator = _separator(lines, file.decimal)
-    cells = 0
     for number, row in _split(lines, grid.separator):
         if len(row) > 1 or any(row):
-            cells += len(row)
-            check_size(cells=cells)
             grid.rows.append(row)
             grid.lines.append(number)
     if grid.separator == " ":
         _rejoin_dates(grid.rows)
     return grid
+
+
+def _spaced_numbers(text: str) -> int:
+    """How many words end in a digit: the cells of spaced text, however widely it is padded."""
+    return sum(text.count(digit + space) for digit in "0123456789" for space in " \n")
 
 
 def _rejoin_dates(rows: list[list[Cell]]) -> None:

@@ -83,6 +83,10 @@ def test_ragged_ends_are_trimmed_with_a_notice():
     ]
 
 
+def test_what_a_transformation_costs_needs_no_notice():
+    assert load(quarterly(a=X, b=X), series={"a": {"transform": "yoy"}, "b": {}}).notices == []
+
+
 def test_only_the_modelled_series_need_be_complete():
     frame = quarterly(a=X, holed=with_value(3, np.nan), c=-X)
     assert list(load(frame, ["c", "a"]).frame) == ["a", "c"]
