@@ -49,7 +49,7 @@ class File(Settings):
 class Series(File):
     """One entry of [data.series]: a column that is aggregated, transformed and scaled, in that order."""
 
-    column: Text | None = None
+    column: Text | Texts | None = None
     aggregate: Aggregate | None = None
     transform: Transform | None = None
     scale: float = 1.0

@@ -36,8 +36,11 @@ class Table:
     fred_codes: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
-    def find(self, column: str) -> str:
-        """The file's own spelling of a column's name."""
+    def find(self, column: str | list[str]) -> str:
+        """The file's own spelling of a column's name; of several names, the first that it has."""
+        if isinstance(column, list):
+            known = {name.casefold() for name in self.series}
+            column = next((name for name in column if name.casefold() in known), column[0])
         if column in self.unusable and column not in self.series:
             raise InputError(f"{self.name}: the column '{column}' holds no numbers. Choose another.")
         try:

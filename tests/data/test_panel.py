@@ -87,6 +87,14 @@ def test_what_a_transformation_costs_needs_no_notice():
     assert load(quarterly(a=X, b=X), series={"a": {"transform": "yoy"}, "b": {}}).notices == []
 
 
+def test_a_renamed_column_is_the_first_of_its_names_that_the_file_has():
+    keys = {"series": {"gdp": {"column": ["GDPC96", "GDPC1"]}}, "others": "all"}
+    assert load(quarterly(GDPC1=X), **keys).frame.to_dict("list") == {"gdp": list(X)}
+    assert load(quarterly(GDPC1=X, GDPC96=-X), **keys).frame.gdp.tolist() == list(-X)
+    with pytest.raises(InputError, match="unknown column 'GDPC96'"):
+        load(quarterly(other=X), **keys)
+
+
 def test_only_the_modelled_series_need_be_complete():
     frame = quarterly(a=X, holed=with_value(3, np.nan), c=-X)
     assert list(load(frame, ["c", "a"]).frame) == ["a", "c"]
