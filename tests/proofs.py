@@ -1,6 +1,9 @@
-"""Tools for proving a sampler. Each returns z-scores, standard normal if the sampler is right."""
+"""Tools for proving a sampler. Comparisons return z-scores, standard normal if the sampler is right."""
 
 import numpy as np
+
+from clusterbvar.models.regression import Design
+from tests.helpers import problem
 
 
 def mean_and_error(draws, batches=40):
@@ -49,3 +52,16 @@ def geweke(draw_prior, simulate, sweep, statistics, *, chains=300, length=10, se
 def largest(z_scores):
     """Below 4.5 for up to a few hundred right statistics. NaN, which fails any bound, if one is NaN."""
     return float(np.max(np.abs(z_scores)))
+
+
+def posterior_of(model, frame, **options):
+    """A sampled model's posterior at the last date of `frame`. `options` go to `problem`."""
+    design = Design(model, problem(frame, **options))
+    return model.family(design).posterior(design.sample(len(frame) - 1, design.fitted_horizons[-1]))
+
+
+def run_chain(posterior, draws, *, chain=0, burn=200, seed=0):
+    rng = np.random.default_rng(seed)
+    state = posterior.start(chain, rng)
+    posterior.burn(state, burn, rng)
+    return posterior.advance(state, draws, 1, rng)

@@ -25,7 +25,7 @@ FAILED_FACTORISATION = (
 # Rounding errors, in posterior standard deviations, are about 1e-16 over the smallest scaled eigenvalue.
 SMALLEST_EIGENVALUE = 1e-14
 # Equations are drawn together if that should multiply the slowest parameter's draws a second by this much,
-LEAST_GAIN = 2.0
+LEAST_GAIN = 3.0
 # and if a sweep then takes at most this multiple of its usual time, or at most these seconds.
 MOST_COST, NEGLIGIBLE_SECONDS = 3.0, 2e-4
 
@@ -69,20 +69,20 @@ def require_digits(gram: np.ndarray, sigma: np.ndarray, prior_precision: np.ndar
 def sweep_seconds(block_sizes: Sequence[int], regressors: int) -> float:
     """The cost of a sweep on a typical core, with these numbers of equations in its blocks."""
     sizes, count = regressors * np.array(block_sizes), sum(block_sizes)
-    blocks = np.sum(50 * sizes + 5 * sizes**2 + 0.02 * sizes**3)
+    blocks = np.sum(60 * sizes + 2.5 * sizes**2 + 0.06 * sizes**3)
     return float(1e-9 * (500 + blocks + 60 * count**2 + count**2 * regressors + 0.05 * count**4))
 
 
 def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
     """Which equations to draw together, given a guess of their error covariance.
 
-    Drawn apart, equations with correlated errors hold one another in place: the slowest parameter needs about
-    2λ − 1 sweeps per effective draw, with λ the largest eigenvalue of Σ times the block diagonal of Σ⁻¹.
+    Drawn apart, equations with correlated errors hold one another in place: under a flat prior,
+    equation i needs (ΣDΣ)_ii / Σ_ii sweeps per effective draw, where D is the block diagonal of Σ⁻¹.
     The candidates come from joining, one pair after another, the blocks that are most tightly coupled.
     """
     count, scale = len(sigma), np.sqrt(np.diag(sigma))
     correlation = sigma / np.outer(scale, scale) + 1e-12 * np.eye(count)
-    root, precision = np.linalg.cholesky(correlation), np.linalg.inv(correlation)
+    precision = np.linalg.inv(correlation)
     coupling = precision**2 / np.outer(np.diag(precision), np.diag(precision))
     most_seconds = max(MOST_COST * sweep_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
 
@@ -90,7 +90,7 @@ def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
     best, best_cost = labels, np.inf
     while (seconds := sweep_seconds(np.unique_counts(labels).counts.tolist(), regressors)) <= most_seconds:
         together = labels[:, None] == labels
-        cost = seconds * (2 * np.linalg.eigvalsh(root.T @ (precision * together) @ root)[-1] - 1)
+        cost = seconds * np.diag(correlation @ (precision * together) @ correlation).max()
         if cost < best_cost:
             best, best_cost = labels, cost / (LEAST_GAIN if best_cost == np.inf else 1.0)
         if together.all():

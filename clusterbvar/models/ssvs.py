@@ -1,14 +1,15 @@
 """Stochastic search variable selection (SSVS) over a VAR's coefficients and error covariance."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from clusterbvar.errors import FitError
 from clusterbvar.models import gibbs
 from clusterbvar.models.base import Arrays, Output
+from clusterbvar.models.breaks import Breaks, BreaksFamily
 from clusterbvar.models.regression import Design, Sample
 from clusterbvar.models.sampled.base import Family, Posterior
 from clusterbvar.models.ssvs_prior import SearchModel, SearchPrior
@@ -37,6 +38,8 @@ class SSVS(SearchModel):
         If given, refit with all that has a lower inclusion probability held out, and the rest held in.
     top
         How many of the most visited models to store.
+    breaks
+        If given, all parameters may change at breaks; ``{}`` infers their number and dates.
 
     References
     ----------
@@ -48,9 +51,18 @@ class SSVS(SearchModel):
     kind: Literal["ssvs"] = "ssvs"
     threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
     top: Annotated[int, Field(gt=0, le=10_000)] = 10
+    breaks: Breaks | None = None
+
+    @model_validator(mode="after")
+    def _check_threshold(self) -> Self:
+        if self.threshold is not None and self.breaks is not None:
+            raise ValueError("threshold cannot go with breaks, whose regimes differ by draw. Remove one.")
+        if self.threshold is not None and self.select == "neither":
+            raise ValueError('threshold needs a search, and select = "neither" has none. Remove one.')
+        return self
 
     def family(self, design: Design) -> Family:
-        return SSVSFamily(self, design)
+        return SSVSFamily(self, design) if self.breaks is None else BreaksFamily(self, design)
 
 
 class SSVSFamily(Family):

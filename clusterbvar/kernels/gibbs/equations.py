@@ -9,7 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.gibbs.flips import partner_table
+from clusterbvar.kernels.gibbs.tableau import (
+    FACTORS,
+    GRADIENT,
+    Tableau,
+    add_rows,
+    empty_tableau,
+    inline_step,
+    inner_step,
+)
+from clusterbvar.kernels.lanes import LANES, add_scaled, load, padded_zeros, store, zeros
 
 
 class Moments(NamedTuple):
@@ -33,49 +43,56 @@ class Work(NamedTuple):
     """(n,): the equations, block after block."""
     bounds: np.ndarray
     """(blocks + 1,): where each block starts in `members`."""
+    gram: np.ndarray
+    """(k, k): X'X, padded."""
     score: np.ndarray
-    """(n, k): (Y − XB')'X at the current B."""
+    """(n, k), padded: (Y − XB')'X at the current B."""
     products: np.ndarray
     """(n, n): the residual cross-products S."""
     places: np.ndarray
-    """(K, 3): the row and column of each element of the vector being drawn, and a spare index."""
-    precision: np.ndarray
-    """(K, K): of that vector."""
-    gradient: np.ndarray
-    """(K,): of its log density, at its current value."""
-    spare: np.ndarray
-    """(K + 3, K)."""
+    """(K, 2): the row and column of each element of the vector being drawn."""
+    partners: np.ndarray
+    """(3, K): see `partner_table`."""
+    tableau: Tableau
+    """Of that vector."""
 
 
 def workspace(equations: int, regressors: int, blocks: Sequence[Sequence[int]] | None = None) -> Work:
     """Room for sweeps that draw each of `blocks` jointly; by default, each equation alone."""
     blocks = blocks or [[equation] for equation in range(equations)]
-    size = max(equations, regressors * max(map(len, blocks)))
+    size = regressors * max(map(len, blocks))
     return Work(
         members=np.concatenate(blocks, dtype=np.int64),
         bounds=np.cumsum([0, *map(len, blocks)], dtype=np.int64),
-        score=np.zeros((equations, regressors)),
+        gram=padded_zeros(regressors, regressors),
+        score=padded_zeros(equations, regressors),
         products=np.zeros((equations, equations)),
-        places=np.zeros((size, 3), dtype=np.int64),
-        precision=np.zeros((size, size)),
-        gradient=np.zeros(size),
-        spare=np.zeros((size + 3, size)),
+        places=np.zeros((size, 2), dtype=np.int64),
+        partners=partner_table(equations, regressors, size),
+        tableau=empty_tableau(size),
     )
 
 
-@step
-def update_score(members: np.ndarray, coef: np.ndarray, moments: Moments, score: np.ndarray) -> None:
+@inner_step
+def start_sweep(coef: np.ndarray, moments: Moments, work: Work) -> None:
+    """Load the data into `work`."""
+    for a in range(len(work.gram)):
+        for b in range(len(work.gram)):
+            work.gram[a, b] = moments.gram[a, b]
+    update_score(work.members, coef, moments, work)
+
+
+@inline_step
+def update_score(members: np.ndarray, coef: np.ndarray, moments: Moments, work: Work) -> None:
     """Bring the rows `members` of the score, E'X − (B − A)X'X, up to date with `coef`."""
-    gram, cross, _, anchor, _ = moments
+    width, factors = len(work.gram), work.tableau.vectors[FACTORS]
     for i in members:
-        for a in range(len(gram)):
-            total = cross[i, a]
-            for b in range(len(gram)):
-                total -= gram[a, b] * (coef[i, b] - anchor[i, b])
-            score[i, a] = total
+        for a in range(width):
+            work.score[i, a], factors[a] = moments.cross[i, a], moments.anchor[i, a] - coef[i, a]
+        add_rows(work.score[i], factors, work.gram, width, width)
 
 
-@step
+@inner_step
 def residual_products(coef: np.ndarray, moments: Moments, score: np.ndarray, products: np.ndarray) -> None:
     """S = (Y − XB')'(Y − XB') = E'E − (B − A)X'E − score (B − A)', in the lower triangle."""
     gram, cross, outer, anchor, _ = moments
@@ -87,34 +104,28 @@ def residual_products(coef: np.ndarray, moments: Moments, score: np.ndarray, pro
             products[i, j] = outer[i, j] - total
 
 
-@step
-def block_likelihood(members: np.ndarray, error_precision: np.ndarray, gram: np.ndarray, work: Work) -> int:
-    """Set up the likelihood of the equations `members`, given the others, and count their coefficients.
+@inner_step
+def block_likelihood(members: np.ndarray, error_precision: np.ndarray, work: Work) -> int:
+    """Put the likelihood of the equations `members`, given the others, in the tableau; return its size.
 
     With H = Σ⁻¹, its precision is H[members, members] ⊗ X'X and its gradient H[members, :] score.
+    Each stretch of a row runs over into the next, so they are written from left to right.
     """
-    places, precision, gradient, score = work.places, work.precision, work.gradient, work.score
-    width = len(gram)
+    precision, _, vectors = work.tableau
+    width = len(work.gram)
     for position in range(len(members)):
-        i = members[position]
+        i, first = members[position], position * width
+        for start in range(0, width, LANES):
+            total = zeros()
+            for j in range(len(work.score)):
+                total = add_scaled(total, error_precision[i, j], load(work.score, (j, start)))
+            store(vectors, (GRADIENT, first + start), total)
         for a in range(width):
-            row = position * width + a
-            places[row, 0], places[row, 1] = i, a
-            total = 0.0
-            for j in range(len(score)):
-                total += error_precision[i, j] * score[j, a]
-            gradient[row] = total
-            for other in range(position + 1):
-                weight, first = error_precision[i, members[other]], np.uint64(other * width)
-                for b in range(np.uint64(width)):  # unsigned indices need no check for wrapping
-                    precision[row, first + b] = weight * gram[a, b]
+            work.places[first + a, 0], work.places[first + a, 1] = i, a
+        for other in range(len(members)):
+            weight = error_precision[i, members[other]]
+            for start in range(0, width, LANES):
+                for a in range(width):
+                    scaled = add_scaled(zeros(), weight, load(work.gram, (a, start)))
+                    store(precision, (first + a, other * width + start), scaled)
     return len(members) * width
-
-
-@step
-def accepts_flip(odds: float, uniform: float) -> bool:
-    """Metropolis's rule, held to 3/4 at even odds, where an indicator would otherwise alternate for ever.
-
-    The chance a(r) = min(1, r, 3(1 + r)/8) has detailed balance, a(r) = r a(1/r).
-    """
-    return uniform < odds and uniform < 0.375 * (1.0 + odds)

@@ -7,9 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.equations import Work, accepts_flip
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.gibbs.equations import Work
+from clusterbvar.kernels.gibbs.flips import PAIRINGS, Flip, choose_flips
+from clusterbvar.kernels.gibbs.tableau import (
+    BORDER,
+    DIAGONAL,
+    GRADIENT,
+    NOISE,
+    add_row,
+    draw_noise,
+    inline_step,
+    inner_step,
+    read_entry,
+    read_row,
+    reset,
+    subtract,
+    sweep_in,
+)
 from clusterbvar.kernels.variates import draw_gaussian
+
+# From this size on, with nothing to select, LAPACK's Cholesky factor is quicker than the tableau.
+FACTOR_SIZE = 64
 
 
 class Slab(NamedTuple):
@@ -21,102 +39,112 @@ class Slab(NamedTuple):
     """At 0 or 1 the indicator stays as the state has it."""
 
 
-@step
+@inner_step
 def draw_block(
     coef: np.ndarray, indicator: np.ndarray, prior: Slab, size: int, work: Work, rng: np.random.Generator
 ) -> bool:
-    """Update indicators and coefficients at `work.places`, whose likelihood `work` holds.
+    """Update indicators and coefficients at `work.places`, whose likelihood the tableau holds.
 
     An excluded coefficient is zero, on entry as on return. False if a factorisation fails.
     """
-    places, precision, gradient = work.places, work.precision, work.gradient
-    selecting = False
+    places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
+    all_in = True
     for a in range(size):
         i, j = places[a, 0], places[a, 1]
-        precision[a, a] += prior.precision[i, j]
-        gradient[a] += prior.precision[i, j] * (prior.mean[i, j] - coef[i, j])
-        selecting |= 0.0 < prior.probability[i, j] < 1.0
-    if selecting:
-        _sweep_included(coef, indicator, size, work)
-        _flip_indicators(indicator, prior, size, work, rng)
-    included = _keep_included(coef, indicator, size, work)
-    if not draw_gaussian(precision, gradient, included, rng):
+        all_in &= prior.probability[i, j] == 1.0
+        tableau.precision[a, a] += prior.precision[i, j]
+        vectors[GRADIENT, a] += prior.precision[i, j] * (prior.mean[i, j] - coef[i, j])
+    if all_in and size >= FACTOR_SIZE:
+        drawn = draw_gaussian(tableau.precision, vectors[GRADIENT], size, rng)
+        for a in range(size):
+            coef[places[a, 0], places[a, 1]] += vectors[GRADIENT, a]
+        return drawn
+
+    included = _sweep_included(indicator, size, work)
+    if included >= 0 and not all_in and _flip_indicators(coef, indicator, prior, included, size, work, rng):
+        included = _sweep_included(indicator, size, work)
+    if included < 0:
         return False
-    for a in range(included):
-        coef[places[a, 0], places[a, 1]] += gradient[a]
+    draw_noise(tableau, included, size, rng)
+    for a in range(size):
+        i, j = places[a, 0], places[a, 1]
+        coef[i, j] = coef[i, j] + vectors[BORDER, a] + vectors[NOISE, a] if indicator[i, j] else 0.0
     return True
 
 
-@step
-def _sweep_included(coef: np.ndarray, indicator: np.ndarray, size: int, work: Work) -> None:
-    """Apply the sweep operator to a copy of the precision, in `work.spare`, at each included coefficient.
-
-    An included coefficient then has minus its posterior variance on the diagonal, and its mean in the
-    border. An excluded one has the precision and the linear term that it would have on entering.
-    """
-    places, swept, border, column = work.places, work.spare, work.spare[-1], work.spare[-2]
+@inner_step
+def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
+    """Sweep the included coefficients afresh, and count them; −1 if their precision is not definite."""
+    reset(work.tableau, size)
+    included = np.int64(0)
     for a in range(size):
-        border[a] = work.gradient[a]
-        for b in range(a + 1):
-            swept[a, b] = work.precision[a, b]
-    for pivot in range(size):
-        if not indicator[places[pivot, 0], places[pivot, 1]]:
-            continue
-        reciprocal, corner = 1.0 / swept[pivot, pivot], border[pivot]
-        for a in range(size):
-            column[a] = swept[max(a, pivot), min(a, pivot)]
-        for a in range(size):
-            weight = column[a] * reciprocal
-            border[a] -= weight * corner
-            for b in range(a + 1):
-                swept[a, b] -= weight * column[b]
-        for a in range(size):
-            swept[max(a, pivot), min(a, pivot)] = column[a] * reciprocal
-        swept[pivot, pivot], border[pivot] = -reciprocal, corner * reciprocal
-    for a in range(size):
-        border[a] += coef[places[a, 0], places[a, 1]]
-
-
-@step
-def _flip_indicators(
-    indicator: np.ndarray, prior: Slab, size: int, work: Work, rng: np.random.Generator
-) -> None:
-    """Offer each indicator a flip, last to first. A flip sweeps only the part that is still to come."""
-    places, swept, border = work.places, work.spare, work.spare[-1]
-    for pivot in range(size - 1, -1, -1):
-        i, j = places[pivot, 0], places[pivot, 1]
-        chance = prior.probability[i, j]
-        if not 0.0 < chance < 1.0:
-            continue
-        reciprocal = 1.0 / swept[pivot, pivot]
-        variance = -swept[pivot, pivot] if indicator[i, j] else reciprocal
-        exponent = border[pivot] ** 2 * abs(reciprocal) - prior.precision[i, j] * prior.mean[i, j] ** 2
-        odds_in = chance / (1.0 - chance) * np.sqrt(prior.precision[i, j] * variance) * np.exp(0.5 * exponent)
-        if accepts_flip(1.0 / odds_in if indicator[i, j] else odds_in, rng.random()):
-            indicator[i, j] = 1 - indicator[i, j]
-            for a in range(pivot):
-                weight = swept[pivot, a] * reciprocal
-                border[a] -= weight * border[pivot]
-                for b in range(a + 1):
-                    swept[a, b] -= weight * swept[pivot, b]
-
-
-@step
-def _keep_included(coef: np.ndarray, indicator: np.ndarray, size: int, work: Work) -> int:
-    """Zero the coefficients that have left, pack the rest of the problem to the front, and count it."""
-    places, precision, gradient = work.places, work.precision, work.gradient
-    for a in range(size):
-        i, j = places[a, 0], places[a, 1]
-        if not indicator[i, j] and coef[i, j] != 0.0:
-            for b in range(size):
-                gradient[b] += precision[max(a, b), min(a, b)] * coef[i, j]
-            coef[i, j] = 0.0
-    included = 0
-    for a in range(size):
-        if indicator[places[a, 0], places[a, 1]]:
-            places[included, 0], places[included, 1], places[included, 2] = places[a, 0], places[a, 1], a
-            gradient[included] = gradient[a]
-            for b in range(included + 1):
-                precision[included, b] = precision[a, places[b, 2]]
+        if indicator[work.places[a, 0], work.places[a, 1]]:
+            if not sweep_in(work.tableau, a, included, size):
+                return -1
             included += 1
     return included
+
+
+@inner_step
+def _flip_indicators(
+    coef: np.ndarray,
+    indicator: np.ndarray,
+    prior: Slab,
+    included: int,
+    size: int,
+    work: Work,
+    rng: np.random.Generator,
+) -> bool:
+    """Offer each indicator a flip, and say if any took it. One that leaves is zeroed, in the gradient too."""
+    places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
+    diagonal, border = vectors[DIAGONAL], vectors[BORDER]
+    partners = work.partners[int(PAIRINGS * rng.random())]
+    steps = included
+    for a in range(size):
+        b = partners[a]
+        if b < a:
+            continue
+        first = _flip(coef, indicator, prior, places[a], diagonal[a], border[a])
+        second = later = Flip(0.0, 0.0, 0.0, 0.0)
+        if b > a:
+            entry = read_entry(tableau, a, b, steps)
+            new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
+            second = _flip(coef, indicator, prior, places[b], diagonal[b], border[b])
+            later = _flip(coef, indicator, prior, places[b], new_diagonal, new_border)
+        flips_a, flips_b = choose_flips(first, second, later, rng.random())
+        for turn in range(1 - flips_a, 1 + flips_b):
+            c = b if turn else a
+            flip = first if turn == 0 else later if flips_a else second
+            i, j = places[c, 0], places[c, 1]
+            # For the elements still to come, sweeping in and sweeping out are the same step.
+            read_row(tableau, c, steps, size)
+            subtract(tableau, steps, flip.weight, flip.shift, size)
+            add_row(vectors[GRADIENT], coef[i, j], tableau.precision[c], size)
+            coef[i, j], indicator[i, j] = 0.0, 1 - indicator[i, j]
+            steps += 1
+    return steps > included
+
+
+@inline_step
+def _flip(
+    coef: np.ndarray, indicator: np.ndarray, prior: Slab, place: np.ndarray, diagonal: float, border: float
+) -> Flip:
+    """For the coefficient at `place`, from its entries in the tableau. A fixed indicator has odds of zero."""
+    i, j = place[0], place[1]
+    chance, precision = prior.probability[i, j], prior.precision[i, j]
+    if not 0.0 < chance < 1.0:
+        return Flip(0.0, 0.0, 0.0, 0.0)
+    weight, linear = 1.0 / diagonal, coef[i, j] + border
+    sign = 1.0 - 2.0 * indicator[i, j]  # towards inclusion
+    inside, outside = chance**2 * precision, (1.0 - chance) ** 2
+    return Flip(
+        np.sqrt(
+            sign
+            * weight
+            * (outside if indicator[i, j] else inside)
+            / (inside if indicator[i, j] else outside)
+        ),
+        0.5 * (linear**2 * weight - sign * precision * prior.mean[i, j] ** 2),
+        weight,
+        linear * weight,
+    )

@@ -4,8 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.equations import Work, accepts_flip
-from clusterbvar.kernels.linalg import invert_lower, solve_transposed, step
+from clusterbvar.kernels.gibbs.equations import Work
+from clusterbvar.kernels.gibbs.flips import Flip, choose_flips
+from clusterbvar.kernels.gibbs.tableau import (
+    BORDER,
+    DIAGONAL,
+    GRADIENT,
+    NOISE,
+    add_row,
+    draw_noise,
+    inline_step,
+    inner_step,
+    read_entry,
+    read_row,
+    reset,
+    subtract,
+    sweep_in,
+)
 
 
 class Mixture(NamedTuple):
@@ -19,89 +34,96 @@ class Mixture(NamedTuple):
     """At 0 or 1 the indicator stays as the state has it."""
 
 
-@step
-def add_prior(values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work) -> None:
-    """Add the prior of the elements at `work.places`, given their indicators, to precision and gradient."""
-    places, precision, gradient = work.places, work.precision, work.gradient
+@inner_step
+def sweep_posterior(values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work) -> bool:
+    """Add the prior of the elements at `work.places` to their likelihood in the tableau, and sweep them all."""
+    places, tableau = work.places, work.tableau
     for a in range(size):
         i, j = places[a, 0], places[a, 1]
         weight = prior.slab[i, j] if indicator[i, j] else prior.spike[i, j]
-        precision[a, a] += weight
-        gradient[a] += weight * (indicator[i, j] * prior.mean[i, j] - values[i, j])
+        tableau.precision[a, a] += weight
+        tableau.vectors[GRADIENT, a] += weight * (indicator[i, j] * prior.mean[i, j] - values[i, j])
+    reset(tableau, size)
+    definite = True
+    for a in range(size):
+        definite &= sweep_in(tableau, a, a, size)
+    return definite
 
 
-@step
+@inner_step
 def draw_mixture(
-    values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work, rng: np.random.Generator
+    values: np.ndarray,
+    indicator: np.ndarray,
+    prior: Mixture,
+    partners: np.ndarray,
+    size: int,
+    work: Work,
+    rng: np.random.Generator,
 ) -> None:
-    """Update the indicators at `work.places` with the values integrated out, and draw the values.
+    """After `sweep_posterior`, update the indicators with all values integrated out, and draw the values.
 
-    On entry `work.precision` holds L, the factor of the posterior precision, and `work.gradient` L⁻¹g.
+    A flip changes the prior of one element. The others keep their regression on it, so the mean and the
+    noise move along its column of the covariance.
     """
-    places, factor, shift, noise = work.places, work.precision, work.gradient, work.spare[-1]
-    selecting = False
+    places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
+    diagonal, border, noise = vectors[DIAGONAL], vectors[BORDER], vectors[NOISE]
+    draw_noise(tableau, size, size, rng)
+    steps = size
     for a in range(size):
-        noise[a] = rng.standard_normal()
-        selecting |= 0.0 < prior.probability[places[a, 0], places[a, 1]] < 1.0
-    solve_transposed(factor, shift, size)
-    solve_transposed(factor, noise, size)
-    if selecting:
-        invert_lower(factor, size)
-        _flip_indicators(values, indicator, prior, size, work, rng)
-    for a in range(size):
-        values[places[a, 0], places[a, 1]] += shift[a] + noise[a]
-
-
-@step
-def _flip_indicators(
-    values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work, rng: np.random.Generator
-) -> None:
-    """Offer each indicator a flip. The posterior is N(values + shift, C), and `noise` is a draw of N(0, C).
-
-    A flip changes the prior of one element, so its odds need only that element's mean and variance. The
-    others keep their regression on it: mean and noise move along that direction, and C by rank one.
-    C is never formed: it is M'M, where M = L⁻¹, less the outer products of the flips so far.
-    """
-    places, inverse, shift, directions = work.places, work.precision, work.gradient, work.spare
-    noise, variances, drops = work.spare[-1], work.spare[-2], work.spare[-3]
-    for a in range(size):
-        variances[a] = 0.0
-        for b in range(a + 1):
-            variances[b] += inverse[a, b] ** 2
-
-    flips = 0
-    for a in range(size):
-        i, j = places[a, 0], places[a, 1]
-        chance = prior.probability[i, j]
-        if not 0.0 < chance < 1.0:
+        b = partners[a]
+        if b < a:
             continue
-        spike, slab, centre = prior.spike[i, j], prior.slab[i, j], prior.mean[i, j]
-        sign = -1.0 if indicator[i, j] else 1.0  # towards the slab
-        mean, variance = values[i, j] + shift[a], variances[a]
-        ratio = 1.0 / (1.0 + sign * (slab - spike) * variance)  # of the new variance to the old
-        new_mean = ratio * (mean + sign * slab * centre * variance)
-        exponent = (new_mean**2 / ratio - mean**2) / variance - sign * slab * centre**2
-        slab_odds = chance / (1.0 - chance) * np.sqrt(slab / spike)
-        odds = (slab_odds if sign > 0 else 1.0 / slab_odds) * np.sqrt(ratio) * np.exp(0.5 * exponent)
-        if not accepts_flip(odds, rng.random()):
-            continue
+        first = _flip(values, indicator, prior, places[a], diagonal[a], border[a])
+        second = later = Flip(0.0, 0.0, 0.0, 0.0)
+        if b > a:
+            entry = read_entry(tableau, a, b, steps)
+            new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
+            second = _flip(values, indicator, prior, places[b], diagonal[b], border[b])
+            later = _flip(values, indicator, prior, places[b], new_diagonal, new_border)
+        flips_a, flips_b = choose_flips(first, second, later, rng.random())
+        for turn in range(1 - flips_a, 1 + flips_b):
+            c = b if turn else a
+            flip = first if turn == 0 else later if flips_a else second
+            indicator[places[c, 0], places[c, 1]] ^= 1
+            variance = -diagonal[c]
+            stretch = (np.sqrt(1.0 + flip.weight * variance) - 1.0) * noise[c]
+            read_row(tableau, c, steps, size)  # minus the covariances with element c
+            subtract(tableau, steps, flip.weight, flip.shift, size)
+            add_row(noise, -stretch / variance, tableau.rows[steps], size)
+            steps += 1
+    for a in range(size):
+        values[places[a, 0], places[a, 1]] += border[a] + noise[a]
 
-        indicator[i, j] = 1 - indicator[i, j]
-        for b in range(size):  # the direction is column a of C, over the variance
-            directions[flips, b] = 0.0
-        for row in range(a, size):
-            weight = inverse[row, a] / variance
-            for b in range(row + 1):
-                directions[flips, b] += weight * inverse[row, b]
-        for earlier in range(flips):
-            weight = drops[earlier] * directions[earlier, a] / variance
-            for b in range(size):
-                directions[flips, b] -= weight * directions[earlier, b]
-        drop, stretch = (1.0 - ratio) * variance, (np.sqrt(ratio) - 1.0) * noise[a]
-        for b in range(size):
-            along = directions[flips, b]
-            shift[b] += along * (new_mean - mean)
-            noise[b] += along * stretch
-            variances[b] -= along * along * drop
-        drops[flips] = drop
-        flips += 1
+
+@inline_step
+def _flip(
+    values: np.ndarray,
+    indicator: np.ndarray,
+    prior: Mixture,
+    place: np.ndarray,
+    diagonal: float,
+    border: float,
+) -> Flip:
+    """For the element at `place`, from its entries in the tableau. A fixed indicator has odds of zero."""
+    i, j = place[0], place[1]
+    spike, slab, centre, chance = (
+        prior.spike[i, j],
+        prior.slab[i, j],
+        prior.mean[i, j],
+        prior.probability[i, j],
+    )
+    if not 0.0 < chance < 1.0:
+        return Flip(0.0, 0.0, 0.0, 0.0)
+    mean, variance = values[i, j] + border, -diagonal
+    sign = 1.0 - 2.0 * indicator[i, j]  # towards the slab
+    ratio = 1.0 / (1.0 + sign * (slab - spike) * variance)  # of the new variance to the old
+    pulled = mean + sign * slab * centre * variance  # the new mean, over that ratio
+    in_slab, in_spike = chance**2 * slab, (1.0 - chance) ** 2 * spike
+    return Flip(
+        np.sqrt(
+            ratio * (in_spike if indicator[i, j] else in_slab) / (in_slab if indicator[i, j] else in_spike)
+        ),
+        0.5 * ((ratio * pulled**2 - mean**2) / variance - sign * slab * centre**2),
+        (ratio - 1.0) / variance,
+        (ratio * pulled - mean) / variance,
+    )

@@ -12,10 +12,13 @@ from clusterbvar.kernels.gibbs.equations import (
     Work,
     block_likelihood,
     residual_products,
+    start_sweep,
     update_score,
 )
-from clusterbvar.kernels.gibbs.spike_slab import Mixture, add_prior, draw_mixture
-from clusterbvar.kernels.linalg import cholesky, solve_lower, step
+from clusterbvar.kernels.gibbs.flips import ALONE, PAIRINGS
+from clusterbvar.kernels.gibbs.spike_slab import Mixture, draw_mixture, sweep_posterior
+from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
+from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import covariance_from_root
 
 
@@ -53,40 +56,38 @@ def sweep(state: State, moments: Moments, prior: Prior, work: Work, rng: np.rand
             error_precision[i, j] = error_precision[j, i] = total
 
     # γ and B, by (19), a block of equations at a time
-    update_score(work.members, coef, moments, work.score)
+    start_sweep(coef, moments, work)
     for block in range(len(work.bounds) - 1):
         members = work.members[work.bounds[block] : work.bounds[block + 1]]
-        size = block_likelihood(members, error_precision, moments.gram, work)
-        add_prior(coef, indicator, prior.coef, size, work)
-        if not cholesky(work.precision, size):
+        size = block_likelihood(members, error_precision, work)
+        if not sweep_posterior(coef, indicator, prior.coef, size, work):
             return False
-        solve_lower(work.precision, work.gradient, size)
-        draw_mixture(coef, indicator, prior.coef, size, work, rng)
-        update_score(members, coef, moments, work.score)
+        partners = work.partners[int(PAIRINGS * rng.random())]
+        draw_mixture(coef, indicator, prior.coef, partners, size, work, rng)
+        update_score(members, coef, moments, work)
 
     # ψ_jj by (37) and (38), then ω_j and η_j by (34), a column at a time
     residual_products(coef, moments, work.score, work.products)
+    precision, _, vectors = work.tableau
     for j in range(len(psi)):
         for i in range(j):
             psi[i, j] = 0.0
             work.places[i, 0], work.places[i, 1] = i, j
-            work.gradient[i] = -work.products[j, i]
+            vectors[GRADIENT, i] = -work.products[j, i]
             for t in range(i + 1):
-                work.precision[i, t] = work.products[i, t]
-        add_prior(psi, psi_indicator, prior.psi, j, work)
-        if not cholesky(work.precision, j):
+                precision[i, t] = precision[t, i] = work.products[i, t]
+        if not sweep_posterior(psi, psi_indicator, prior.psi, j, work):
             return False
-        solve_lower(work.precision, work.gradient, j)
         unexplained = work.products[j, j]
         for i in range(j):
-            unexplained -= work.gradient[i] ** 2
+            unexplained -= vectors[GRADIENT, i] * vectors[BORDER, i]
         rate = prior.rate + 0.5 * unexplained
         if not 0.0 < rate < np.inf:
             return False
         psi[j, j] = np.sqrt(rng.standard_gamma(prior.shape + 0.5 * moments.rows) / rate)
         for i in range(j):
-            work.gradient[i] *= psi[j, j]
-        draw_mixture(psi, psi_indicator, prior.psi, j, work, rng)
+            vectors[BORDER, i] *= psi[j, j]
+        draw_mixture(psi, psi_indicator, prior.psi, work.partners[ALONE], j, work, rng)
     return True
 
 

@@ -9,10 +9,12 @@ from clusterbvar.kernels.gibbs.equations import (
     Work,
     block_likelihood,
     residual_products,
+    start_sweep,
     update_score,
 )
 from clusterbvar.kernels.gibbs.selection import Slab, draw_block
 from clusterbvar.kernels.gibbs.steady_state import SteadyState, adjust_moments, draw_steady_state
+from clusterbvar.kernels.gibbs.tableau import inner_step
 from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import draw_wishart
 
@@ -80,13 +82,13 @@ def run(
         if level.size:
             adjust_moments(level, steady, moments)
 
-        update_score(work.members, coef, moments, work.score)
+        start_sweep(coef, moments, work)
         for block in range(len(work.bounds) - 1):
             members = work.members[work.bounds[block] : work.bounds[block + 1]]
-            size = block_likelihood(members, error_precision, moments.gram, work)
+            size = block_likelihood(members, error_precision, work)
             if not draw_block(coef, indicator, slab, size, work, rng):
                 return False
-            update_score(members, coef, moments, work.score)
+            update_score(members, coef, moments, work)
         _draw_shrinkage(coef, indicator, coef_precision, prior, rng)
 
         residual_products(coef, moments, work.score, work.products)
@@ -103,7 +105,7 @@ def run(
     return True
 
 
-@step
+@inner_step
 def _draw_shrinkage(
     coef: np.ndarray, indicator: np.ndarray, precision: np.ndarray, prior: Prior, rng: np.random.Generator
 ) -> None:
@@ -115,7 +117,7 @@ def _draw_shrinkage(
             precision[i, a] = max(rng.standard_gamma(prior.shape + half) / rate, SMALLEST_PRECISION)
 
 
-@step
+@inner_step
 def _keep(state: State, kept: Draws, draw: int) -> None:
     count, width = state.coef.shape
     terms = state.steady_state.shape[1]
