@@ -8,6 +8,14 @@ class InputError(ValueError):
     """A job, data file, store, profile or query cannot be used. The message names the cause and the cure."""
 
 
+class SettingError(InputError):
+    """A fault at one key of a job or profile, which may lie within a larger table."""
+
+    def __init__(self, keys: Iterable[str], fault: str, where: str = "") -> None:
+        self.keys, self.fault = list(keys), fault
+        super().__init__(where + (f"{'.'.join(self.keys)}: {fault}" if self.keys else fault))
+
+
 class FitError(RuntimeError):
     """One fit cannot be finished. Its message is recorded as the cause, and the other fits go on."""
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import to_jsonable_python
 
-from clusterbvar.errors import InputError, unknown
+from clusterbvar.errors import InputError, SettingError, unknown
 
 
 class Settings(BaseModel):
@@ -31,7 +31,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            raise InputError(where + explain(error, given)) from None
+            raise SettingError(*_fault(error, given), where) from None
 
     def given(self) -> dict[str, Any]:
         """The keys that were set, as plain values that parse back into these settings."""
@@ -56,9 +56,15 @@ def one_or_many(given: Any) -> Any:
 
 def explain(error: ValidationError, given: Any) -> str:
     """The most specific fault as one line, led by its dotted key."""
+    return str(SettingError(*_fault(error, given)))
+
+
+def _fault(error: ValidationError, given: Any) -> tuple[list[str], str]:
     faults = [(_keys(fault["loc"], given, fault["type"] == "missing"), fault) for fault in error.errors()]
     # A union reports a fault per branch: the deepest, then our own, is the branch the user meant.
     keys, fault = max(faults, key=lambda pair: (len(pair[0]), pair[1]["type"] == "value_error"))
+    if isinstance(inner := fault.get("ctx", {}).get("error"), SettingError):
+        return keys + inner.keys, inner.fault
     if fault["type"] == "value_error":
         message = fault["msg"].removeprefix("Value error, ")
     elif fault["type"] == "missing":
@@ -67,7 +73,7 @@ def explain(error: ValidationError, given: Any) -> str:
         message = f"should be a table such as {{ key = value }}, not {fault['input']!r}."
     else:
         message = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}."
-    return f"{'.'.join(keys)}: {message}" if keys else message
+    return keys, message
 
 
 def _keys(location: tuple[int | str, ...], given: Any, missing: bool) -> list[str]:

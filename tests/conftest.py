@@ -30,3 +30,16 @@ def paper_panel(test_data):
         return frame.set_axis(pd.PeriodIndex(frame.index, freq="Q" if "Q" in frame.index[0] else "M"))
 
     return read
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes, for tests that leave them as they were."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -30,6 +30,17 @@ def _ascending(values: list[Any]) -> list[Any]:
     return sorted(set(values))
 
 
+def _dotted(grid: Any) -> Any:
+    """TOML reads a dotted key without quotes as nested tables."""
+    if not isinstance(grid, Mapping):
+        return grid
+    flat = {}
+    for key, values in grid.items():
+        nested = isinstance(values, Mapping)
+        flat |= {f"{key}.{inner}": own for inner, own in _dotted(values).items()} if nested else {key: values}
+    return flat
+
+
 Names = Annotated[list[str], BeforeValidator(one_or_many), AfterValidator(_distinct)]
 
 
@@ -227,7 +238,7 @@ class Model(Settings, ABC):
     kind: str
     variables: Annotated[Names, Field(min_length=1)] | None = None
     forecast: Forecast | None = None
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_dotted)] = {}
 
     @abstractmethod
     def estimator(self, problem: Problem) -> Estimator:

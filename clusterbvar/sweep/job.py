@@ -13,7 +13,8 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny, field_validator, model_validator
 
 from clusterbvar.data import Data
-from clusterbvar.errors import InputError
+from clusterbvar.data.fetch import is_url
+from clusterbvar.errors import InputError, SettingError
 from clusterbvar.models import KINDS, model_class
 from clusterbvar.models.base import Forecast, Model, Sampler
 from clusterbvar.settings import Settings, read_toml
@@ -85,8 +86,13 @@ class Job(Settings):
         if data is not None:
             if self.simulate:
                 raise InputError("This job simulates its data, so it takes no data file. Leave that out.")
-            given = self.data.given() if self.data else {}
-            changes["data"] = Data.parse(given | {"path": _absolute(data, Path())}, "data.")
+            given = (self.data.given() if self.data else {}) | {"path": _absolute(data, Path())}
+            # A job's other files usually lie with its main one.
+            for entry in given.get("series", {}).values():
+                if (own := entry.get("path")) and not is_url(own) and not Path(own).exists():
+                    beside = Path(given["path"]).with_name(Path(own).name)
+                    entry["path"] = str(beside) if beside.exists() else own
+            changes["data"] = Data.parse(given)
         return self.model_copy(update=changes)
 
     @field_validator("models", mode="before")
@@ -125,7 +131,7 @@ class Job(Settings):
 
 def _absolute(place: PathLike, folder: Path) -> str:
     text = os.fspath(place)
-    return text if "://" in text else os.path.normpath(folder.absolute() / Path(text).expanduser())
+    return text if is_url(text) else os.path.normpath(folder.absolute() / Path(text).expanduser())
 
 
 def _overlay(shared: S, own: S | None) -> S:
@@ -139,18 +145,25 @@ def _parse_model(name: str, settings: Any) -> Model:
     if isinstance(settings, Model):
         return settings
     if not isinstance(settings, Mapping):
-        raise ValueError(f"{name}: each model needs a table of its own, such as [models.mine].")
+        raise SettingError([name], "each model needs a table of its own, such as [models.mine].")
     if "kind" not in settings:
-        raise ValueError(f"{name}: the key 'kind' is required. Choose from: {', '.join(KINDS)}.")
+        raise SettingError([name], f"the key 'kind' is required. Choose from: {', '.join(KINDS)}.")
     try:
         kind = model_class(settings["kind"])
-        for shared, table in (("sampler", Sampler), ("forecast", Forecast)):
-            for key in set(settings) & set(table.model_fields) - set(kind.model_fields):
-                if shared in kind.model_fields:
-                    raise InputError(f"unknown key '{key}'. Write it as {shared} = {{ {key} = ... }}.")
-        return kind.parse(settings)
     except InputError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise SettingError([name], str(error)) from None
+    for shared, table in (("sampler", Sampler), ("forecast", Forecast)):
+        for key in settings:
+            if key in table.model_fields and key not in kind.model_fields and shared in kind.model_fields:
+                raise SettingError([name], f"unknown key '{key}'. Write it as {shared} = {{ {key} = ... }}.")
+    return _parse_at([name], kind, settings)
+
+
+def _parse_at(keys: list[str], kind: type[Model], settings: Mapping[str, Any]) -> Model:
+    try:
+        return kind.parse(settings)
+    except SettingError as error:
+        raise SettingError(keys + error.keys, error.fault) from None
 
 
 def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
@@ -158,7 +171,7 @@ def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
     if not model.grid:
         return [(name, {}, model)]
     if (size := math.prod(map(len, model.grid.values()))) > MAX_GRID:
-        raise ValueError(f"models: {name}: the grid has {size:,} points. Keep it to {MAX_GRID:,}.")
+        raise SettingError(["models", name, "grid"], f"it has {size:,} points. Keep it to {MAX_GRID:,}.")
     points = []
     for values in itertools.product(*model.grid.values()):
         swept = dict(zip(model.grid, values, strict=True))
@@ -167,7 +180,7 @@ def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
         for key, value in swept.items():
             _assign(settings, key.split("."), copy.deepcopy(value))
         label = f"{name}[{','.join(f'{key}={_label(value)}' for key, value in swept.items())}]"
-        points.append((label, swept, type(model).parse(settings, f"models: {name}: grid: ")))
+        points.append((label, swept, _parse_at(["models", name, "grid"], type(model), settings)))
     return points
 
 

@@ -30,7 +30,7 @@ def prepare(study: Study, files: Files, overwrite: bool) -> tuple[Store, dict[st
     files.remove_unfinished()
     if overwrite:
         _clear(files)
-    before = existing_store(study, files)
+    before = existing_store(study, files, overwrite)
     pagings = page_study(study, before.attributes if before else None)
     record = json.loads(json.dumps(build_record(study, pagings)))
     if ledger.read_json(JOB) != record:
@@ -49,11 +49,9 @@ def _clear(files: Files) -> None:
     """Delete the old job's results, and nothing that a user has put beside them."""
     record = read_record(files)
     groups = ["data", *map(group_name, record["work"])] if record else []
-    # Marks go first and the job last, so that nothing deleted is ever vouched for.
+    # Marks go first, so that nothing deleted is ever vouched for. The record stays until it is replaced.
     for folder in (MARKS, PARTS, STEPS, LAYOUTS, *groups):
         files.delete_folder(folder)
-    files.delete("zarr.json")
-    files.delete(JOB)
 
 
 def _retract(ledger: Ledger, paging: Paging, page: Page) -> None:

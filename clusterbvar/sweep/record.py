@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
 
 from clusterbvar import __version__
 from clusterbvar.data import Panel
+from clusterbvar.data.fetch import public_name
 from clusterbvar.errors import InputError
 from clusterbvar.store import FORMAT_VERSION, Store
 from clusterbvar.store.arrays import Layout
@@ -164,7 +164,4 @@ def _without_secrets(value: Any) -> Any:
         return {key: _without_secrets(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_without_secrets(item) for item in value]
-    if isinstance(value, str) and "://" in value:
-        parts = urlsplit(value)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-    return value
+    return public_name(value) if isinstance(value, str) else value
