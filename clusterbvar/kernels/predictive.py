@@ -1,93 +1,179 @@
 """The Gaussian predictives of many small VARs at once.
 
-The D VARs lie along the last axis, so that each step of a recursion is one vector operation over them all.
-Shapes use S steps, H horizons, n variables and p lags; an axis S|1 has length one for constant parameters.
+The VARs are taken LANES at a time and laid along the last axis, so that every innermost loop runs over
+them and vectorises. Shapes use D VARs, S steps, H horizons, n variables, p lags and L lanes. An axis S|1
+has length one for parameters that stay constant.
 """
 
 import numpy as np
 
-from clusterbvar.kernels.gaussian import LOG_TWO_PI
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import step as inner_kernel
+
+# The inner kernels read it from a shape: as a constant it would unroll their loops and slow compiling.
+LANES = 64
 
 
-def draws_last(values: np.ndarray) -> np.ndarray:
-    """(D, ...) to a contiguous (..., D)."""
-    return np.ascontiguousarray(np.moveaxis(values, 0, -1), dtype=float)
+@kernel
+def predictives(
+    intercept: np.ndarray,
+    lag_coef: np.ndarray,
+    sigma: np.ndarray,
+    recent: np.ndarray,
+    wanted: np.ndarray,
+    actual: np.ndarray,
+    moments: np.ndarray,
+    parts: np.ndarray,
+) -> None:
+    """Fill `moments` (2, H, n, D) with the mean and the sd at the `wanted` steps, which ascend from 0.
 
-
-def predictive_means(
-    intercept: np.ndarray, lag_coef: np.ndarray, recent: np.ndarray, steps: int
-) -> np.ndarray:
-    """The means (S, n, D), from intercept (S|1, n, D), lag_coef (S|1, n, np, D) and `recent` (p, n)."""
-    _, n, width, count = lag_coef.shape
-    # Newest first, so that the last p values are one block that lines up with the lags.
-    stack = np.empty((steps * n + width, count))
-    stack[steps * n :] = recent[::-1].reshape(-1, 1)
-    for step, row in enumerate(range(steps * n, 0, -n)):
-        np.einsum("ikd,kd->id", _at(lag_coef, step), stack[row : row + width], out=stack[row - n : row])
-        stack[row - n : row] += _at(intercept, step)
-    return stack[: steps * n].reshape(steps, n, count)[::-1]
-
-
-def predictive_covariances(lag_coef: np.ndarray, sigma: np.ndarray, steps: int) -> np.ndarray:
-    """The covariances (S, n, n, D), from lag_coef (S|1, n, np, D) and sigma (S|1, n, n, D)."""
-    root = cholesky(sigma)
-    if len(lag_coef) == len(sigma) == 1:
-        # Every step's shock has the same responses, so the variance just gains one term a step.
-        covariance = _squares(_responses(lag_coef, root[0], 0, steps))
-        for step in range(1, steps):
-            covariance[step] += covariance[step - 1]
-        return covariance
-    covariance = np.zeros((steps, *sigma.shape[1:]))
-    for shock in range(steps):
-        covariance[shock:] += _squares(_responses(lag_coef, _at(root, shock), shock, steps))
-    return covariance
-
-
-def cholesky(matrices: np.ndarray) -> np.ndarray:
-    """Lower factors of (S, n, n, D); NaN where a matrix is not positive definite."""
-    lower = np.zeros_like(matrices)
-    for j in range(matrices.shape[1]):
-        column = matrices[:, j:, j]
-        if j > 0:
-            column = column - np.einsum("sikd,skd->sid", lower[:, j:, :j], lower[:, j, :j])
-        np.multiply(column, 1 / np.sqrt(column[:, :1]), out=lower[:, j:, j])
-    return lower
-
-
-def joint_log_densities(error: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Log N(error; 0, covariance) (H, D), for (H, n, D) and (H, n, n, D).
-
-    A wildly explosive draw's covariance is singular to rounding. It has no density worth counting.
+    Takes intercept (D, S|1, n, 1), lag_coef (D, S|1, n, np), sigma (D, S|1, n, n), the last p values
+    `recent` (np,), newest first, and the outcomes `actual` (K, n) of the first K horizons. For those, it
+    fills the `parts` (2, K, n, D) of a joint density: each variable's sd and standardised error given the
+    outcomes of the variables before it.
     """
-    lower = cholesky(covariance)
-    whitened = np.empty_like(error)
-    for i in range(error.shape[1]):
-        explained = np.einsum("hkd,hkd->hd", lower[:, i, :i], whitened[:, :i])
-        whitened[:, i] = (error[:, i] - explained) / lower[:, i, i]
-    log_roots = np.log(np.einsum("hiid->hid", lower))
-    density = -(0.5 * (LOG_TWO_PI + whitened**2) + log_roots).sum(axis=1)
-    return np.where(np.isnan(density), -np.inf, density)
+    count, _, n, width = lag_coef.shape
+    steps = wanted[-1] + 1
+    level = np.empty((intercept.shape[1], n, 1, LANES))
+    slope = np.empty((lag_coef.shape[1], n, width, LANES))
+    impact = np.empty((sigma.shape[1], n, n, LANES))
+    covariance = np.empty((steps, n, n, LANES))
+    # These two run from the last step back, so that the last p steps line up with the lags.
+    path = np.empty((steps * n + width, 1, LANES))
+    responses = np.empty((steps * n, n, LANES))
+
+    for first in range(0, count, LANES):
+        _load(intercept, first, level)
+        _load(lag_coef, first, slope)
+        _load(sigma, first, impact)
+        for step in range(len(impact)):
+            _cholesky(impact[step])
+        _mean_path(level, slope, recent, path)
+        _covariances(slope, impact, responses, covariance)
+
+        lanes = min(LANES, count - first)
+        for h in range(len(wanted)):
+            now, spread = path[(steps - 1 - wanted[h]) * n :], covariance[wanted[h]]
+            for i in range(n):
+                mean, sd = moments[0, h, i, first:], moments[1, h, i, first:]
+                for lane in range(lanes):
+                    mean[lane], sd[lane] = now[i, 0, lane], np.sqrt(spread[i, i, lane])
+            if h < len(actual):
+                _cholesky(spread)
+                _standardise(actual[h], spread, now)
+                for i in range(n):
+                    sd, error = parts[0, h, i, first:], parts[1, h, i, first:]
+                    for lane in range(lanes):
+                        sd[lane], error[lane] = spread[i, i, lane], now[i, 0, lane]
 
 
-def _at(values: np.ndarray, step: int) -> np.ndarray:
-    return values[step if len(values) > 1 else 0]
+@inner_kernel
+def _load(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
+    """From (D, S, a, b) to (S, a, b, L). Spare lanes repeat the last VAR."""
+    for step in range(values.shape[1]):
+        for i in range(values.shape[2]):
+            for j in range(values.shape[3]):
+                for lane in range(lanes.shape[-1]):
+                    lanes[step, i, j, lane] = values[min(first + lane, len(values) - 1), step, i, j]
 
 
-def _responses(lag_coef: np.ndarray, impact: np.ndarray, shock: int, steps: int) -> np.ndarray:
-    """The responses (S - shock, n, n, D) to shocks at step `shock`, which move y by `impact` (n, n, D)."""
-    _, n, width, count = lag_coef.shape
-    stack = np.empty(((steps - shock) * n, n, count))
-    stack[-n:] = impact
-    for step, row in enumerate(range(len(stack) - n, 0, -n), start=shock + 1):
-        lagged = stack[row : row + width]
-        np.einsum("ikd,kjd->ijd", _at(lag_coef, step)[:, : len(lagged)], lagged, out=stack[row - n : row])
-    return stack.reshape(-1, n, n, count)[::-1]
+@inner_kernel
+def _mean_path(level: np.ndarray, slope: np.ndarray, recent: np.ndarray, path: np.ndarray) -> None:
+    """y_s = c_s + A_s (y_{s-1}, ..., y_{s-p}), into `path` (Sn + np, 1, L)."""
+    n, end = level.shape[1], len(path) - len(recent)
+    for k in range(len(recent)):
+        for lane in range(path.shape[-1]):
+            path[end + k, 0, lane] = recent[k]
+    for step in range(end // n):
+        now, constant = path[end - (step + 1) * n :], level[min(step, len(level) - 1)]
+        _apply_lags(slope[min(step, len(slope) - 1)], now)
+        for i in range(n):
+            for lane in range(path.shape[-1]):
+                now[i, 0, lane] += constant[i, 0, lane]
 
 
-def _squares(responses: np.ndarray) -> np.ndarray:
-    """R R' for each (S, n, n, D)."""
-    squares = np.empty(responses.shape)
-    for i in range(responses.shape[1]):
-        np.einsum("skd,sjkd->sjd", responses[:, i], responses[:, : i + 1], out=squares[:, i, : i + 1])
-        squares[:, :i, i] = squares[:, i, :i]
-    return squares
+@inner_kernel
+def _covariances(
+    slope: np.ndarray, impact: np.ndarray, responses: np.ndarray, covariance: np.ndarray
+) -> None:
+    """Lower triangles (S, n, n, L): the sum of R R' over the responses R to the shocks of each step."""
+    steps, n = len(covariance), covariance.shape[1]
+    # With constant parameters all shocks have the same responses, so the sum just gains a term a step.
+    constant = len(slope) == 1 and len(impact) == 1
+    for step in range(steps):
+        _clear(covariance[step])
+    for shock in range(1 if constant else steps):
+        for step in range(shock, steps):
+            now = responses[(steps - 1 - step + shock) * n :]
+            if step == shock:
+                _clear(now)
+                _add_lower(impact[min(shock, len(impact) - 1)], now)
+            else:
+                _apply_lags(slope[min(step, len(slope) - 1)], now)
+                if constant:
+                    _add_lower(covariance[step - 1], covariance[step])
+            _add_square(now, covariance[step])
+
+
+@inner_kernel
+def _apply_lags(slope: np.ndarray, stack: np.ndarray) -> None:
+    """Set the first n rows of `stack` (rows, m, L) to `slope` (n, np, L) times the rows that follow."""
+    now, lagged = stack[: len(slope)], stack[len(slope) :]
+    _clear(now)
+    for i in range(len(now)):
+        for k in range(min(slope.shape[1], len(lagged))):
+            for j in range(now.shape[1]):
+                for lane in range(stack.shape[-1]):
+                    now[i, j, lane] += slope[i, k, lane] * lagged[k, j, lane]
+
+
+@inner_kernel
+def _add_square(response: np.ndarray, total: np.ndarray) -> None:
+    for i in range(len(total)):
+        for j in range(i + 1):
+            for k in range(len(total)):
+                for lane in range(total.shape[-1]):
+                    total[i, j, lane] += response[i, k, lane] * response[j, k, lane]
+
+
+@inner_kernel
+def _add_lower(matrix: np.ndarray, total: np.ndarray) -> None:
+    for i in range(len(total)):
+        for j in range(i + 1):
+            for lane in range(total.shape[-1]):
+                total[i, j, lane] += matrix[i, j, lane]
+
+
+@inner_kernel
+def _clear(matrix: np.ndarray) -> None:
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            for lane in range(matrix.shape[-1]):
+                matrix[i, j, lane] = 0.0
+
+
+@inner_kernel
+def _cholesky(matrix: np.ndarray) -> None:
+    """In the lower triangle of (n, n, L); NaN where a matrix is not positive definite."""
+    for j in range(len(matrix)):
+        for i in range(j, len(matrix)):
+            for k in range(j):
+                for lane in range(matrix.shape[-1]):
+                    matrix[i, j, lane] -= matrix[i, k, lane] * matrix[j, k, lane]
+        for lane in range(matrix.shape[-1]):
+            matrix[j, j, lane] = np.sqrt(matrix[j, j, lane])
+        for i in range(j + 1, len(matrix)):
+            for lane in range(matrix.shape[-1]):
+                matrix[i, j, lane] /= matrix[j, j, lane]
+
+
+@inner_kernel
+def _standardise(actual: np.ndarray, lower: np.ndarray, mean: np.ndarray) -> None:
+    """Overwrite `mean` (n, 1, L) with lower⁻¹ (actual - mean)."""
+    for i in range(len(actual)):
+        for k in range(i):
+            for lane in range(mean.shape[-1]):
+                mean[i, 0, lane] += lower[i, k, lane] * mean[k, 0, lane]
+        outcome = actual[i]
+        for lane in range(mean.shape[-1]):
+            mean[i, 0, lane] = (outcome - mean[i, 0, lane]) / lower[i, i, lane]

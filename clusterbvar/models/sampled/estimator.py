@@ -16,7 +16,13 @@ from clusterbvar.models.regression import Design, axes_in_use
 from clusterbvar.models.sampled.base import Posterior, SampledModel
 from clusterbvar.models.sampled.chain import Chain, Draws, nest, unnest
 from clusterbvar.models.sampled.forecast import forecast
-from clusterbvar.models.sampled.summary import Summary, evenly_spaced, log_likelihood, screen_explosive
+from clusterbvar.models.sampled.summary import (
+    DRAWS_FOR_SHARE,
+    Summary,
+    evenly_spaced,
+    log_likelihood,
+    screen_explosive,
+)
 
 ONE_STEP_SECONDS = 5.0
 SEGMENT_SECONDS = 30.0
@@ -221,8 +227,10 @@ class SampledEstimator(Estimator):
         sampler, n = self.problem.sampler, len(self.design.variables)
         size = n * self.design.lags
         steps = 1 if self.design.direct else self.problem.forecast.horizons[-1]
-        nanoseconds = 10 * len(self._summary.parameters) + 0.4 * size**3 + steps * n * (60 + 0.5 * n * size)
-        return 5e-3 + 1e-9 * nanoseconds * sampler.chains * sampler.draws
+        draws = sampler.chains * sampler.draws
+        screened = draws if self.stable else min(draws, DRAWS_FOR_SHARE)
+        nanoseconds = 8 * self._draw_size + steps * n * (30 + 0.25 * n * size)
+        return 5e-3 + 1e-9 * (nanoseconds * draws + (700 + 0.3 * size**3) * screened)
 
     def seconds(self, origin: int) -> float:
         return len(self.design.fitted_horizons) * self._regression_seconds(origin)

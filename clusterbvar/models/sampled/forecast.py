@@ -5,18 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from clusterbvar.errors import FitError
+from clusterbvar.kernels.gaussian import LOG_TWO_PI
 from clusterbvar.kernels.mixture import Mixture, sorted_crps, sorted_quantiles
-from clusterbvar.kernels.predictive import (
-    draws_last,
-    joint_log_densities,
-    predictive_covariances,
-    predictive_means,
-)
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.sampled.base import Posterior, Scenarios
 
-# A block of draws should fill the vector units many times over, and still fit in the cache.
-BLOCK_VALUES = 2**17
+# Scenarios are made a block of draws at a time, since those that vary by step are large.
+BLOCK_VALUES = 2**19
 
 
 @np.errstate(all="ignore")
@@ -30,7 +25,7 @@ def forecast(
 ) -> Arrays:
     """The forecast group at `steps` (counted from 0), from draws led by one axis and outcomes (H, n)."""
     count, n, k = draws["coef"].shape
-    size = int(np.clip(BLOCK_VALUES // (n * (k + n * (steps[-1] + 1))), 64, 1024))
+    size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
     blocks = []
     for first in range(0, count, size):
         block = {name: values[first : first + size] for name, values in draws.items()}
@@ -74,11 +69,20 @@ def _components(
     scenarios: Scenarios, share: float, recent: np.ndarray, steps: Sequence[int], actual: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Weights (D,) that sum to `share`, means and sds (H, n, D), and joint log densities (known H, D)."""
+    from clusterbvar.kernels.predictive import predictives
+
     weight = np.ones(len(scenarios.sigma)) if scenarios.weight is None else scenarios.weight
     possible = slice(None) if weight.all() else weight > 0
-    intercept, lag_coef, sigma = (draws_last(values[possible]) for values in scenarios[:3])
-    mean = predictive_means(intercept, lag_coef, recent, steps[-1] + 1)[list(steps)]
-    covariance = predictive_covariances(lag_coef, sigma, steps[-1] + 1)[list(steps)]
-    known = np.count_nonzero(~np.isnan(actual[:, 0]))
-    joint = joint_log_densities(actual[:known, :, None] - mean[:known], covariance[:known])
-    return weight[possible] * (share / weight.sum()), mean, np.sqrt(np.einsum("hiid->hid", covariance)), joint
+    weight = weight[possible] * (share / weight.sum())
+    intercept, lag_coef, sigma = (np.require(values[possible], float, "CW") for values in scenarios[:3])
+    known = actual[~np.isnan(actual[:, 0])]
+    moments, parts = np.empty((2, *actual.shape, len(weight))), np.empty((2, *known.shape, len(weight)))
+    predictives(
+        intercept[..., None], lag_coef, sigma, recent[::-1].flatten(), np.array(steps), known, moments, parts
+    )
+    sd, error = parts
+    joint = -np.log(sd, out=sd).sum(axis=1) - 0.5 * (
+        np.einsum("hid,hid->hd", error, error) + actual.shape[1] * LOG_TWO_PI
+    )
+    # A wildly explosive draw's covariance is singular to rounding. It has no density worth counting.
+    return weight, *moments, np.where(np.isnan(joint), -np.inf, joint)
