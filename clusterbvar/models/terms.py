@@ -58,7 +58,7 @@ def date_dummy(dates: pd.PeriodIndex, name: str, ranges: Sequence[DateRange]) ->
         if span.start is not None:
             inside &= dates >= parse_date(span.start, dates.freqstr, key)
         if span.end is not None:
-            end = parse_date(span.end, dates.freqstr, key)
+            end = parse_date(span.end, dates.freqstr, key, last=True)
             inside &= dates <= end
             if span.start is not None and end < parse_date(span.start, dates.freqstr, key):
                 raise InputError(f"{key} starts at {span.start}, after its end at {span.end}. Swap them.")

@@ -47,6 +47,11 @@ def test_terms_have_their_names_and_run_past_the_data():
     assert Design(OLS(seasonal=True, intercept=False), problem(FRAME)).terms[0] == "season1"
 
 
+def test_a_year_stands_for_all_its_quarters():
+    design = Design(OLS(dummies={"year": 1991}), problem(FRAME))
+    assert_array_equal(np.flatnonzero(design.term_values[:, 1]), [4, 5, 6, 7])
+
+
 def test_dummies_survive_being_written_out():
     model = OLS(dummies={"once": 1991, "since": {"start": "2009Q4"}})
     assert OLS(**model.model_dump(exclude_none=True)) == model

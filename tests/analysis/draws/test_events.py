@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from clusterbvar.analysis.draws import event
-from clusterbvar.analysis.draws.events import Condition, parse_event
+from clusterbvar.analysis.draws.grammar import Condition, parse_event
 from clusterbvar.errors import InputError
 from tests.analysis.draws.dense import DATA, parameters, path_distribution
 
@@ -31,6 +31,12 @@ def test_the_chance_of_falling_below_the_outcome_is_the_stored_pit(store, model)
     stored = store.dataset(f"{model}/forecast")["pit"].sel(origin="2009Q3", horizon=1, variable="b")
     assert_allclose(table["probability"], stored)
     assert (table["mc_error"] > 0).item() == (model == "var")
+
+
+def test_a_move_is_measured_from_the_origin(store):
+    for move, level in [("a rises", "a > {0}"), ("a falls and b[2] rises", "a < {0} and b[2] > {1}")]:
+        expected = event(store, "ols", event=level.format(*DATA[-1]))["probability"]
+        assert_allclose(event(store, "ols", event=move)["probability"], expected)
 
 
 def test_horizons_may_lie_beyond_those_of_the_job(store):

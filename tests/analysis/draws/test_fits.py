@@ -83,3 +83,14 @@ def test_a_study_gives_rows_for_each_replication():
     sample = study.data().sel(replication=3).values
     means = Fits(study, "two", None, 3).draws(3, 2).means()[0]
     assert_allclose(means, VAR(sample).fit(2).forecast(sample[-2:], 2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "held"), [(cb.TVP(), "stay as at the origin"), (cb.SSVS(breaks={}), "last regime")]
+)
+def test_models_that_change_over_time_say_what_is_held_fixed(model, held):
+    store = cb.fit(var_frame(60, 2), {"model": model}, sampler={"draws": 40, "burn": 20, "chains": 2}).store
+    table = event(store, "model", event="a > 3")
+    assert 0 < table["probability"].item() < 1
+    assert held in table.attrs["notes"][0]

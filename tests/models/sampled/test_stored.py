@@ -53,3 +53,12 @@ def test_arviz_reads_the_stored_posterior_as_it_is(tree):
     )
     table = arviz_stats.summary(model, var_names="sigma", kind="stats", round_to="none")
     assert_allclose(table["mean"], summary["sigma_mean"].values.ravel())
+
+
+@pytest.mark.parametrize("kind", ["VAR", pytest.param("SSVS", marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore")
+def test_a_dummy_still_to_come_leaves_an_origin_as_it_was(kind):
+    make, sampler = getattr(cb, kind), {"draws": 1000, "burn": 100, "chains": 2}
+    models = {"plain": make(), "dummy": make(dummies={"late": "2010Q1"})}
+    tree = cb.fit(FRAME[:80], models, sampler=sampler).tree
+    assert_allclose(tree["dummy/forecast"]["quantiles"], tree["plain/forecast"]["quantiles"], atol=0.1)
