@@ -73,7 +73,7 @@ class Contest:
 
 def label(identity: Mapping[str, Any], axes: Sequence[str] = VARIANTS) -> str:
     """A forecaster's name, such as ``dds (alpha 0.99, kappa 0.9, select)``."""
-    known = [axis for axis in axes if pd.notna(identity.get(axis))]
+    known = [axis for axis in axes if pd.notna(identity.get(axis)) and f"{axis}=" not in identity["model"]]
     parts = [identity[axis] if axis == "rule" else f"{axis} {identity[axis]:g}" for axis in known]
     return identity["model"] + (f" ({', '.join(parts)})" if parts else "")
 

@@ -124,12 +124,12 @@ def dimension(query: Query) -> Figure:
         one, start = _over_time(query, table[table["label"] == name], "dimension")
         sizes = one.index.to_numpy()
         extent = (start - 0.5, one.columns[-1] + 0.5, sizes[0] - 0.5, sizes[-1] + 0.5)
-        # Up to 2, so that the darkest shade still shows the lines.
+        # Past 1, so that the darkest shade still shows the lines.
         axes.imshow(
             one,
             canvas.SHADES,
             vmin=0,
-            vmax=2,
+            vmax=2.5,
             aspect="auto",
             origin="lower",
             extent=extent,

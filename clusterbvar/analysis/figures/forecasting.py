@@ -86,11 +86,12 @@ def relative(query: Query, *, benchmark: str | None = None) -> Figure:
     table = table[np.isfinite(table["rmsfe"]) & ~is_benchmark]
     if table.empty:
         raise query.not_applicable("scores from a benchmark and from another model")
-    variables, note = canvas.first(table["variable"].unique(), 9, "variables")
-    best = table.groupby("label")["rmsfe"].mean().nsmallest(len(canvas.COLOURS)).index
-    models = [model for model in table["label"].unique() if model in best]
-    if len(models) < table["label"].nunique():
-        note += f" Showing the best {len(models)} of {table['label'].nunique()} models."
+    best_first = table.iloc[np.argsort(table.groupby("label")["rmsfe"].transform("mean").to_numpy())]
+    best, note = canvas.some_forecasters(best_first, len(canvas.COLOURS))
+    table = table[table["label"].isin(best)]
+    models = table["label"].unique()
+    variables, fewer_variables = canvas.first(table["variable"].unique(), 9, "variables")
+    note = note.replace(".", ", the best of each grid.") + fewer_variables
     subtitle = f"Root mean squared forecast error over that of {name}: below 1 is better.{note}"
     figure, panels = canvas.panels(
         "Relative accuracy",
