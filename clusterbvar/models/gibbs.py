@@ -97,7 +97,7 @@ def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
             break
         first, second = np.unravel_index(np.argmax(np.where(together, -1.0, coupling)), coupling.shape)
         labels = np.where(labels == labels[second], labels[first], labels)
-    return [np.flatnonzero(best == label).tolist() for label in np.unique(best)]
+    return sorted(np.flatnonzero(best == label).tolist() for label in np.unique(best))
 
 
 def start_indicators(probability: np.ndarray, chain: int, rng: np.random.Generator) -> np.ndarray:

@@ -90,6 +90,19 @@ def project(sample: Sample, mean: np.ndarray, sd: np.ndarray, anchor: np.ndarray
     )
 
 
+def start_level(sample: Sample, mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Φ from its posterior if the whole sample were one observation: dispersed, even under a vague prior."""
+    terms = sample.term_history[:, : mean.shape[1]]
+    level = np.empty(mean.shape)
+    for i, series in enumerate(sample.history.T):
+        spread = np.linalg.norm(series - series.mean())
+        design = np.vstack([terms / spread, np.diag(1 / sd[i])])
+        target = np.append(series / spread, mean[i] / sd[i]) + rng.standard_normal(len(design))
+        lengths = np.linalg.norm(design, axis=0)
+        level[i] = np.linalg.lstsq(design / lengths, target)[0] / lengths
+    return level
+
+
 def intercepts(lag_coef: np.ndarray, level: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Φd less the lags' coefficients times Φd at their dates: all that does not depend on lagged values.
 

@@ -136,7 +136,9 @@ class VARPosterior(Posterior):
             "coef_precision": self.coef_precision.copy(),
             "sigma": self.pilot_sigma.copy(),
             "error_precision": root @ root.T,
-            "steady_state": rng.normal(self.family.steady_mean, self.family.steady_sd),
+            "steady_state": steady_state.start_level(
+                self.sample, self.family.steady_mean, self.family.steady_sd, rng
+            ),
         }
 
     def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:

@@ -36,7 +36,7 @@ class Mixture(NamedTuple):
 
 @inner_step
 def sweep_posterior(values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work) -> bool:
-    """Add the prior of the elements at `work.places` to their likelihood in the tableau, and sweep them all."""
+    """Add the prior of the elements at `work.places` to the likelihood in the tableau, and sweep all."""
     places, tableau = work.places, work.tableau
     for a in range(size):
         i, j = places[a, 0], places[a, 1]

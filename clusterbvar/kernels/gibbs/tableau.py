@@ -93,7 +93,7 @@ def read_row(tableau: Tableau, pivot: int, steps: int, size: int) -> None:
 
 @inline_step
 def subtract(tableau: Tableau, steps: int, weight: float, shift: float, size: int) -> None:
-    """Make the row just read a step: take r r' × `weight` from the matrix, and r × `shift` from the border."""
+    """For the row r just read, take r r' × `weight` from the matrix and r × `shift` from the border."""
     _, rows, vectors = tableau
     vectors[WEIGHTS, steps] = weight
     for start in range(0, size, LANES):
@@ -105,7 +105,7 @@ def subtract(tableau: Tableau, steps: int, weight: float, shift: float, size: in
 
 @inline_step
 def sweep_in(tableau: Tableau, pivot: int, steps: int, size: int) -> bool:
-    """Sweep `pivot` as the next step. False if the precision of the swept elements is not positive definite."""
+    """Sweep `pivot` as the next step. False if P is not positive definite on the swept elements."""
     _, rows, vectors = tableau
     precision = vectors[DIAGONAL, pivot]
     weight = 1.0 / precision
