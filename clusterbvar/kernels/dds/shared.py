@@ -6,9 +6,9 @@ With precision A = V⁻¹ + X'WX from the dates before t, the symmetric matrix
     ⎢  0      0         ⎥   row 1: the regressors at t
     ⎣ X'Wy   x_t    A   ⎦   then p rows a candidate, the last candidate first; then the terms of every model
 
-holds −x'A⁻¹X'Wy and −x'A⁻¹x in row 1 once a model's rows are eliminated: its predictive mean, and the variance
-due to its coefficients. A subset's matrix is its parent's with p more pivots eliminated. Only the candidates
-that may still join are kept, and they form the top left corner, so most matrices are tiny.
+holds −x'A⁻¹X'Wy and −x'A⁻¹x in row 1 once a model's rows are eliminated: its predictive mean, and the
+variance due to its coefficients. A subset's matrix is its parent's with p more pivots eliminated. Only
+candidates that may still join are kept, and they form the top left corner, so most matrices are tiny.
 Matrices are packed lower triangles, and every entry holds LANES dates.
 """
 

@@ -16,8 +16,9 @@ from clusterbvar.kernels.jit import kernel
 WAITING_DATES = 4
 """The rows of the data must be a multiple of this."""
 
-VARIANCE_FLOOR = 1e-9
-"""Equation (1) drives the variance of an exactly predictable series to zero. It is held at this."""
+VARIANCE_FLOOR = 1e-8
+"""Equation (1) drives Σ to singularity if a series is pegged, or tied to others by an identity. Rounding
+would then take over, so each error keeps this much variance, given the errors before it."""
 
 
 class SystemFilter:
@@ -116,6 +117,7 @@ def _filter(
             gemm(-1.0, overlap[:waiting], True, gains[:waiting], False, 1.0, cross[place])
 
         # The predictive is N(Z b, Z P Z' + Σ).
+        _keep_definite(sigma, predictive)
         _apply_regressors(x[t], state[0], error, n)
         for i in range(n):
             _apply_regressors(x[t], cross[place, i], predictive[i], i + 1)
@@ -187,18 +189,36 @@ def _apply_gains(gains: np.ndarray, k: int, covariance: np.ndarray) -> None:
 
 
 @kernel(_nrt=False)
+def _keep_definite(sigma: np.ndarray, factor: np.ndarray) -> None:
+    """Raise the diagonal of `sigma` wherever D, in its L D L', is under the floor.
+
+    `factor` gets L below its diagonal, 1 / D on it and D L' above.
+    """
+    for i in range(len(sigma)):
+        pivot = sigma[i, i]
+        for j in range(i):
+            total = sigma[i, j]
+            for r in range(j):
+                total -= factor[j, r] * factor[r, i]
+            factor[j, i], factor[i, j] = total, total * factor[j, j]
+            pivot -= total * factor[i, j]
+        shortfall = max(VARIANCE_FLOOR * max(1.0, 1e-3 * sigma[i, i]) - pivot, 0.0)
+        sigma[i, i] += shortfall
+        factor[i, i] = 1 / (pivot + shortfall)
+
+
+@kernel(_nrt=False)
 def _invert_cholesky(matrix: np.ndarray, inverse: np.ndarray) -> None:
     """L⁻¹, where L L' is `matrix`, whose lower triangle is read and overwritten."""
     for i in range(len(matrix)):
         pivot = matrix[i, i]
-        floor = VARIANCE_FLOOR * max(1.0, 1e-3 * pivot)
         for j in range(i):
             total = matrix[i, j]
             for r in range(j):
                 total -= matrix[i, r] * matrix[j, r]
             matrix[i, j] = total * inverse[j, j]
             pivot -= matrix[i, j] ** 2
-        inverse[i, i] = 1 / np.sqrt(max(pivot, floor))
+        inverse[i, i] = 1 / np.sqrt(pivot)
         for j in range(i):
             total = 0.0
             for r in range(j, i):

@@ -26,7 +26,7 @@ from clusterbvar.kernels.dds.lanes import (
 )
 from clusterbvar.kernels.jit import kernel
 
-CHUNK = 512
+CHUNK = 1024
 """The most models scored at a time: their forecasts stay in the cache."""
 
 _NEGLIGIBLE = -70.0  # 2^48 weights this far below the peak, in logs, would not change a sum

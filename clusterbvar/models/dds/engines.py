@@ -81,8 +81,8 @@ class Engine(ABC):
             members = self.setup.members(self.setup.space.subset(ranks[node]))
             raise FitError(
                 f"The VAR in {', '.join(self.setup.names[i] for i in members)} at shrinkage "
-                f"{self.setup.model.shrinkage[index]:g} lost all precision. Some of these series are collinear, "
-                "or stray very far from their training values: transform them, or leave one out."
+                f"{self.setup.model.shrinkage[index]:g} lost all precision. A series strays too far "
+                "from its training values: check and transform them, or leave one out."
             )
 
 
@@ -140,8 +140,8 @@ class Shared(Engine):
         walks = [SubsetWalk(lagged, setup.changes[:, i], self._sigma[:, i, i], *shape) for i in range(f)]
         nodes = tree - np.array([[0], [skipped], [0]])
         sigma, means, covariances = tiled(self._sigma), zero_lanes(CHUNK, f), zero_lanes(CHUNK, f, f)
-        # The first chunk is the ancestors, which only lead to the first subset.
-        edges = [0, *range(start, tree.shape[1], CHUNK), tree.shape[1]]
+        # The nodes before `start` only lead to it.
+        edges = [*range(0, start, CHUNK), *range(start, tree.shape[1], CHUNK), tree.shape[1]]
         for index, shrinkage in enumerate(setup.model.shrinkage):
             for walk in walks:
                 walk.restart(setup.prior_variance(len(members), shrinkage))

@@ -1,8 +1,6 @@
 """Dynamic dimension selection as a tree of steps."""
 
-import time
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,9 @@ from clusterbvar.models.dds.settings import DDS
 from clusterbvar.models.dds.setup import Setup
 from clusterbvar.models.dds.tallies import merge
 
+# Timing a space may take a compilation, which is longer than a small one takes to run.
+_WORTH_TIMING_SECONDS = 20
+
 _EACH = "alpha", "kappa"
 _SUMMARIES = {
     "summary/inclusion": Output((*_EACH, "candidate"), "Probability that the VAR holds the series"),
@@ -24,16 +25,14 @@ _SUMMARIES = {
     "summary/top_coverage": Output(_EACH, "Probability of the best models together"),
     "summary/selected_coef_mean": Output((*_EACH, "position", "slot"), "Selected VAR's posterior means"),
     "summary/selected_coef_sd": Output((*_EACH, "position", "slot"), "Selected VAR's posterior deviations"),
-    "summary/selected_sigma": Output(
-        (*_EACH, "position", "other_position"), "Selected VAR's error covariance"
-    ),
+    "summary/selected_sigma": Output((*_EACH, "position", "other_position"), "Selected VAR's Σ"),
 }
 
 
 class DDSEstimator(Estimator):
-    """A step is (index of κ, level, index): a block at level 0, above that a merge, at the top one κ's results.
+    """A step is (index of κ, level, index): a block at level 0, above that a merge.
 
-    The last step joins those. With a single κ it is the top itself.
+    The top level makes the results of its κ, and the last step joins those. With one κ, it is the top itself.
     """
 
     all_origins_at_once = True
@@ -68,7 +67,11 @@ class DDSEstimator(Estimator):
         return len(self.model.kappa) * self.schedule.seconds()
 
     def measured_seconds(self) -> float:
-        return self.seconds(self.origins[-1]) * self._slowness()
+        if (seconds := self.seconds(self.origins[-1])) < _WORTH_TIMING_SECONDS:
+            return seconds
+        from clusterbvar.models.dds.calibration import slowness
+
+        return seconds * slowness(self.setup)
 
     def task_count(self, origin: int) -> int:
         kappas = len(self.model.kappa)
@@ -130,33 +133,6 @@ class DDSEstimator(Estimator):
         joined = {name: np.stack([each.pop(name) for each in by_kappa], axis=2) for name in names}
         actual = [self.problem.actual(origin, self.model.targets) for origin in self.origins]
         return joined | {"forecast/actual": np.array(actual)}
-
-    def _slowness(self) -> float:
-        """How much longer than the formula this machine takes, on a fraction of a second of typical models."""
-        if self.seconds(self.origins[-1]) < 60:
-            return 1.0  # not worth compiling for
-        from clusterbvar.models.dds.engines import engine_for
-
-        probe = self._probe()
-        engine = engine_for(probe.setup, self.model.kappa[0])
-        engine.tally(range(1))
-        start = time.thread_time()
-        engine.tally(range(probe.setup.space.count))
-        expected = probe.schedule.scan_seconds + probe.schedule.start_seconds(probe.setup.space.candidates)
-        return (time.thread_time() - start) / expected
-
-    def _probe(self) -> "DDSEstimator":
-        """The largest space of the first few candidates, at one shrinkage, that is quick."""
-        candidates = self.setup.names[self.setup.fixed :]
-        problem = replace(self.problem, data=self.problem.data[self.setup.series])
-        probe = None
-        for count in range(len(candidates) + 1):
-            changes = {"candidates": candidates[:count], "blocks": [], "shrinkage": self.model.shrinkage[-1:]}
-            larger = DDSEstimator(self.model.model_copy(update=changes), problem)
-            if probe and larger.schedule.scan_seconds > 0.4:
-                break
-            probe = larger
-        return probe
 
 
 def _check_forecast(problem: Problem) -> None:

@@ -16,7 +16,7 @@ class Replay:
     Attributes
     ----------
     coef_mean, coef_sd : (position, slot), and sigma : (position, position), of rank 1 in data units.
-    means : (horizon, rank, f), and covariances : (horizon, rank, f, f), standardised, at the horizons above 1.
+    means : (horizon, rank, f), and covariances : (horizon, rank, f, f), standardised, at horizons above 1.
     """
 
     def __init__(self, engine: Engine, top_model: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""What a space costs, and how it is cut into blocks. All by formula, so that it follows from the job alone."""
+"""What a space costs, and how it is cut into blocks. All by formula, so the job alone decides."""
 
 import math
 
@@ -6,13 +6,15 @@ from clusterbvar.models.dds.setup import Setup
 
 FAN_IN = 32
 
-# A small space gets short blocks, to spread evenly over a few workers; a huge one long blocks, to save tasks.
+# A small space gets short blocks, to spread evenly over workers; a huge one long ones, to save tasks.
 _BLOCK_SECONDS = 0.3, 20.0
 _USUAL_BLOCKS = 128
+# A block lasts at least this many times as long as it takes to start.
+_STARTS_A_BLOCK = 10
 
 
 class Schedule:
-    """The blocks for one κ, and the tree that merges them: at level 0 are the blocks, at `height` the root."""
+    """The blocks for one κ, at level 0, and the tree that merges them, whose root is at `height`."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup, space = setup, setup.space
@@ -21,7 +23,7 @@ class Schedule:
         self.scan_seconds = self._costs[0][0] * self._unit
         shortest, longest = _BLOCK_SECONDS
         seconds = min(max(self.scan_seconds / _USUAL_BLOCKS, shortest), longest)
-        seconds = max(seconds, 10 * self.start_seconds(space.candidates))
+        seconds = max(seconds, _STARTS_A_BLOCK * self.start_seconds(space.candidates))
         blocks = math.ceil(self.scan_seconds / seconds)
         self.blocks = min(blocks if blocks == 1 else blocks + blocks % 2, space.count)
         self.widths = [self.blocks]
@@ -42,7 +44,7 @@ class Schedule:
         return self._step_cost(size) * self._unit
 
     def start_seconds(self, candidates: int) -> float:
-        """What `shared` spends on the Gram matrices of this many candidates, before a block's first subset."""
+        """What `shared` spends on the Gram matrices of these candidates, before a block's first subset."""
         if self.setup.model.engine == "system":
             return 0.0
         entries = (self.setup.model.lags * (self.setup.fixed + candidates) + 3) ** 2 / 2
@@ -83,7 +85,9 @@ class Schedule:
         setup, lags = self.setup, self.setup.model.lags
         scoring = 3 * len(setup.model.alpha) * setup.targets
         if setup.model.engine == "shared":
-            return scoring + setup.targets * (4 + (lags**3 + 4 * lags**2) // 10)
+            # With many candidates and few of them in a model, the matrices no longer fit the cache.
+            traffic = lags**2 * 3 // 2 if setup.space.candidates > 10 * setup.space.max_size else 0
+            return scoring + setup.targets * (3 + lags**2 * (lags + 2) // 8 + traffic)
         n = setup.fixed + size
         state = n * (1 + n * lags)
-        return scoring + 300 + 8 * state + state**2 * (n + 4) // 35
+        return scoring + 300 + 8 * state + state**2 * (n + 4) // 40

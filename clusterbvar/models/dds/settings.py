@@ -32,7 +32,7 @@ Variances = Annotated[
 
 
 class DDS(Model):
-    """At every date, weigh the VARs on all subsets of the candidates by their recent forecasts of the targets.
+    """Weigh the VARs on all subsets of the candidates, at every date, by their forecasts of the targets.
 
     Parameters
     ----------

@@ -77,7 +77,7 @@ class Setup:
         return training.T @ training / (len(training) - 1)
 
     def decay(self, kappa: float) -> np.ndarray:
-        """(dates,): the weight of the old error covariance in equation (1). For κ = 1, that of a plain mean."""
+        """(dates,): the weight of the old Σ in equation (1). For κ = 1, that of a plain mean."""
         updates = np.arange(1.0, self.dates + 1)
         return updates / (updates + 1) if kappa == 1 else np.full(self.dates, kappa)
 

@@ -12,7 +12,7 @@ class Space:
     """The subsets of up to `max_size` candidates that take at most one from each block.
 
     Candidates are numbered block by block; `block_sizes` has a 1 for each that is in no block. A subset's
-    parent is the subset without its last member, and its rank is its place in a depth-first walk of that tree.
+    parent is the subset without its last member, and its rank is its place in a depth-first walk.
     """
 
     def __init__(self, block_sizes: Sequence[int], max_size: int | None = None) -> None:
@@ -50,7 +50,7 @@ class Space:
         return self.locate(rank, self._counts)[1]
 
     def tree(self, ranks: range) -> np.ndarray:
-        """(3, nodes): the size, last member and parent node of the first subset's ancestors, then of `ranks`."""
+        """(3, nodes): size, last member and parent node, of the first subset's ancestors and of `ranks`."""
         first = self.subset(ranks.start)
         sizes, members = list(range(len(first) + 1)), [-1, *first]
         branch, parents = sizes.copy(), [size - 1 for size in sizes]

@@ -25,7 +25,7 @@ def _merge_two(a: Arrays, b: Arrays) -> Arrays:
 
 
 class Weights:
-    """The tally of a whole space as probabilities, each after (origin, α). Forecasts are of standardised changes."""
+    """A whole space's probabilities, and forecasts of standardised changes, each after (origin, α)."""
 
     def __init__(self, tally: Arrays, targets: int, max_size: int) -> None:
         parts = np.split(tally["sums"], np.cumsum([targets, targets, max_size + 1]), axis=-1)
