@@ -1,12 +1,13 @@
 """Propose a regime for a segment, with a weight whose expectation is the segment's evidence.
 
-Ψ comes from the guide's fit. The indicators γ start as independent draws from that fit, and are annealed
+Ψ comes from an approximate fit. The indicators γ start as independent draws from that fit, and are annealed
 (Neal, 2001) to their posterior given Ψ, with the coefficients integrated out. An existing regime gets
-its weight from the same path, walked backwards, which makes the weights' ratio a Metropolis-Hastings one.
+its weight from the same path, walked backwards, so that it can compete with proposed ones on equal terms.
 """
 
 import numpy as np
 
+from clusterbvar.kernels.breaks.approximation import Fits, Menu
 from clusterbvar.kernels.breaks.collapsed import (
     System,
     add_noise,
@@ -15,28 +16,17 @@ from clusterbvar.kernels.breaks.collapsed import (
     integrate_coefficients,
     integrate_column,
 )
-from clusterbvar.kernels.breaks.approximation import Fits, Menu
 from clusterbvar.kernels.gibbs.equations import Moments
-from clusterbvar.kernels.gibbs.ssvs import State
 from clusterbvar.kernels.linalg import step
-
-# The guide is surer of its inclusion probabilities than it should be.
-LEAST_INCLUSION, MOST_INCLUSION = 0.1, 0.97
-
-
-@step
-def _guess(fitted: float) -> float:
-    return min(fitted, MOST_INCLUSION) if fitted > LEAST_INCLUSION else LEAST_INCLUSION
 
 
 @step
 def _choose(
-    flag: int, chance: float, fitted: float, fresh: bool, rng: np.random.Generator
+    flag: int, chance: float, guess: float, fresh: bool, rng: np.random.Generator
 ) -> tuple[int, float]:
     """An indicator, drawn anew if `fresh`, and the ratio of its prior probability to its proposed one."""
     if not 0.0 < chance < 1.0:
         return np.int64(chance), 1.0
-    guess = _guess(fitted)
     if rng.random() < guess if fresh else flag:
         return 1, chance / guess
     return 0, (1.0 - chance) / (1.0 - guess)
@@ -44,10 +34,15 @@ def _choose(
 
 @step
 def _weigh_psi(
-    regime: State, fit: Fits, menu: Menu, fresh: bool, system: System, rng: np.random.Generator
+    psi: np.ndarray,
+    flags: np.ndarray,
+    fit: Fits,
+    menu: Menu,
+    fresh: bool,
+    system: System,
+    rng: np.random.Generator,
 ) -> float:
-    """log prior − log proposal, of Ψ and ω. Given ω, the proposal is the posterior for the fit's residuals."""
-    psi, flags = regime.psi, regime.psi_indicator
+    """log(prior / proposal) of Ψ and ω. Given ω, it is the posterior for the fit's residuals."""
     log_weight = 0.0
     for j in range(len(psi)):
         for i in range(j):
@@ -68,7 +63,9 @@ def _weigh_psi(
 
 @step
 def weigh(
-    regime: State,
+    indicator: np.ndarray,
+    psi: np.ndarray,
+    psi_indicator: np.ndarray,
     moments: Moments,
     fit: Fits,
     menu: Menu,
@@ -78,13 +75,13 @@ def weigh(
     odds: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
-    """The log weight of `regime`, or NaN. If `fresh`, all of it but the coefficients is drawn first.
+    """The log weight of a regime's γ, Ψ and ω, or NaN. If `fresh`, they are drawn; otherwise γ is lost.
 
-    `ladder` rises from 0 to 1: at power β the indicators follow guess^(1 − β) posterior^β. They are left at
-    the path's end. `odds` is room for (2, nk), and `system` for a flip of each at every inner rung.
+    `ladder` rises from 0 to 1: at power β the indicators follow guess^(1 − β) posterior^β.
+    `odds` is room for (2, nk), and `system` for 2nk changes.
     """
-    log_weight = _weigh_psi(regime, fit, menu, fresh, system, rng)
-    flags, size = regime.indicator.flat, len(fit.inclusion)
+    log_weight = _weigh_psi(psi, psi_indicator, fit, menu, fresh, system, rng)
+    flags, size = indicator.flat, len(fit.inclusion)
     mean, variance = system.mean, system.variance
     excess = 0.0  # log posterior − log guess, of the indicators as they stand
     for a in range(size):
@@ -92,28 +89,40 @@ def weigh(
         flag, ratio = _choose(flags[a], chance, fit.inclusion[a], fresh, rng)
         flags[a], system.prior[a], system.centre[a] = flag, menu.coef[flag, a], flag * centre
         excess += np.log(ratio)
-        guess = _guess(fit.inclusion[a])
+        guess = fit.inclusion[a]
         odds[0, a] = np.log(guess / (1.0 - guess))
-        odds[1, a] = np.log(chance / (1.0 - chance) * np.sqrt(slab / spike)) - 0.5 * slab * centre**2 - odds[0, a]
-    excess += integrate_coefficients(moments, regime.psi, system)
+        odds[1, a] = (
+            np.log(chance / (1.0 - chance) * np.sqrt(slab / spike)) - 0.5 * slab * centre**2 - odds[0, a]
+        )
+    excess += integrate_coefficients(moments, psi, system)
 
     rungs, used = len(ladder) - 1, size
     for stage in range(rungs):
         rung = stage + 1 if fresh else rungs - stage
         log_weight += (ladder[rung] - ladder[rung - 1]) * excess
+        if stage == rungs - 1:
+            break
+        if used > 2 * size:  # each flip has made the next one dearer
+            if np.isnan(integrate_coefficients(moments, psi, system)):
+                return np.nan
+            used = size
         power = ladder[rung if fresh else rung - 1]
-        for turn in range(size * (stage < rungs - 1)):
+        for turn in range(size):
             a = turn if fresh else size - 1 - turn
             if not 0.0 < menu.coef[2, a] < 1.0:
                 continue
             sign = 1.0 - 2.0 * flags[a]  # towards the slab
-            change, push = sign * (menu.coef[1, a] - menu.coef[0, a]), sign * menu.coef[1, a] * menu.coef[3, a]
+            change, push = (
+                sign * (menu.coef[1, a] - menu.coef[0, a]),
+                sign * menu.coef[1, a] * menu.coef[3, a],
+            )
             growth = 1.0 + change * variance[a]
             fit_gain = (2.0 * push - change * mean[a]) * mean[a] + variance[a] * push**2
             gain = sign * odds[1, a] + 0.5 * (fit_gain / growth - np.log(growth))
             if rng.standard_exponential() > -(sign * odds[0, a] + power * gain):
                 change_prior(system, a, change, push, size, used)
-                flags[a] = 1 - flags[a]
+                flag = 1 - flags[a]
+                flags[a], system.prior[a], system.centre[a] = flag, menu.coef[flag, a], flag * menu.coef[3, a]
                 excess += gain
                 used += 1
     return log_weight
@@ -121,16 +130,22 @@ def weigh(
 
 @step
 def draw_coefficients(
-    regime: State, moments: Moments, menu: Menu, system: System, rng: np.random.Generator
+    coef: np.ndarray,
+    indicator: np.ndarray,
+    psi: np.ndarray,
+    moments: Moments,
+    menu: Menu,
+    system: System,
+    rng: np.random.Generator,
 ) -> bool:
     """Draw them all at once, given Ψ and the indicators: (A.12). False if the factorisation fails."""
-    size = regime.coef.size
+    size = coef.size
     for a in range(size):
-        flag = regime.indicator.flat[a]
+        flag = indicator.flat[a]
         system.prior[a], system.centre[a] = menu.coef[flag, a], flag * menu.coef[3, a]
-    if np.isnan(integrate_coefficients(moments, regime.psi, system)):
+    if np.isnan(integrate_coefficients(moments, psi, system)):
         return False
     add_noise(system, size, rng)
     for a in range(size):
-        regime.coef.flat[a] = system.mean[a]
+        coef.flat[a] = system.mean[a]
     return True

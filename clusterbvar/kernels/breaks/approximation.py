@@ -24,7 +24,6 @@ from clusterbvar.kernels.linalg import step
 
 # The log evidence of a segment whose fit fails, as a very short one may on data in large units.
 HOPELESS = -1e9
-FLATTEN = 1.0
 
 
 class Menu(NamedTuple):
@@ -91,7 +90,13 @@ def _match_moments(
     """Update the `sites` of N(stretch × mean, C). Returns the log evidence that the true priors would add."""
     gain = 0.0
     for a in range(size):
-        spike, slab, chance, centre, variance = menu[0, a], menu[1, a], menu[2, a], menu[3, a], system.variance[a]
+        spike, slab, chance, centre, variance = (
+            menu[0, a],
+            menu[1, a],
+            menu[2, a],
+            menu[3, a],
+            system.variance[a],
+        )
         # With the others integrated out, the likelihood of b = β − centre is exp(rb − sb²/2).
         s, r = max(1.0 / variance - sites[a], 0.0), (stretch * system.mean[a] - centre) / variance
         narrow, wide, r_spike = 1.0 / (s + spike), 1.0 / (s + slab), r - spike * centre
@@ -132,7 +137,6 @@ def _describe_residuals(moments: Moments, system: System, products: np.ndarray, 
     share = 0.0
     for i in range(equations):
         share += dof[i] / (count * equations)
-    share = share**FLATTEN
     for i in range(equations):
         dof[i] *= share
         for j in range(i + 1):
@@ -171,5 +175,7 @@ def _fit_in_turn(
                 psi[j, j] = root = np.sqrt((menu.shape + 0.5 * dof[j]) / rate)
                 for i in range(j):
                     psi[i, j] = root * system.mean[i]
-                total += _match_moments(system, root, menu.psi[j], j, sites.above[j], fits.psi_inclusion[entry, j])
+                total += _match_moments(
+                    system, root, menu.psi[j], j, sites.above[j], fits.psi_inclusion[entry, j]
+                )
         log_evidence[entry] = total if total > HOPELESS else HOPELESS

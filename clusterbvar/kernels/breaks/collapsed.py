@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
+from clusterbvar.kernels.lanes import LANES, add_scaled, load, store, zeros
 from clusterbvar.kernels.linalg import step
-from clusterbvar.kernels.tvp.lanes import LANES, add_scaled, load, store, zeros
 
 
 class System(NamedTuple):
@@ -61,7 +61,9 @@ def add_rows(system: System, first: int, last: int, size: int, target: np.ndarra
             second = add_scaled(second, weights[np.uint64(t + 1)], load(rows, (t + 1, column)))
             third = add_scaled(third, weights[np.uint64(t + 2)], load(rows, (t + 2, column)))
             fourth = add_scaled(fourth, weights[np.uint64(t + 3)], load(rows, (t + 3, column)))
-        store(target, (column,), add_scaled(add_scaled(total, 1.0, second), 1.0, add_scaled(third, 1.0, fourth)))
+        store(
+            target, (column,), add_scaled(add_scaled(total, 1.0, second), 1.0, add_scaled(third, 1.0, fourth))
+        )
 
 
 @step

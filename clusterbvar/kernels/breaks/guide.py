@@ -1,58 +1,84 @@
-"""An approximate posterior of the partition, from a fit of every segment. It shapes proposals only."""
+"""Which segments to propose: those that an approximate posterior of the partition favours.
 
-from typing import NamedTuple
+Three rounds, each more exact and on fewer segments, estimate their evidence. The result is a pure function
+of the sample. It decides how fast chains mix, and never what they converge to.
+"""
+
+from itertools import product
 
 import numpy as np
 
 from clusterbvar.kernels.breaks.approximation import Fits, Menu, fit_segments
+from clusterbvar.kernels.breaks.candidates import Annealer
 from clusterbvar.kernels.breaks.segments import Rows
 
-# Updates of a fit that starts afresh or far from the last one, and of one that is fitted a second time.
+# The updates of a fit that starts afresh or far from the last one, and of one that is made a second time.
 FRESH_UPDATES, SECOND_UPDATES = 6, 3
-# The most promising segments are fitted again: this many for each span.
-SECOND_FITS = 12
-# So many of the most promising dates are always open to a break; the others at times.
-OPEN_DATES, LEAST_FREEDOM = 40, 0.05
-# Flattening the approximation lets proposals reach what it underrates.
-POWER = 0.8
+# For each span, so many of the most promising segments are fitted again, and so many are then annealed.
+SECOND_FITS, TRIALS = 10, 6
+# The fits are surer of their inclusion probabilities than they should be, so the odds get this power.
+CAUTION, LEAST_INCLUSION, MOST_INCLUSION = 0.7, 0.04, 0.99
+# Flattening the posterior lets proposals reach what it underrates, and a share of them is blind.
+POWER, BLIND_SHARE = 0.4, 0.01
 
 
-class Guide(NamedTuple):
-    log_evidence: np.ndarray
-    """(T + 1, T + 1): of each segment, by end and start."""
-    entry: np.ndarray
-    """(T + 1, T + 1), int32: the nearest of the fitted segments, by end and start."""
-    fits: Fits
-    freedom: np.ndarray
-    """(T + 1,): how often a proposal may add or remove a break at each row; never at the two ends."""
+def build_guide(
+    rows: Rows, menu: Menu, psi: np.ndarray, log_prior: np.ndarray, spans: int, rungs: int
+) -> tuple[Annealer, np.ndarray]:
+    """What proposes a segment's regime, and the chance of proposing each segment, by end and start.
 
-
-def build_guide(rows: Rows, menu: Menu, psi: np.ndarray, log_prior: np.ndarray, spans: int) -> Guide:
-    """Cut the rows into `spans`, fit the segments made of whole ones, and interpolate the others.
-
-    `psi` is a rough fit of all rows, and ``log_prior[M - 1]`` the prior of one partition into M regimes.
+    The first round cuts the rows into `spans`, fits the segments made of whole ones, and interpolates the
+    rest. `psi` is a rough fit of all rows, and ``log_prior[M - 1]`` the prior of a partition into M regimes.
     """
     count = len(rows.x)
     knots = np.round(np.linspace(0, count, spans + 1)).astype(np.int64)
     starts, ends = _in_order(np.tri(spans + 1, k=-1, dtype=bool))
-    updates = min(-(-count // spans), SECOND_UPDATES)
+    updates = min(round(count / spans), SECOND_UPDATES)
     found, fits = fit_segments(rows, menu, psi, _plan(knots[starts], knots[ends], updates))
-    by_knot, entry = np.zeros((spans + 1, spans + 1)), np.zeros((spans + 1, spans + 1), dtype=np.int32)
+    by_knot, entry = np.zeros((spans + 1, spans + 1)), np.zeros((spans + 1, spans + 1), dtype=np.int64)
     by_knot[ends, starts], entry[ends, starts] = found, np.arange(len(found))
-    log_evidence, entry = _spread(by_knot, entry, np.interp(np.arange(count + 1), knots, np.arange(spans + 1)))
+    log_evidence, entry = _spread(
+        by_knot, entry, np.interp(np.arange(count + 1), knots, np.arange(spans + 1))
+    )
 
-    promise = _best_through(log_evidence, log_prior)
-    least = np.sort(promise[np.isfinite(promise)])[-SECOND_FITS * spans :][0]
-    starts, ends = _in_order(promise >= least)
+    starts, ends = _most_promising(log_evidence, log_prior, SECOND_FITS * spans)
     log_evidence[ends, starts], better = fit_segments(rows, menu, psi, _plan(starts, ends, SECOND_UPDATES))
     entry[ends, starts] = len(found) + np.arange(len(starts))
-    fits = Fits(*map(np.concatenate, zip(fits, better, strict=True)))
+    products, dof, *inclusions = map(np.concatenate, zip(fits, better, strict=True))
+    annealer = Annealer(rows, menu, Fits(products, dof, *map(_cautious, inclusions)), entry, rungs)
 
-    rank = np.argsort(np.argsort(-_best_through(log_evidence, log_prior).max(axis=1)[1:-1], kind="stable"))
-    freedom = np.pad(np.clip((OPEN_DATES / (1 + rank)) ** 2, LEAST_FREEDOM, 1), 1)
-    return Guide(POWER * log_evidence + BONUS, entry, fits, freedom)
+    starts, ends = _most_promising(log_evidence, log_prior, TRIALS * spans)
+    trials = annealer.empty(len(starts))
+    trials.segments[:] = np.column_stack([starts, ends])
+    annealer.weigh(trials, np.arange(len(starts)), 0, np.random.default_rng(0))
+    log_evidence += _correction(trials.log_weight - log_evidence[ends, starts], starts, ends, count + 1)
 
-BONUS = 0.0
+    promise = _best_through(log_evidence, log_prior)
+    chance, blind = np.exp(POWER * (promise - promise.max())), np.tri(count + 1, k=-1)
+    return annealer, (1 - BLIND_SHARE) * chance / chance.sum() + BLIND_SHARE * blind / blind.sum()
+
+
+def _cautious(inclusion: np.ndarray) -> np.ndarray:
+    inside, outside = (np.nan_to_num(each, nan=0.5) ** CAUTION for each in (inclusion, 1 - inclusion))
+    return np.clip(inside / (inside + outside), LEAST_INCLUSION, MOST_INCLUSION)
+
+
+def _correction(errors: np.ndarray, starts: np.ndarray, ends: np.ndarray, size: int) -> np.ndarray:
+    """For every segment, the log of the mean exp(error) of the trials next to it and of one typical trial."""
+    errors = np.clip(errors, -30, 30)
+    total, trials = np.full((size + 2, size + 2), np.exp(np.median(errors))), np.ones((size + 2, size + 2))
+    for down, right in product(range(3), repeat=2):
+        total[ends + down, starts + right] += np.exp(errors)
+        trials[ends + down, starts + right] += 1
+    return np.log(total / trials)[1:-1, 1:-1]
+
+
+def _most_promising(
+    log_evidence: np.ndarray, log_prior: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    promise = _best_through(log_evidence, log_prior)
+    return _in_order(promise >= np.sort(promise[np.isfinite(promise)])[-count:][0])
+
 
 def _in_order(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The starts and ends of the segments marked by end and start: by start, and then by falling end."""
@@ -76,7 +102,7 @@ def _spread(log_evidence: np.ndarray, entry: np.ndarray, place: np.ndarray) -> t
     nearest = np.round(place).astype(int)
     start = np.minimum(nearest, spans - 1)
     table = np.where(np.tri(len(place), k=-1, dtype=bool), table, -np.inf)
-    return np.ascontiguousarray(table), entry[np.maximum(nearest[:, None], start + 1), start]
+    return table, np.ascontiguousarray(entry[np.maximum(nearest[:, None], start + 1), start])
 
 
 def _best_through(log_evidence: np.ndarray, log_prior: np.ndarray) -> np.ndarray:

@@ -1,11 +1,10 @@
-"""The whole sampler: jump to other breaks, shift each break, then update each regime as an SSVS VAR."""
+"""Sweeps at a fixed number of regimes: shift each break, then update each regime as an SSVS VAR."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from clusterbvar.kernels.breaks.dates import shift_edge
-from clusterbvar.kernels.breaks.jump import Search, count_regimes, jump, regime_at
 from clusterbvar.kernels.breaks.segments import Rows, segment
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.ssvs import Prior, State, sweep
@@ -27,15 +26,15 @@ class Record(NamedTuple):
 
 
 @step
-def _flatten(regime: State, root: np.ndarray, sigma: np.ndarray, row: np.ndarray) -> None:
-    equations, width = regime.coef.shape
+def _flatten(regimes: State, m: int, root: np.ndarray, sigma: np.ndarray, row: np.ndarray) -> None:
+    equations, width = regimes.coef.shape[1:]
     size, square = equations * width, equations * equations
     for i in range(equations):
         for a in range(width):
-            row[i * width + a], row[size + i * width + a] = regime.coef[i, a], regime.indicator[i, a]
+            row[i * width + a], row[size + i * width + a] = regimes.coef[m, i, a], regimes.indicator[m, i, a]
         for j in range(equations):
-            row[2 * size + i * equations + j] = root[j, i] = regime.psi[i, j]
-            row[2 * size + square + i * equations + j] = regime.psi_indicator[i, j]
+            row[2 * size + i * equations + j] = root[j, i] = regimes.psi[m, i, j]
+            row[2 * size + square + i * equations + j] = regimes.psi_indicator[m, i, j]
     covariance_from_root(root, sigma)
     for a in range(square):
         row[2 * size + 2 * square + a] = sigma.flat[a]
@@ -45,35 +44,34 @@ def _flatten(regime: State, root: np.ndarray, sigma: np.ndarray, row: np.ndarray
 def run(
     regimes: State,
     edges: np.ndarray,
+    count: int,
     rows: Rows,
     prior: Prior,
     staying: tuple[float, float],
-    search: Search,
-    jumps: int,
     work: Work,
+    shift_room: np.ndarray,
+    sweeps: tuple[int, int],
     thin: int,
     record: Record,
     rng: np.random.Generator,
 ) -> bool:
-    """Fill `record` from every `thin`-th sweep; if it has no room, make `thin` sweeps and keep nothing.
+    """Make the `sweeps`, from one number up to another, on the first `count` of `regimes` (M, ...).
 
-    A sweep offers so many `jumps`, and with none the breaks stay where they are. `staying` is the Beta
-    prior of 1 − q. False if a factorisation fails.
+    Every `thin`-th goes to its place in `record`, if that has room. With an empty `shift_room` the breaks
+    stay where they are. `staying` is the Beta prior of 1 − q. False if a factorisation fails.
     """
-    for draw in range(max(len(record.rate), 1)):
-        count = count_regimes(edges)
-        for _ in range(thin):
-            for _ in range(jumps):
-                jump(regimes, edges, rows, search, rng)
-            count = count_regimes(edges)
-            for edge in range(1, count * (jumps > 0)):
-                shift_edge(edges, edge, rows, regimes.coef, regimes.psi, search.trellis, rng)
-            for m in range(count):
-                if not sweep(regime_at(regimes, m), segment(rows, edges[m], edges[m + 1]), prior, work, rng):
-                    return False
-        if len(record.rate) == 0:
-            break
+    coef, indicator, psi, psi_indicator = regimes
+    for number in range(sweeps[0], sweeps[1]):
+        for edge in range(1, count if len(shift_room) else 1):
+            shift_edge(edges, edge, rows, coef, psi, shift_room, rng)
+        for m in range(count):
+            regime = State(coef[m], indicator[m], psi[m], psi_indicator[m])
+            if not sweep(regime, segment(rows, edges[m], edges[m + 1]), prior, work, rng):
+                return False
 
+        draw = number // thin
+        if (number + 1) % thin or draw >= len(record.rate):
+            continue
         stays = rng.standard_gamma(staying[0] + edges[-1] - count)
         breaks = rng.standard_gamma(staying[1] + count - 1)
         record.rate[draw] = breaks / (stays + breaks)
@@ -81,7 +79,7 @@ def run(
             record.edges[draw, m] = edges[m]
         for m in range(count):
             row, sums = record.regimes[draw, min(m, record.regimes.shape[1] - 1)], record.sums
-            _flatten(regime_at(regimes, m), work.products, rows.latest.outer, row)
+            _flatten(regimes, m, work.products, rows.latest.outer, row)
             for a in range(len(row)):
                 sums[count * (count - 1) // 2 + m, 0, a] += row[a]
                 sums[count * (count - 1) // 2 + m, 1, a] += row[a] ** 2
