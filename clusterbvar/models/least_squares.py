@@ -37,7 +37,7 @@ def least_squares(x: np.ndarray, y: np.ndarray, terms: int) -> LeastSquares:
     """Regress y (T, n) on x (T, k), whose first `terms` columns may be zero or repeat one another."""
     estimated = usable_columns(x, terms)
     k = int(estimated.sum())
-    triangle = np.linalg.qr(np.hstack([x[:, estimated], y]), mode="r")
+    triangle = _triangle(np.hstack([x[:, estimated], y]))
     inverse = np.linalg.inv(triangle[:k, :k])
     coef, variance = np.zeros((y.shape[1], x.shape[1])), np.ones(x.shape[1])
     coef[:, estimated] = (inverse @ triangle[:k, k:]).T
@@ -56,7 +56,7 @@ def usable_columns(x: np.ndarray, terms: int) -> np.ndarray:
 
 def first_dependence(columns: np.ndarray) -> list[int]:
     """The first column that earlier ones explain, after the ones that explain it; empty if there is none."""
-    triangle = np.linalg.qr(columns, mode="r")
+    triangle = _triangle(columns)
     size = np.linalg.norm(columns, axis=0)
     spread = np.linalg.norm(columns - columns.mean(axis=0), axis=0)
     floor = COLLINEAR * spread + 1e-13 * size
@@ -75,3 +75,8 @@ def describe_dependence(names: Sequence[str], span: str) -> str:
         return f"'{last}' is constant from {span}. Leave it out, or use other dates."
     listed = ", ".join(f"'{name}'" for name in others)
     return f"collinear series from {span}: '{last}' is a linear function of {listed}. Leave one of them out."
+
+
+def _triangle(columns: np.ndarray) -> np.ndarray:
+    """The R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(columns, mode="r"))

@@ -78,9 +78,9 @@ def _responses(draws: Draws, count: int, positions: np.ndarray | None) -> np.nda
         # Pesaran and Shin (1998): the other errors move by their expectation given this one.
         impact = draws.sigma / np.sqrt(np.einsum("dii->di", draws.sigma))[:, None, :]
     else:
-        ordered = (slice(None), *np.ix_(positions, positions))
+        rows, columns = np.ix_(positions, positions)
         impact = np.empty_like(draws.sigma)
-        impact[ordered] = np.linalg.cholesky(draws.sigma[ordered])
+        impact[:, rows, columns] = np.linalg.cholesky(draws.sigma[:, rows, columns])
     return moving_average(draws.lag_coef, count) @ impact[:, None]
 
 

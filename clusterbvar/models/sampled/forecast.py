@@ -37,14 +37,14 @@ def forecast(
 
     centre, spread, log_score, crps, pit = np.full((5, *actual.shape), np.nan)
     bands = np.empty((*actual.shape, len(quantiles)))
-    for cell in np.ndindex(actual.shape):
+    for cell, outcome in np.ndenumerate(actual):
         mean, sd = (np.concatenate([block[cell] for block in part]) for part in (means, sds))
         centre[cell], spread[cell] = mixture.moments(mean, sd)
         points = mixture.points(mean, sd)
         bands[cell] = sorted_quantiles(points, quantiles)
-        if not np.isnan(actual[cell]):
-            log_score[cell], pit[cell] = mixture.log_score_and_pit(mean, sd, actual[cell])
-            crps[cell] = sorted_crps(points, actual[cell])
+        if not np.isnan(outcome):
+            log_score[cell], pit[cell] = mixture.log_score_and_pit(mean, sd, outcome)
+            crps[cell] = sorted_crps(points, outcome)
     if not np.isfinite(spread).all():
         raise FitError(
             "the forecasts are not finite, because some draws explode. "
@@ -74,7 +74,7 @@ def _components(
     weight = np.ones(len(scenarios.sigma)) if scenarios.weight is None else scenarios.weight
     possible = slice(None) if weight.all() else weight > 0
     weight = weight[possible] * (share / weight.sum())
-    intercept, lag_coef, sigma = (np.require(values[possible], float, "CW") for values in scenarios[:3])
+    intercept, lag_coef, sigma = (np.require(values[possible], float, ["C", "W"]) for values in scenarios[:3])
     known = actual[~np.isnan(actual[:, 0])]
     moments, parts = np.empty((2, *actual.shape, len(weight))), np.empty((2, *known.shape, len(weight)))
     predictives(
