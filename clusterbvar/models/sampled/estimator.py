@@ -17,8 +17,8 @@ from clusterbvar.models.sampled.base import Posterior, SampledModel
 from clusterbvar.models.sampled.chain import Chain, Draws, nest, unnest
 from clusterbvar.models.sampled.forecast import forecast
 from clusterbvar.models.sampled.summary import (
-    DRAWS_FOR_SHARE,
     Summary,
+    draws_for_share,
     evenly_spaced,
     log_likelihood,
     screen_explosive,
@@ -228,7 +228,7 @@ class SampledEstimator(Estimator):
         size = n * self.design.lags
         steps = 1 if self.design.direct else self.problem.forecast.horizons[-1]
         draws = sampler.chains * sampler.draws
-        screened = draws if self.stable else min(draws, DRAWS_FOR_SHARE)
+        screened = draws if self.stable else min(draws, draws_for_share(size))
         nanoseconds = 8 * self._draw_size + steps * n * (30 + 0.25 * n * size)
         return 5e-3 + 1e-9 * (nanoseconds * draws + (700 + 0.3 * size**3) * screened)
 

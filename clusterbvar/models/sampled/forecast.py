@@ -81,8 +81,7 @@ def _components(
         intercept[..., None], lag_coef, sigma, recent[::-1].flatten(), np.array(steps), known, moments, parts
     )
     sd, error = parts
-    joint = -np.log(sd, out=sd).sum(axis=1) - 0.5 * (
-        np.einsum("hid,hid->hd", error, error) + actual.shape[1] * LOG_TWO_PI
-    )
+    distance = np.einsum("hid,hid->hd", error, error)
+    joint = -0.5 * (actual.shape[1] * LOG_TWO_PI + distance) - np.log(sd, out=sd).sum(axis=1)
     # A wildly explosive draw's covariance is singular to rounding. It has no density worth counting.
     return weight, *moments, np.where(np.isnan(joint), -np.inf, joint)

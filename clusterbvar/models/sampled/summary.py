@@ -1,5 +1,6 @@
 """What is stored about the draws of a fit: moments, diagnostics and the share that explodes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -18,8 +19,6 @@ INCLUSIONS = {"indicator": "inclusion", "psi_indicator": "psi_inclusion"}
 # The diagonal from which a symmetric or triangular matrix holds parameters of its own.
 TRIANGLES = {"sigma": 0, "psi": 0, "psi_indicator": 1}
 LEAST_STABLE_DRAWS = 50
-# Enough to know the explosive share within a point or so.
-DRAWS_FOR_SHARE = 4000
 
 
 class Summary:
@@ -81,7 +80,7 @@ def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
     if sample.horizon > 1:
         return np.nan
     chains, length = draws["coef"].shape[:2]
-    stride = 1 if drop else max(1, chains * length // DRAWS_FOR_SHARE)
+    stride = 1 if drop else math.ceil(chains * length / draws_for_share(sample.recent.size))
     explodes = np.stack([explosive(chain[::stride, :, sample.terms :]) for chain in draws["coef"]])
     needed = max(2, min(LEAST_STABLE_DRAWS, length // 4))
     for chain in np.flatnonzero(explodes.any(axis=1) & drop):
@@ -95,6 +94,11 @@ def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
         for values in draws.values():
             values[chain] = values[chain, stable[evenly_spaced(length, len(stable))]]
     return float(explodes.mean())
+
+
+def draws_for_share(lagged: int) -> int:
+    """The most draws to check for the explosive share alone. A check costs `lagged` cubed."""
+    return 4000 if lagged <= 24 else 500
 
 
 def evenly_spaced(count: int, among: int) -> np.ndarray:
