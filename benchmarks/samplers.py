@@ -29,10 +29,11 @@ DATA = os.environ.get("CLUSTERBVAR_TEST_DATA")
 STRETCHES = 40
 # An indicator that is nearly always in, or out, moves too seldom for its ESS to be measured.
 UNDECIDED = (0.01, 0.99)
-FRED_MD = (
-    "INDPRO PAYEMS CPIAUCSL RPI HOUST M2SL CLAIMSx DPCERA3M086SBEA RETAILx CE16OV "
-    "AWHMAN BUSINVx AMDMUOx BUSLOANS REALLN WPSID62 OILPRICEx EXJPUSx GS10 FEDFUNDS"
-).split()
+FRED_MD = [
+    *("INDPRO", "PAYEMS", "CPIAUCSL", "RPI", "HOUST", "M2SL", "CLAIMSx", "DPCERA3M086SBEA", "RETAILx"),
+    *("CE16OV", "AWHMAN", "BUSINVx", "AMDMUOx", "BUSLOANS", "REALLN", "WPSID62", "OILPRICEx", "EXJPUSx"),
+    *("GS10", "FEDFUNDS"),
+]
 
 
 class Case(NamedTuple):

@@ -57,13 +57,14 @@ def cross_products(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> "Moments
 
 def require_digits(gram: np.ndarray, sigma: np.ndarray, prior_precision: np.ndarray) -> None:
     """Raise FitError if rounding would show in the posterior of some equation."""
-    precision = gram + (np.diag(sigma)[:, None] * prior_precision)[:, None] * np.eye(len(gram))
-    scale = np.sqrt(np.diagonal(precision, axis1=1, axis2=2))
-    if np.linalg.eigvalsh(precision / scale[:, None] / scale[:, :, None]).min() < SMALLEST_EIGENVALUE:
-        raise FitError(
-            "the regressors are too nearly collinear for double precision, as when a series moves by under "
-            "a millionth of its level. Subtract its level, difference it, or leave it out."
-        )
+    for variance, prior in zip(np.diag(sigma), prior_precision, strict=True):
+        precision = gram + np.diag(variance * prior)
+        scale = np.sqrt(np.diag(precision))
+        if np.linalg.eigvalsh(precision / scale[:, None] / scale)[0] < SMALLEST_EIGENVALUE:
+            raise FitError(
+                "the regressors are too nearly collinear for double precision, as when a series moves by "
+                "under a millionth of its level. Subtract its level, difference it, or leave it out."
+            )
 
 
 def sweep_seconds(block_sizes: Sequence[int], regressors: int) -> float:

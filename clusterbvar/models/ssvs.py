@@ -122,7 +122,7 @@ class SSVSPosterior(Posterior):
         return kept | {"sigma": sigma}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        return self.family.visits.summarise(draws)
+        return self.family.visits.summarise(draws, self.sample.horizon)
 
     def handover(self, draws: Arrays) -> Arrays:
         return {name: draws[name].mean(axis=(0, 1)) for name in ("indicator", "psi_indicator")}

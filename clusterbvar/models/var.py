@@ -95,6 +95,8 @@ class VARFamily(Family):
 
 
 class VARPosterior(Posterior):
+    failure = gibbs.FAILED_FACTORISATION
+
     def __init__(self, sample: Sample, family: VARFamily) -> None:
         from clusterbvar.kernels.gibbs.equations import workspace
         from clusterbvar.kernels.gibbs.var import Prior
@@ -152,14 +154,19 @@ class VARPosterior(Posterior):
             steady_state=np.empty((draws, *state["steady_state"].shape)),
         )
         if not run(State(**state), self.moments, self.prior, self.steady, self.work, thin, kept, rng):
-            raise FitError(gibbs.FAILED_FACTORISATION)
+            raise FitError(self.failure)
         return {name: getattr(kept, name) for name in self.family.draws}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        return self.family.visits.summarise(draws) if self.family.visits else {}
+        return self.family.visits.summarise(draws, self.sample.horizon) if self.family.visits else {}
 
 
 class SteadyStatePosterior(VARPosterior):
+    failure = (
+        "the steady state went too far from the data for double precision, as it can near a unit root. "
+        "Give steady_state a mean near the data and a smaller sd."
+    )
+
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
         sample = self.sample
         coef, level, sigma = (draws[name].mean(axis=(0, 1)) for name in ("coef", "steady_state", "sigma"))

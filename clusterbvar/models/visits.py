@@ -30,8 +30,11 @@ class Visits:
             self.axes["part"] = [PARTS[name][0] for name in self._truth] + ["both"] * (len(self._truth) == 2)
             self.outputs["true_model_probability"] = Output(("part",), "Share of draws in the true model")
 
-    def summarise(self, draws: Arrays) -> Arrays:
-        """The `outputs`, from draws led by (chain, draw). A rank that no model fills has NaN indicators."""
+    def summarise(self, draws: Arrays, horizon: int = 1) -> Arrays:
+        """The `outputs`, from draws led by (chain, draw). A rank that no model fills has NaN indicators.
+
+        A direct regression beyond one step has no true model.
+        """
         pooled = {name: draws[name].reshape(-1, *draws[name].shape[2:]) for name in self._free}
         bits = {name: _packed(each) for name, each in pooled.items()}
         first, counts = most_frequent(np.hstack(list(bits.values())), self._top)
@@ -46,7 +49,9 @@ class Visits:
                 for name, true in self._truth.items()
             ]
             hits += [hits[0] & hits[1]] if len(hits) == 2 else []
-            summary["true_model_probability"] = np.mean(hits, axis=1)
+            summary["true_model_probability"] = (
+                np.mean(hits, axis=1) if horizon == 1 else np.full(len(hits), np.nan)
+            )
         return summary
 
 
@@ -73,6 +78,8 @@ def _true_indicators(design: Design, free: Mapping[str, np.ndarray]) -> dict[str
     truth = design.problem.truth
     if truth is None:
         return {}
+    if design.variables != list(truth["psi_inclusion"].columns[: len(design.variables)]):
+        free = {"indicator": free["indicator"]}  # another order of the variables has another Ψ
     labels = {"regressor": design.regressors, "other_equation": design.variables}
     return {
         name: truth[key].reindex(index=design.variables, columns=labels[dims[1]], fill_value=0).to_numpy() > 0

@@ -19,7 +19,7 @@ MODELS = {
     "ridge": VAR(lags=2),
     "minnesota": VAR(lags=2, prior="minnesota", selection={}),
     "shrink": VAR(lags=2, prior="shrink", selection={}),
-    "steady": VAR(lags=2, selection={}, steady_state={"mean": 0, "sd": 1e6}),
+    "steady": VAR(lags=2, selection={}, steady_state={"mean": 0, "sd": 100}),
     "ssvs": SSVS(lags=2),
     "fixed": SSVS(lags=2, prior="fixed"),
 }

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clusterbvar.errors import InputError
+from clusterbvar.errors import FitError, InputError
 from clusterbvar.models.regression import Design
 from clusterbvar.models.var import VAR
 from tests.helpers import fit_origin, problem, var_frame
@@ -84,3 +84,8 @@ def test_distant_forecasts_reach_the_steady_state_that_the_constant_implies():
     np.testing.assert_allclose(fit["forecast/mean"][0], [5, 1], atol=0.02)
     coef, level = fit["posterior/coef"], fit["posterior/steady_state"]
     np.testing.assert_allclose(coef[..., :1], level - (coef[..., 1:3] + coef[..., 3:]) @ level)
+
+
+def test_a_steady_state_absurdly_far_from_the_data_fails_with_its_cure():
+    with pytest.raises(FitError, match="a mean near the data"):
+        run_chain(posterior_of(VAR(lags=2, steady_state={"mean": 1e12, "sd": 1}), FRAME), 100)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from clusterbvar.models.base import Forecast
 from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs import SSVS
 from clusterbvar.models.var import VAR
@@ -53,7 +54,18 @@ def test_the_true_model_is_counted_whatever_its_rank_and_only_where_selected():
 
 @pytest.mark.parametrize(
     ("model", "parts"),
-    [(VAR(selection={}), ["coefficients"]), (SSVS(select="psi"), ["psi"]), (SSVS(select="neither"), None)],
+    [
+        (VAR(selection={}), ["coefficients"]),
+        (SSVS(select="psi"), ["psi"]),
+        (SSVS(variables=["b", "a"]), ["coefficients"]),
+        (SSVS(select="neither"), None),
+    ],
 )
 def test_the_parts_are_those_under_selection(model, parts):
     assert model.estimator(study()[0]).axes.get("part") == parts
+
+
+def test_a_direct_regression_beyond_one_step_has_no_true_model():
+    job = replace(study()[0], forecast=Forecast(horizons=[1, 2], method="direct"))
+    probability = fit_origin(VAR(selection={}).estimator(job))["summary/true_model_probability"]
+    assert np.isnan(probability).tolist() == [[False], [True]]
