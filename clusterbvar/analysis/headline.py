@@ -47,7 +47,7 @@ def _forecasting(results: "Results") -> Iterator[Section]:
     columns = ["variable", "model", "horizon", "n", "msfe", "mafe", "log_score", "crps"]
     yield Section(
         title,
-        _named(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
+        short_names(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
         "" if whole else f"{'Those with the lowest MSFE. ' * ranked}{_more('scores')}",
     )
     best = list(dict.fromkeys(shown["model"])) if ranked else results.models[:MOST_MODELS]
@@ -91,7 +91,7 @@ def _whole_groups(table: pd.DataFrame, key: str) -> pd.DataFrame:
 def _latest(results: "Results", models: list[str], variables: list[str]) -> Section:
     known = leading_variables(Query(results.store, {"model": models}), MOST_VARIABLES)
     table = results.table("forecasts", origin="last", model=models, variable=known)
-    table = _named(pd.concat([table[table["variable"] == name] for name in known]))
+    table = short_names(pd.concat([table[table["variable"] == name] for name in known]))
     origins = table["origin"].unique()
     title = "Latest forecast" + (f", from {origins[0]}" if len(origins) == 1 else "")
     quantiles = sorted(table.filter(regex=r"^q\d"))
@@ -113,7 +113,7 @@ def _latest(results: "Results", models: list[str], variables: list[str]) -> Sect
 
 def _selected(results: "Results") -> Section:
     table = results.table("selection", origin="last")
-    shown = _named(table.head(MOST_MODELS))[["model", "shrinkage", "probability", "variables"]]
+    shown = short_names(table.head(MOST_MODELS))[["model", "shrinkage", "probability", "variables"]]
     note = _more("selection --origin last") if len(shown) < len(table) else ""
     return Section("Selected variables, at the last origin", shown, note)
 
@@ -125,12 +125,12 @@ def _study(results: "Results") -> Iterator[Section]:
             "Coefficients, averaged over the samples", _recovery(table), _more("study_coefficients")
         )
     with suppress(NotApplicable):
-        table = _named(results.table("true_model"))
+        table = short_names(results.table("true_model"))
         columns = [name for name in ("model", "part", "n", "probability", "probability_se") if name in table]
         yield Section("Share of draws at the true model", table[columns].head(MOST_ROWS))
     with suppress(NotApplicable):
         table = results.table("forecast_gain")
-        others = _named(table[table["model"] != table["benchmark"]])
+        others = short_names(table[table["model"] != table["benchmark"]])
         shown = _whole_groups(others, "model")[["model", "variable", "n", "mse", "gain", "gain_se"]]
         note = _more("forecast_gain") if len(shown) < len(others) else ""
         yield Section(f"Gain in forecast MSE over {''.join(table['benchmark'][:1])}", shown, note)
@@ -139,10 +139,10 @@ def _study(results: "Results") -> Iterator[Section]:
 def _recovery(table: pd.DataFrame) -> pd.DataFrame:
     """Every coefficient, or if there are many, averages over the true zeros and over the others."""
     if len(table) <= MOST_ROWS:
-        return _named(table)[
+        return short_names(table)[
             ["model", "equation", "regressor", "truth", "mean", "mean_se", "sd", "inclusion"]
         ]
-    table = _named(table[table["truth"].notna()])
+    table = short_names(table[table["truth"].notna()])
     table = table.assign(
         coefficients=(table["truth"] == 0).map({True: "true zeros", False: "others"}),
         abs_bias=(table["mean"] - table["truth"]).abs(),
@@ -152,7 +152,7 @@ def _recovery(table: pd.DataFrame) -> pd.DataFrame:
     return averages.reset_index().head(MOST_ROWS)
 
 
-def _named(table: pd.DataFrame) -> pd.DataFrame:
+def short_names(table: pd.DataFrame) -> pd.DataFrame:
     """With short labels for models: a long grid name keeps its values and drops its keys."""
     short = table["model"].astype(object)
     if len(table) and short.str.len().max() > LONGEST_NAME:

@@ -158,7 +158,7 @@ def bic(query: Query) -> pd.DataFrame:
         count = stored["parameter_count"] if "parameter_count" in stored else _count_parameters(stored)
         fit = stored[["log_likelihood", "observations"]].assign(parameters=count)
         fit["bic"] = -2 * fit["log_likelihood"] + fit["parameters"] * np.log(fit["observations"])
-        return tidy(fit, written=["log_likelihood"]).astype({"observations": int})
+        return tidy(fit, written=["log_likelihood"]).astype({"observations": int, "parameters": int})
 
     needs = "an ols, var or ssvs model"
     # Drifting coefficients have no number of parameters.

@@ -13,8 +13,8 @@ from pandas.api.types import is_numeric_dtype
 from clusterbvar import __version__
 from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.contests import stored_labels
-from clusterbvar.analysis.headline import by_variable, leading_variables
-from clusterbvar.analysis.query import NotApplicable, Query
+from clusterbvar.analysis.headline import by_variable, leading_variables, short_names
+from clusterbvar.analysis.query import VARIANTS, NotApplicable, Query
 from clusterbvar.analysis.text import cells, without_swept
 from clusterbvar.analysis.work import describe
 
@@ -85,8 +85,14 @@ class _Writer:
             frame = frame.sort_values("rhat", ascending=False, kind="stable")
         if name in ("scores", "relative", "diebold_mariano", "coverage", "forecasts"):
             frame = by_variable(frame)
-        if len(frame):
-            self.chapter.tables.append(html_table(TABLES[name].description, frame, name=name, open=open))
+        if frame.empty:
+            return
+        # The numbers must stay in view, so the columns that say whose row it is are kept narrow.
+        frame = short_names(without_swept(frame)).drop(columns=list(VARIANTS), errors="ignore")
+        title = TABLES[name].description
+        if "origin" in frame and frame["origin"].nunique() == 1:
+            title += f", at origin {frame.pop('origin').iloc[0]}"
+        self.chapter.tables.append(html_table(title, frame, name=name, open=open))
 
     def figure(self, name: str, **filters: Any) -> None:
         from clusterbvar.analysis.figures.canvas import png

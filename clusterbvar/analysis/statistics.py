@@ -52,7 +52,8 @@ def confidence_set_pvalues(
     pvalues = np.zeros(models)
     # The bootstrap divides by the variance of each difference, so it must meet no constant difference.
     twins: dict[int, list[int]] = {}
-    for model in sorted(np.flatnonzero(np.isfinite(losses).all(axis=1)), key=lambda m: losses[m].mean()):
+    finite = np.flatnonzero(np.isfinite(losses).all(axis=1)).tolist()
+    for model in sorted(finite, key=lambda m: losses[m].mean()):
         for leader, followers in twins.items():
             difference = losses[model] - losses[leader]
             rounding = 1e-12 * np.abs(losses[leader]).max()
@@ -68,7 +69,7 @@ def confidence_set_pvalues(
             size=0.1,  # The p-values do not depend on it.
             reps=resamples,
             block_size=None if block is None else min(block, n),
-            method="R" if statistic == "range" else "max",
+            method="r" if statistic == "range" else "max",
             seed=seed,
         )
         test.compute()

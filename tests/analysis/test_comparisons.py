@@ -109,7 +109,9 @@ def test_hit_rates_agree_with_a_count_by_date():
     assert row(table, model="walk")["hits"] == 0
 
 
-@pytest.mark.parametrize("event", ["", "a", "a rises and", "a > high", "a rises or b rises", "z falls"])
+@pytest.mark.parametrize(
+    "event", ["", "a", "a rises and", "a > high", "a rises or b rises", "z falls", "a[2] > 0"]
+)
 def test_an_unreadable_event_is_refused(results, event):
-    with pytest.raises(InputError, match=r"cannot be read|unknown variable"):
+    with pytest.raises(InputError, match=r"cannot be read|unknown variable|horizons out"):
         results.table("hit_rates", event=event)

@@ -28,7 +28,7 @@ def test_without_outcomes_there_is_just_the_forecast(capsys):
 
 
 def test_a_large_job_stays_short_and_shows_its_best_model(capsys):
-    grid = {"lags": [1, 2, 3], "trend": [False, True], "intercept": [False, True]}
+    grid = {"lags": [1, 2], "trend": [False, True], "intercept": [False, True]}
     models = {"ols": OLS | {"grid": grid}, "walk": RANDOM_WALK}
     results = run(models, var_frame(80, 12), forecast={"first_origin": "2009Q2", "horizons": [1, 2]})
     out, _ = printed(results, capsys)

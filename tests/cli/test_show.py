@@ -29,9 +29,8 @@ def show(*arguments):
 def test_csv_and_json_hold_the_numbers_of_python(store):
     flags = ["--where", "lags=2", "--variable", "gdp", "--horizon", "2", "--origin", "2004Q1..", "--format"]
     expected = cb.open(store).table("forecasts", lags=2, variable="gdp", horizon=2, origin="2004")
-    from_csv = pd.read_csv(
-        io.StringIO(show(store, "forecasts", *flags, "csv").stdout), float_precision="round_trip"
-    )
+    written = show(store, "forecasts", *flags, "csv").stdout
+    from_csv = pd.read_csv(io.BytesIO(written.encode()), engine="pyarrow")
     from_json = pd.DataFrame(json.loads(show(store, "forecasts", *flags, "json").stdout))
     for found in (from_csv, from_json):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
