@@ -1,7 +1,8 @@
 """What forecasts, diagnostics and storage add to sampling: ``python -m benchmarks.overhead``.
 
 The baseline is the same chains run bare, their draws thrown away. Against it stands the whole job, from
-checking its settings to a finished store on disk, in this process. Times are CPU seconds, the best of two.
+checking its settings to a finished store on disk, in this process. Creating the store is a fixed cost, so
+the ratio is higher for a job of one short fit. Times are CPU seconds, the best of two.
 """
 
 import tempfile
@@ -46,7 +47,7 @@ def cases() -> list[Case]:
         Case("... every origin's draws", cb.VAR(lags=2, selection={}), 4, 150, [1, 4, 8], 6, {"keep": "all"}),
         Case("SSVS (3, 4, 211)", cb.SSVS(lags=4), 3, 211, [1, 2, 3, 4], 6, {}),
         Case("Steady state (3, 4, 160)", steady, 3, 160, list(range(1, 13)), 6, {}),
-        Case("SSVS (6, 1, 50), 50,000 draws", cb.SSVS(**GEORGE), 6, 50, [1], 1, paper, persistence=1),
+        Case("SSVS (6, 1, 50), 50,000 draws", cb.SSVS(**GEORGE), 6, 50, [1], 6, paper, persistence=1),
         Case("SSVS (5, 12, 400)", cb.SSVS(lags=12), 5, 400, [1, 12], 1, {"draws": 1000, "burn": 200}),
     ]
 
