@@ -26,14 +26,10 @@ if TYPE_CHECKING:
     from clusterbvar.kernels.tvp.sweeps import Flips, Record
 
 BY_DATE = ("date", *gibbs.BY_REGRESSOR)
-# Under selection: free indicators per proposal in a sweep, and a trajectory's sweeps and mean leapfrog steps.
-INDICATORS_PER_FLIP = 6
-PERIOD = 40
-LEAPS = 60
-STEP = 1.1
-GROUP = 0.5
-HAND = 0.75
-WEAK = 0.3
+# Under selection, a sweep proposes one flip for so many free indicators,
+INDICATORS_PER_FLIP = 4
+# and once in so many sweeps Q and Σ follow a Hamiltonian trajectory of about so many steps.
+PERIOD, LEAPS = 40, 60
 
 
 class CentredMinnesota(Minnesota):
@@ -43,7 +39,7 @@ class CentredMinnesota(Minnesota):
 
 
 class Drift(Settings):
-    """Q⁻¹ ~ Wishart(dof, R⁻¹), for the covariance Q of the K coefficients' steps. By default `dof` is K + 1."""
+    """Q⁻¹ ~ Wishart(dof, R⁻¹), for the covariance of the K coefficients' steps. By default `dof` is K + 1."""
 
     dof: PositiveFloat | None = None
     factor: PositiveFloat | None = None
@@ -59,7 +55,7 @@ class Drift(Settings):
 
 
 class ErrorCovariance(Settings):
-    """Σ⁻¹ ~ Wishart(dof, S⁻¹). By default `dof` is n + 2, and S holds the variables' AR residual variances."""
+    """Σ⁻¹ ~ Wishart(dof, S⁻¹). By default `dof` is n + 2, and S holds each variable's AR error variance."""
 
     kind: Literal["wishart"] = "wishart"
     dof: PositiveFloat | None = None
@@ -137,9 +133,15 @@ class TVPFamily(Family):
         steps = 1 if design.direct else design.problem.forecast.horizons[-1]
         self.ahead = steps if steps > 1 else 0
         if self.ahead:
-            name, output = "future_coef", Output(("step", *gibbs.BY_REGRESSOR), "Coefficient after the origin")
+            name, output = (
+                "future_coef",
+                Output(("step", *gibbs.BY_REGRESSOR), "Coefficient after the origin"),
+            )
         else:
-            name, output = "forecast_sigma", Output(gibbs.BY_EQUATION, "Covariance of the errors and the drift")
+            name, output = (
+                "forecast_sigma",
+                Output(gibbs.BY_EQUATION, "Covariance of the errors and the drift"),
+            )
         self.draws, self.undiagnosed = draws | {name: output}, [name]
 
         summaries = {
@@ -155,7 +157,7 @@ class TVPFamily(Family):
             count = len(range(chain, model.keep_paths, sampler.chains))
             self.path_sweeps.append(sampler.thin * (np.arange(1, count + 1) * sampler.draws // max(count, 1)))
         if model.keep_paths:
-            summaries["path"] = Output(("path_draw", *BY_DATE), "A drawn path of the coefficient", "float32")
+            summaries["paths"] = Output(("path_draw", *BY_DATE), "A drawn path of the coefficient", "float32")
         self.summaries = summaries
         self.axes = {"step": list(range(1, steps + 1)), "path_draw": list(range(model.keep_paths))}
 
@@ -198,22 +200,28 @@ class TVPPosterior(Posterior):
         self.flips = self._flips()
 
     def _flips(self) -> "Flips":
-        """A coefficient whose drift rivals the errors can seldom come or go alone, so those flip in groups."""
+        """Which flips to propose how often. This sets how fast chains mix, never what they converge to."""
         from clusterbvar.kernels.tvp.sweeps import Flips
 
         z, free = self.regression.z, self.family.free
-        reach = np.sqrt(np.mean(z**2, axis=0)).reshape(free.shape) * self.error_unit[:, None]
-        strength = np.minimum(reach / np.sqrt(self.variances)[:, None], 1.0) * free
-        follower = strength / np.maximum(1.0, strength.sum(axis=1, keepdims=True)) * 0.95
-        leader = np.cumsum((strength + WEAK) * free)
+        typical, squares = z.mean(axis=0), np.mean(z**2, axis=0)
+        # A strong coefficient is one whose drift rivals the errors. Its flips are seldom accepted, least of
+        # all a term's, and often need another coefficient to stand in for it.
+        relative = squares.reshape(free.shape) * (self.error_unit**2 / self.variances)[:, None]
+        strength = np.sqrt(np.minimum(relative, 1.0)) * free
+        weight = (0.3 + strength) * free
+        weight[:, : self.sample.terms] *= 3
+        leader = np.cumsum(weight)
         chance = np.where(free, self.family.probability, 0.5).ravel()
         return Flips(
             count=math.ceil(free.sum() / INDICATORS_PER_FLIP),
             log_odds=np.log(chance / (1 - chance)),
             leader=leader / (leader[-1] or 1.0),
-            follower=np.stack([GROUP * np.sqrt(strength).ravel(), follower.ravel()]),
-            typical=z.mean(axis=0),
-            hand_over=HAND,
+            followed=0.4 * np.sqrt(strength).ravel(),
+            follower=(0.8 * strength / np.maximum(1.0, strength.sum(axis=1, keepdims=True))).ravel(),
+            typical=typical,
+            hand_over=float(0.9 * np.sum(typical**2) / np.sum(squares)),
+            calm=0.8 * strength.ravel(),
         )
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
@@ -290,8 +298,10 @@ class TVPPosterior(Posterior):
         size = len(system.drift)
         dofs = self.spare_dof + size, self.family.sigma_dof
         steps = int(rng.integers(LEAPS // 2, 3 * LEAPS // 2 + 1))
-        step_size = STEP * rng.uniform(0.7, 1.3) / np.sqrt(len(self.sample.y) + max(dofs))
-        log_ratio, system, sigma = trajectory(self.regression, system, state["sigma"], *dofs, steps, step_size, rng)
+        step_size = rng.uniform(0.8, 1.4) / np.sqrt(len(self.sample.y) + max(dofs))
+        log_ratio, system, sigma = trajectory(
+            self.regression, system, state["sigma"], *dofs, steps, step_size, rng
+        )
         if accepted := bool(-rng.exponential() < log_ratio):
             state["drift"][np.ix_(system.coefficient, system.coefficient)] = system.drift[:, :size]
             state["sigma"][:] = sigma[:, : len(sigma)]
@@ -307,7 +317,7 @@ class TVPPosterior(Posterior):
             "log_likelihood": np.array(np.nan),
         }
         if self.family.model.keep_paths:
-            summary["path"] = self._dated(np.concatenate([state["paths"] for state in states]))
+            summary["paths"] = self._dated(np.concatenate([state["paths"] for state in states]))
         return summary
 
     def _dated(self, paths: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import RANK, Gains, System
-from clusterbvar.kernels.tvp.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import smoothed_scores
 
@@ -24,7 +24,11 @@ def likelihood_gradient(z: np.ndarray, system: System, gains: Gains) -> tuple[np
     in_drift, in_sigma = cross_products(score, size), cross_products(error_score, equations)
     height = gain.shape[1]
     variance, error_variance = padded_zeros(size, size), np.empty((equations, equations))
-    kalman, change, design = padded_zeros(height, size), padded_zeros(height, size), padded_zeros(height, size)
+    kalman, change, design = (
+        padded_zeros(height, size),
+        padded_zeros(height, size),
+        padded_zeros(height, size),
+    )
     inverse_root, entries, owner = np.zeros((equations, equations)), np.empty(size), np.empty(size, np.uint64)
 
     for t in range(dates - 1, -1, -1):

@@ -5,10 +5,13 @@ the excluded coefficients: those are integrated out, and any m others are IW(ξ 
 `spare_dof` is ξ - K.
 """
 
+import math
+
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import cholesky, solve_lower, solve_transposed, step
+from clusterbvar.kernels.tvp.padded import inner
 
 
 @step
@@ -19,7 +22,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@kernel
+@inner
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.empty(len(matrix))
     for j in range(len(matrix)):
@@ -28,14 +31,23 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def add_coefficient(drift: np.ndarray, new: int, spare_dof: float, rng: np.random.Generator) -> None:
-    """Fill row and column `new` from the prior given the others: a regression of its η on theirs."""
-    slope, size = np.zeros(len(drift)), 0
+def add_coefficient(
+    drift: np.ndarray, new: int, spare_dof: float, calm: float, dates: int, rng: np.random.Generator
+) -> None:
+    """Fill row and column `new` from the prior given the others: a regression of its η on theirs.
+
+    With probability `calm`, that regression's precision is instead log-uniform, up to about the most that
+    so many `dates` without drift could make it.
+    """
+    slope, dof = np.zeros(len(drift)), spare_dof + 1
     for j in range(len(drift)):
         if drift[j, j] > 0:
             slope[j] = rng.standard_normal()
-            size += 1
-    variance = 0.5 / rng.standard_gamma(0.5 * (spare_dof + size + 1))
+            dof += 1
+    if rng.random() < calm:
+        variance = np.exp(-rng.random() * _calm_range(dof, dates)) / dof
+    else:
+        variance = 0.5 / rng.standard_gamma(0.5 * dof)
     covariance = _times(drift, slope)
     for j in range(len(drift)):
         drift[j, new] = drift[new, j] = np.sqrt(variance) * covariance[j]
@@ -43,12 +55,34 @@ def add_coefficient(drift: np.ndarray, new: int, spare_dof: float, rng: np.rando
 
 
 @step
-def drop_coefficient(drift: np.ndarray, old: int) -> None:
-    for j in range(len(drift)):
-        drift[j, old] = drift[old, j] = 0.0
+def _calm_range(dof: float, dates: int) -> float:
+    return np.log(1 + 1.5 * dates / dof)
 
 
 @kernel
+def log_proposal_over_prior(
+    drift: np.ndarray, member: int, spare_dof: float, calm: float, dates: int
+) -> float:
+    """How much more often `add_coefficient` gives the present row `member` than the prior does."""
+    if calm == 0:
+        return 0.0
+    factor, column, dof = drift.copy(), np.zeros(len(drift)), spare_dof + len(drift)
+    for j in range(len(drift)):
+        if drift[j, j] == 0:
+            factor[j, j], dof = 1.0, dof - 1
+    if not cholesky(factor, len(drift)):
+        return np.nan
+    column[member] = 1.0
+    solve_lower(factor, column, len(drift))
+    precision, width = _dot(column, column), _calm_range(dof, dates)
+    if not 0 <= np.log(precision / dof) <= width:
+        return np.log(1 - calm)
+    # The prior density of the log of a chi-squared precision.
+    log_prior = 0.5 * (dof * np.log(0.5 * precision) - precision) - math.lgamma(0.5 * dof)
+    return np.log((1 - calm) * np.exp(log_prior) + calm / width) - log_prior
+
+
+@inner
 def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarray) -> None:
     """Overwrite Q with MQM', where M = I + size · left right'."""
     image = _times(drift, right)
@@ -60,7 +94,7 @@ def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarr
             drift[i, j] += left[i] * image[j] + image[i] * left[j]
 
 
-@kernel
+@inner
 def _directions(typical: np.ndarray, indicator: np.ndarray, equations: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows of Z at typical regressors, as unit vectors (n, K) and lengths (n,); zero where empty."""
     unit, length = np.zeros((equations, len(typical))), np.zeros(equations)
@@ -74,7 +108,7 @@ def _directions(typical: np.ndarray, indicator: np.ndarray, equations: int) -> t
     return unit, length
 
 
-@kernel
+@inner
 def _stretch(drift: np.ndarray, unit: np.ndarray, equation: int, factor: float, spare_dof: float) -> float:
     """Multiply one row and column of H = UQU' by `factor`, for orthonormal or zero rows U (n, K).
 
@@ -110,14 +144,13 @@ def hand_over(
     equation: int,
     equations: int,
     typical: np.ndarray,
-    jitter: float,
     spare_dof: float,
 ) -> float:
     """Pass the drift of one equation's fitted value from its present coefficients to the proposed ones.
 
     Q must hold both sets. A reflection, which the prior does not notice, turns the old row of Z into the
-    new one; a stretch then restores ZQZ', but for a factor `jitter` on that equation. The same map with
-    1 / `jitter` undoes it. Returns the log of the prior ratio times the Jacobian.
+    new one; a stretch then restores ZQZ'. The map for the reverse proposal undoes it. Returns the log of
+    the prior ratio times the Jacobian.
     """
     old, old_length = _directions(typical, indicator, equations)
     new, new_length = _directions(typical, proposal, equations)
@@ -128,4 +161,4 @@ def hand_over(
         mirror[j] -= new[equation, j]
     if _dot(mirror, mirror) > 0:
         _transform(drift, -2 / _dot(mirror, mirror), mirror, mirror)
-    return _stretch(drift, new, equation, jitter * old_length[equation] / new_length[equation], spare_dof)
+    return _stretch(drift, new, equation, old_length[equation] / new_length[equation], spare_dof)

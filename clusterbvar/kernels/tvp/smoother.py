@@ -3,15 +3,15 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.linalg import cholesky
 from clusterbvar.kernels.tvp.kalman import Gains, Regression, System
-from clusterbvar.kernels.tvp.lanes import LANES, add_scaled, lane_sum, load, store, zeros
-from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
+from clusterbvar.kernels.tvp.padded import add_product, inner, padded_zeros, product
 
 
-@kernel
+@inner
 def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator) -> np.ndarray:
-    """Independent rows (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor."""
+    """Draws (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor."""
     size = len(covariance)
     factor, shocks = padded_zeros(size, size), np.empty((rows, size))
     for i in range(size):
@@ -28,7 +28,7 @@ def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator
     return product(shocks, factor)
 
 
-@kernel
+@inner
 def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
     """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ u_t.
 
@@ -54,7 +54,12 @@ def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.nda
 
 @kernel(fastmath={"contract"})
 def draw_increments(
-    regression: Regression, system: System, gains: Gains, sigma: np.ndarray, ahead: int, rng: np.random.Generator
+    regression: Regression,
+    system: System,
+    gains: Gains,
+    sigma: np.ndarray,
+    ahead: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A posterior draw of β_0 (m,) and of η_1, η_2, ... (T + `ahead`, w), the last of them after the data.
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import step
-from clusterbvar.kernels.tvp.jumps import add_coefficient, drop_coefficient, hand_over
+from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, log_proposal_over_prior
 from clusterbvar.kernels.tvp.kalman import Regression, System, included_system, kalman_filter
-from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros
+from clusterbvar.kernels.tvp.padded import cross_products, inner, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.variates import draw_wishart
 
@@ -25,12 +25,16 @@ class Flips(NamedTuple):
     """(K,): of inclusion, under the prior."""
     leader: np.ndarray
     """(K,): the cumulative chance to lead."""
+    followed: np.ndarray
+    """(K,): the chance that a leader asks for followers."""
     follower: np.ndarray
-    """(2, K): the chance that a leader takes followers, and then the chance to follow."""
+    """(K,): the chance to follow when asked."""
     typical: np.ndarray
     """(K,): the row of Z at which `hand_over` keeps the drift of the fitted values."""
     hand_over: float
     """The share of proposals that use it."""
+    calm: np.ndarray
+    """(K,): in the other proposals, the chance that a coefficient comes in with little drift."""
 
 
 class Chain(NamedTuple):
@@ -68,32 +72,40 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
             target[i, j] = source[i, j]
 
 
-@kernel
+@inner
 def _propose(
-    flips: Flips, indicator: np.ndarray, drift: np.ndarray, equations: int, spare_dof: float, rng: np.random.Generator
+    flips: Flips, chain: Chain, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The log acceptance ratio but for the likelihood, and the proposed γ and Q."""
+    indicator, dates, equations = chain.indicator, len(chain.path_mean), len(chain.sigma)
     regressors = len(indicator) // equations
-    proposal, moved, log_ratio = indicator.copy(), drift.copy(), 0.0
+    proposal, drift, log_ratio = indicator.copy(), chain.drift.copy(), 0.0
     leader, chance = 0, rng.random()
     while flips.leader[leader] <= chance:
         leader += 1
-    equation, followed = leader // regressors, rng.random() < flips.follower[0, leader]
+    equation, followed = leader // regressors, rng.random() < flips.followed[leader]
+    handed = rng.random() < flips.hand_over
+
     for j in range(equation * regressors, (equation + 1) * regressors):
-        if j == leader or (followed and rng.random() < flips.follower[1, j]):
+        if j == leader or (followed and rng.random() < flips.follower[j]):
             proposal[j] = 1 - indicator[j]
-            log_ratio += (proposal[j] - indicator[j]) * flips.log_odds[j]
             if proposal[j]:
-                add_coefficient(moved, j, spare_dof, rng)
-    if rng.random() < flips.hand_over:
-        log_ratio += hand_over(moved, indicator, proposal, equation, equations, flips.typical, 1.0, spare_dof)
-    for j in range(len(indicator)):
+                calm = 0.0 if handed else flips.calm[j]
+                add_coefficient(drift, j, spare_dof, calm, dates, rng)
+                log_ratio += flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, calm, dates)
+    if handed:
+        log_ratio += hand_over(drift, indicator, proposal, equation, equations, flips.typical, spare_dof)
+    # Backwards, to undo what the reverse proposal would add.
+    for j in range(len(indicator) - 1, -1, -1):
         if indicator[j] > proposal[j]:
-            drop_coefficient(moved, j)
-    return log_ratio, proposal, moved
+            calm = 0.0 if handed else flips.calm[j]
+            log_ratio -= flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, calm, dates)
+            for other in range(len(drift)):
+                drift[j, other] = drift[other, j] = 0.0
+    return log_ratio, proposal, drift
 
 
-@kernel
+@inner
 def _follow_path(
     regression: Regression, system: System, initial: np.ndarray, increments: np.ndarray, path: np.ndarray
 ) -> np.ndarray:
@@ -113,7 +125,7 @@ def _follow_path(
     return errors
 
 
-@kernel
+@inner
 def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.Generator) -> np.ndarray:
     """Equations (B.6) and (B.7): the covariance of `shocks`, under the prior IW(dof, I). NaN on failure."""
     scale, covariance = np.empty((size, size)), np.empty((size, size))
@@ -171,7 +183,7 @@ def run_sweeps(
             return False
 
         for _ in range(flips.count):
-            log_ratio, proposal, moved = _propose(flips, indicator, drift, equations, spare_dof, rng)
+            log_ratio, proposal, moved = _propose(flips, chain, spare_dof, rng)
             new_system = included_system(proposal, moved, equations)
             new_likelihood, new_gains = kalman_filter(regression, new_system, sigma)
             if np.log(rng.random()) < log_ratio + new_likelihood - log_likelihood:

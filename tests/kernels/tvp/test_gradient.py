@@ -1,0 +1,27 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from clusterbvar.kernels.tvp.gradient import likelihood_gradient
+from clusterbvar.kernels.tvp.kalman import included_system, kalman_filter
+from tests.kernels.tvp import dense
+
+
+@given(st.integers(0, 999), st.integers(1, 6), st.integers(1, 4), st.sampled_from([0.2, 0.7, 1.0]))
+def test_gradient_agrees_with_differences_of_the_dense_likelihood(seed, equations, regressors, share):
+    regression, indicator, drift, sigma = dense.random_case(seed, equations, regressors, share)
+    system = included_system(indicator, drift, equations)
+    in_drift, in_sigma = likelihood_gradient(
+        regression.z, system, kalman_filter(regression, system, sigma)[1]
+    )
+
+    rng, kept = np.random.default_rng(seed), indicator > 0
+    towards, across = dense.random_covariance(len(drift), rng), dense.random_covariance(equations, rng)
+    up, down = (
+        dense.log_likelihood(regression, indicator, drift + step * towards, sigma + step * across)
+        for step in (1e-6, -1e-6)
+    )
+    slope = np.sum(in_drift[:, : kept.sum()] * towards[np.ix_(kept, kept)])
+    slope += np.sum(in_sigma[:, :equations] * across)
+    assert_allclose(slope / 2, (up - down) / 2e-6, rtol=1e-5, atol=1e-5)
