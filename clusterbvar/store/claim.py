@@ -22,7 +22,7 @@ MISSED_BEATS = 5
 
 @contextmanager
 def claim(files: Files) -> Iterator[str]:
-    """Hold the store while the block runs. Yields a token, which tasks show to `confirm` before they write."""
+    """Hold the store while the block runs. Yields the token that tasks `confirm` before they write."""
     ledger = Ledger(files)
     refuse_if_claimed(files)
     mine: dict[str, Any] = {
@@ -56,7 +56,7 @@ def claim(files: Files) -> Iterator[str]:
 
 
 def confirm(files: Files, token: str) -> None:
-    """Of two drivers that start in the same instant, or one that woke after it was given up, one stops here."""
+    """Stops one of two drivers that started in the same instant, or one that was given up for dead."""
     if _taken(files, token):
         raise RunError(f"Another run has taken over {files.url}, or it was removed, so this run stops.")
 

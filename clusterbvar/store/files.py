@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import google_crc32c
 import zarr.abc.store
 from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import collect_aiterator, sync
+from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore, ObjectStore
 
 from clusterbvar.errors import InputError
@@ -64,8 +64,11 @@ class Files:
 
     def names(self, prefix: str) -> list[str]:
         """What lies directly under `prefix`."""
-        names = collect_aiterator(self.zarr.list_dir(prefix))
-        return sorted(name for name in names if not name.endswith(_UNFINISHED))
+
+        async def listed() -> list[str]:
+            return [name async for name in self.zarr.list_dir(prefix) if not name.endswith(_UNFINISHED)]
+
+        return sorted(sync(listed()))
 
     def remove_unfinished(self) -> None:
         """Delete what a kill in the middle of a write left behind."""

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, LocalCluster
 
 from clusterbvar import __version__
 from clusterbvar.errors import RunError
@@ -16,6 +16,8 @@ from clusterbvar.sweep.worker import perform
 
 TASKS_PER_THREAD = 4
 SURVEY_SECONDS = 2.0
+# A batch queue may hold workers back for hours, but a local one that is not back by then never comes.
+LOCAL_PATIENCE_SECONDS = 120.0
 KILLS_WORKERS = (
     "Every worker that ran this task died. The usual cause is too little memory: "
     "compare `clusterbvar plan` with what a worker has."
@@ -33,6 +35,7 @@ class Dispatcher:
         self.on_trial: Task | None = None
         self.window, self.surveyed = TASKS_PER_THREAD, -SURVEY_SECONDS
         self.vetted: set[str] = set()
+        self.last_staffed = time.monotonic()
 
     def run(self, tasks: Iterable[Task]) -> None:
         stream = iter(tasks)
@@ -77,6 +80,10 @@ class Dispatcher:
                 raise RunError(
                     f"The worker {worker} has {has}, and the driver {__version__}. Install the same on both."
                 )
+        if threads or not isinstance(self.client.cluster, LocalCluster):
+            self.last_staffed = self.surveyed
+        elif self.surveyed - self.last_staffed > LOCAL_PATIENCE_SECONDS:
+            raise RunError("The local workers died and did not restart. Run the job again to go on from here.")
         self.vetted = (self.vetted | set(answers)) & set(threads)
         self.window = TASKS_PER_THREAD * max(2, sum(threads.values()))
 

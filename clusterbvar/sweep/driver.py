@@ -32,7 +32,7 @@ def sweep(
     replication: int | None = None,
     progress: bool = False,
 ) -> Store:
-    """Compute what the store lacks: on the client that `connect` opens if there is work, else in this process."""
+    """Compute what the store lacks, on the client that `connect` opens or else in this process."""
     if replication is not None and not 1 <= replication <= study.replications:
         cure = (
             f"Choose from 1 to {study.replications}." if study.replications else "It has no [simulate] table."

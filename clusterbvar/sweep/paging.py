@@ -88,7 +88,7 @@ class Paging:
         return hashlib.sha256(content.encode()).hexdigest()[:8]
 
     def stamp(self, origin: int) -> str:
-        """A finished fit stands while this stays the same. New data cannot touch one whose outcomes are in."""
+        """A finished fit stands while this holds. New data cannot touch one whose outcomes are in."""
         problem = self.estimator.problem
         return "" if origin + max(problem.forecast.horizons) < len(problem.data) else self.epoch
 

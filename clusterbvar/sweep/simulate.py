@@ -61,7 +61,7 @@ class Path(NamedTuple):
 
 
 class Simulate(Parameters):
-    """A VAR to draw samples from. `coefficients` has a row per equation: all variables at lag 1, at lag 2, ..."""
+    """A VAR to draw samples from. A row of `coefficients` is an equation: lag 1 of all, then lag 2, ..."""
 
     replications: PositiveInt = 100
     observations: PositiveInt

@@ -8,13 +8,14 @@ import threading
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import WorkerPlugin
 
 import clusterbvar as cb
+from clusterbvar.cluster import connect
 from clusterbvar.errors import RunError
 from clusterbvar.store.files import Files
 from clusterbvar.store.ledger import Ledger, step_key
-from clusterbvar.sweep import tasks
+from clusterbvar.sweep import dispatch, tasks
 from clusterbvar.sweep.driver import sweep
 from clusterbvar.sweep.study import Study
 from clusterbvar.sweep.tasks import Compute
@@ -129,10 +130,7 @@ def test_a_kill_in_the_middle_of_a_write_loses_nothing(tmp_path, file, pytestcon
 
 @pytest.fixture
 def own_client():
-    with (
-        LocalCluster(1, 1, processes=True, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with connect(workers=1) as client:
         yield client
 
 
@@ -142,8 +140,12 @@ def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_c
         def setup(self, worker):
             from clusterbvar.models.ols import OLSEstimator
 
-            run = OLSEstimator.run
-            OLSEstimator.run = lambda *call: os.kill(os.getpid(), 9) if call[1] == 77 else run(*call)
+            def deadly(estimator, origin, *rest, run=OLSEstimator.run):
+                if origin == 77:
+                    os.kill(os.getpid(), signal.SIGKILL)
+                return run(estimator, origin, *rest)
+
+            OLSEstimator.run = deadly
 
     monkeypatch.setattr(tasks, "TASK_SECONDS", (0, 0))
     own_client.cluster.scheduler.allowed_failures = 1
@@ -156,7 +158,7 @@ def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_c
 
 
 @pytest.mark.slow
-def test_a_worker_of_another_version_is_refused_and_a_lost_scheduler_ends_the_run(own_client, tmp_path):
+def test_a_wrong_version_or_the_loss_of_workers_or_scheduler_ends_the_run(own_client, tmp_path, monkeypatch):
     job = cb.Job(store=tmp_path, models={"m": cb.OLS()})
     own_client.run(lambda: setattr(__import__("clusterbvar"), "__version__", "0.0.1"))
     with pytest.raises(RunError, match=r"has clusterbvar 0\.0\.1"):
@@ -165,6 +167,9 @@ def test_a_worker_of_another_version_is_refused_and_a_lost_scheduler_ends_the_ru
 
     own_client.cluster.scale(0)
     wait_until(lambda: not own_client.nthreads())
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="did not restart"):
+        patch.setattr(dispatch, "LOCAL_PATIENCE_SECONDS", 0)
+        cb.run(job, data=var_frame(), client=own_client)
     threading.Timer(3, own_client.close).start()
     with pytest.raises(RunError, match="scheduler was lost"):
         cb.run(job, data=var_frame(), client=own_client)
