@@ -37,12 +37,12 @@ def search_seconds(coefficients: int, regimes: int) -> float:
     """What the search adds to a sweep, on a typical core."""
     effort = effort_for(coefficients)
     return (
-        3e-4 + (effort.renewed + regimes) * _candidate_seconds(coefficients, effort.rungs)
+        4e-4 + (effort.renewed + regimes) * _candidate_seconds(coefficients, effort.rungs)
     ) / effort.period
 
 
 def _fit_seconds(coefficients: int) -> float:
-    return 1e-9 * (1500 + 100 * coefficients + 0.06 * coefficients**3)
+    return 1e-9 * (1500 + 100 * coefficients + 0.12 * coefficients**3)
 
 
 def _candidate_seconds(coefficients: int, rungs: int) -> float:

@@ -68,6 +68,11 @@ class BreaksFamily(Family):
         from clusterbvar.models.ssvs import SSVSFamily  # which imports this module
 
         assert model.breaks is not None
+        if model.psi.shape <= 1:
+            raise InputError(
+                f"psi.shape is {model.psi.shape:g}, which leaves the forecast after a break without a finite "
+                "variance. With breaks, set it above 1."
+            )
         self.settings = settings = model.breaks
         self.plain = plain = SSVSFamily(model, design)
         self.least_rows = plain.least_rows
