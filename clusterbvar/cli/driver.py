@@ -16,6 +16,7 @@ def _run() -> int:
         main(["run", "job.toml", "--cluster", PROFILE], prog_name="clusterbvar")
     except SystemExit as ending:
         return int(ending.code or 0)
+    return 0
 
 
 if __name__ == "__main__":

@@ -184,7 +184,7 @@ class KubernetesProfile(Settings):
 
 
 def load_profile(path: str | PathLike[str]) -> BatchProfile | KubernetesProfile:
-    """Read and check a profile. A relative `logs` starts at the file."""
+    """Read and check a profile. Its relative paths start at the file."""
     path = Path(path)
     given = read_toml(path, "cluster profile")
     kinds = [*get_args(BatchKind), "kubernetes"]
@@ -196,4 +196,7 @@ def load_profile(path: str | PathLike[str]) -> BatchProfile | KubernetesProfile:
         return KubernetesProfile.parse(given, f"{path}: ")
     if isinstance(given.get("logs"), str):
         given["logs"] = str((path.parent / Path(given["logs"]).expanduser()).resolve())
+    if isinstance(given.get("python"), str) and "/" in given["python"]:
+        # Not resolved: a virtual environment's Python is a link out of it.
+        given["python"] = str((path.parent / Path(given["python"]).expanduser()).absolute())
     return BatchProfile.parse(given, f"{path}: ")

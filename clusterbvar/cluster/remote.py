@@ -2,10 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from distributed import Client
 
 from clusterbvar.errors import InputError
+
+
+class RemoteClient(Client):
+    """Closes itself if it cannot connect. Left to the garbage collector, it can deadlock the next client."""
+
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except Exception:
+            self.close()
+            self._loop_runner.stop()
+            raise
 
 
 @contextmanager
@@ -14,7 +27,7 @@ def remote_client(address: str) -> Iterator[Client]:
     if not address.strip():
         raise InputError("The scheduler's address is empty. Give one such as tls://host:8786.")
     try:
-        client = Client(address, set_as_default=False)
+        client = RemoteClient(address, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         cause = str(error.__cause__ or error).rstrip(".")
         raise InputError(

@@ -14,7 +14,7 @@ def new_keys() -> tuple[Security, dict[str, str]]:
     try:
         security = Security.temporary()
     except ImportError:
-        raise InputError("A cluster needs TLS keys. Install their maker: pip install cryptography") from None
+        raise InputError("Making TLS keys needs a package. Install it: pip install cryptography") from None
     keys = security.get_tls_config_for_role("worker")
     return security, {CERTIFICATE: keys["cert"], KEY: keys["key"]}
 

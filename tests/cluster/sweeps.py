@@ -1,5 +1,6 @@
 """The sweep that the end-to-end tests run: long enough to be disturbed half-way."""
 
+import warnings
 from functools import cache
 
 from click.testing import CliRunner
@@ -35,7 +36,10 @@ def invoke(*arguments):
 @cache
 def local_results():
     """The same job in this process. Calling it first also compiles the kernels for every worker."""
-    return cb.fit(var_frame(), JOB["models"], **{key: JOB[key] for key in ("seed", "forecast", "sampler")})
+    with warnings.catch_warnings(action="ignore"):  # of few draws
+        return cb.fit(
+            var_frame(), JOB["models"], **{key: JOB[key] for key in ("seed", "forecast", "sampler")}
+        )
 
 
 def share_done(store):

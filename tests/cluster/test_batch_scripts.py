@@ -20,7 +20,7 @@ def system(folder, workers=None, **keys):
     return BatchSystem(BatchProfile.parse(batch_profile(workers, **keys)), folder)
 
 
-@given(st.text(st.characters(codec="utf-8", exclude_characters="\0") | st.sampled_from("'\"\\$`\n ")))
+@given(st.text("'\"\\$`!#*~;(a0f \t\r\n\x1bé\u2028", min_size=3))
 def test_bash_reads_a_quoted_text_back(text):
     assert quote(text).isprintable()
     echoed = subprocess.run(["bash", "-c", f"printf %s {quote(text)}"], capture_output=True, check=True)

@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+import threading
 
 import dask
 import psutil
@@ -72,12 +73,14 @@ def test_workers_end_quietly_with_an_unguarded_script(ending, tmp_path):
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "tls://127.0.0.1:{}", "ftp://127.0.0.1:{}"])
 def test_an_unreachable_scheduler_is_named(address):
     address = address.format(*free_ports(1))
+    threads = set(threading.enumerate())
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}),
         pytest.raises(InputError, match=f"No Dask scheduler can be reached at {address}"),
         connect(scheduler=address),
     ):
         pass
+    assert not [thread for thread in set(threading.enumerate()) - threads if thread.name == "IO loop"]
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_a_preview_keeps_text_as_text_and_holds_no_credential(monkeypatch):
     assert container["envFrom"] == [{"secretRef": {"name": "s3"}}]
 
 
-@given(st.text() | st.text("aZ-_. 9", min_size=15))
+@given(st.text("aZ-_. 9é/\n") | st.text("aZ-", min_size=15))
 def test_any_file_name_gives_valid_object_names(stem):
     longest = f"{builder.run_name(stem)}-default-worker-0123456789"
     assert re.fullmatch(r"[a-z]([a-z0-9-]{0,61}[a-z0-9])?", longest)

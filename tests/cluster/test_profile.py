@@ -65,9 +65,10 @@ def test_a_credential_may_be_read_when_the_job_starts(tmp_path):
     assert load_profile(write_toml(tmp_path / "profile.toml", batch_profile(setup=setup))).setup == setup
 
 
-def test_relative_logs_start_at_the_profile(tmp_path):
-    profile = load_profile(write_toml(tmp_path / "profile.toml", batch_profile(logs="logs")))
-    assert profile.logs == str(tmp_path / "logs")
+def test_relative_paths_start_at_the_profile(tmp_path):
+    profile = load_profile(write_toml(tmp_path / "p.toml", batch_profile(logs="logs", python="env/python")))
+    assert (profile.logs, profile.python) == (str(tmp_path / "logs"), str(tmp_path / "env/python"))
+    assert load_profile(write_toml(tmp_path / "p.toml", batch_profile(python="python3"))).python == "python3"
 
 
 def test_walltimes_may_have_days_or_be_unquoted(tmp_path):

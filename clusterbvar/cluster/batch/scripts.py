@@ -78,5 +78,4 @@ def _opening(system: BatchSystem) -> list[str]:
 
 
 def _python(profile: BatchProfile, arguments: list[str]) -> str:
-    python = str(Path(profile.python).expanduser()) if profile.python else sys.executable
-    return " ".join(["exec", *map(quote, [python, *arguments])])
+    return " ".join(["exec", *map(quote, [profile.python or sys.executable, *arguments])])

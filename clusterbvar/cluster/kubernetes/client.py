@@ -16,6 +16,7 @@ from clusterbvar.cluster.defaults import LOOPBACK
 from clusterbvar.cluster.kubernetes.manifests import PORT, manifests, run_name
 from clusterbvar.cluster.kubernetes.submission import create, deletion, kubectl
 from clusterbvar.cluster.profile import KubernetesProfile, seconds
+from clusterbvar.cluster.remote import RemoteClient
 from clusterbvar.cluster.tls import new_keys
 from clusterbvar.errors import InputError
 
@@ -39,7 +40,9 @@ def kubernetes_client(profile: KubernetesProfile) -> Iterator[Client]:
             with ExitStack() as attempt:
                 try:
                     address = attempt.enter_context(_forwarded(profile, name, deadline))
-                    client = attempt.enter_context(Client(address, security=security, set_as_default=False))
+                    client = attempt.enter_context(
+                        RemoteClient(address, security=security, set_as_default=False)
+                    )
                     client.wait_for_workers(1, timeout=max(deadline - time.monotonic(), 1))
                 except OSError as error:
                     if time.monotonic() > deadline:

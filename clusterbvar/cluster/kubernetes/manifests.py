@@ -42,7 +42,7 @@ def run_name(stem: str) -> str:
 
 def check_store(profile: KubernetesProfile, store: str) -> None:
     """Refuse a store that would vanish with the pods, or whose address holds credentials."""
-    if re.match(r"\w+://[^/]*[:@]", store):
+    if re.match(r"\w+://([^/]*[:@]|.*\?)", store):
         raise InputError("A store's address must not hold credentials. Name their Secret in `secrets`.")
     mount = normpath(profile.volume.path) if profile.volume else None
     if store.startswith("s3://") or (mount and normpath(store).startswith(f"{mount}/")):
@@ -52,7 +52,7 @@ def check_store(profile: KubernetesProfile, store: str) -> None:
 
 
 def manifests(profile: KubernetesProfile, name: str, frozen: Mapping[str, str] | None) -> list[Manifest]:
-    """The DaskJob, then what it needs. Without a frozen job, its runner only holds the cluster for a client."""
+    """The DaskJob, then what it needs. Without a frozen job, its runner only holds the cluster."""
     config_maps = _config_maps(profile, name, frozen) if frozen else []
     sources = [{"configMap": {"name": config_map["metadata"]["name"]}} for config_map in config_maps]
     service = {
