@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+# Numba's annotations count the typing context as an argument of every call.
+intrinsic: Any = extending.intrinsic
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -92,6 +95,16 @@ def lane_sum(typing: Any, lanes: Any) -> Any:
         return builder.extract_element(total, ir.IntType(32)(0))
 
     return types.float64(lanes), build
+
+
+@intrinsic
+def keep_loops_plain(typing: Any) -> Any:
+    """Stop LLVM from unrolling and vectorising the caller's loops, where that only slows compilation."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.void(), mark
 
 
 def _order(lanes: list[int]) -> ir.Constant:

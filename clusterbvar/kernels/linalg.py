@@ -9,9 +9,10 @@ import llvmlite.binding
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.lanes import intrinsic
 
 # For kernels that allocate nothing: counting references to their arguments would cost more than their work.
 step = kernel(_nrt=False)

@@ -181,7 +181,8 @@ class Selection(Settings):
 
     def overridden(self, regressors: Sequence[str]) -> list[str]:
         """Those of `regressors` that `overrides` names, in any equation."""
-        tables = [self.overrides, *(value for value in self.overrides.values() if isinstance(value, dict))]
+        tables: list[Mapping[str, Any]] = [self.overrides]
+        tables += [value for value in self.overrides.values() if isinstance(value, dict)]
         return [name for name in regressors if any(name in table for table in tables)]
 
     def _overrides_by_reach(self, design: Design, key: str) -> list[tuple[int | slice, str, float]]:

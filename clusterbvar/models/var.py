@@ -117,12 +117,10 @@ class VARPosterior(Posterior):
             )
         )
         count, width = anchor.shape
-        shrinkage = (
-            (sample.terms - skipped, prior.shape, prior.scale)
-            if isinstance(prior, Shrink)
-            else (width, 1.0, 1.0)
-        )
-        self.prior = Prior(mean, probability, *shrinkage, family.dof, family.scale)
+        self.prior = Prior(mean, probability, width, 1.0, 1.0, family.dof, family.scale)
+        if isinstance(prior, Shrink):
+            first_lag = sample.terms - skipped
+            self.prior = self.prior._replace(first_shrunk=first_lag, shape=prior.shape, rate=prior.scale)
         self.moments = gibbs.cross_products(sample.x[:, skipped:], sample.y, anchor)
         self.steady = steady_state.project(sample, family.steady_mean, family.steady_sd, anchor)
         gram = self.steady.outside.gram if skipped else self.moments.gram

@@ -24,6 +24,7 @@ from clusterbvar.kernels.gibbs.tableau import (
     subtract,
     sweep_in,
 )
+from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 # From this size on, with nothing to select, LAPACK's Cholesky factor is quicker than the tableau.
@@ -47,6 +48,7 @@ def draw_block(
 
     An excluded coefficient is zero, on entry as on return. False if a factorisation fails.
     """
+    keep_loops_plain()
     places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
     all_in = True
     for a in range(size):
@@ -76,7 +78,7 @@ def draw_block(
 def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
     """Sweep the included coefficients afresh, and count them; −1 if their precision is not definite."""
     reset(work.tableau, size)
-    included = np.int64(0)
+    included = 0
     for a in range(size):
         if indicator[work.places[a, 0], work.places[a, 1]]:
             if not sweep_in(work.tableau, a, included, size):

@@ -18,6 +18,7 @@ from clusterbvar.kernels.gibbs.equations import (
 from clusterbvar.kernels.gibbs.flips import ALONE, PAIRINGS
 from clusterbvar.kernels.gibbs.spike_slab import Mixture, draw_mixture, sweep_posterior
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
+from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import covariance_from_root
 
@@ -46,6 +47,7 @@ class State(NamedTuple):
 @step
 def sweep(state: State, moments: Moments, prior: Prior, work: Work, rng: np.random.Generator) -> bool:
     """Update `state` in place, for any number of rows. False if a factorisation fails."""
+    keep_loops_plain()
     coef, indicator, psi, psi_indicator = state
     error_precision = work.products  # until the coefficients are drawn
     for i in range(len(psi)):
@@ -103,6 +105,7 @@ def run(
     rng: np.random.Generator,
 ) -> bool:
     """Fill `kept` and `sigma`, which lead with an axis of draws, from every `thin`-th sweep."""
+    keep_loops_plain()
     count, width = state.coef.shape
     for draw in range(len(sigma)):
         for _ in range(thin):

@@ -10,6 +10,7 @@ import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.gibbs.tableau import inner_step
+from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 
@@ -37,6 +38,7 @@ class SteadyState(NamedTuple):
 @inner_step
 def adjust_moments(level: np.ndarray, steady: SteadyState, moments: Moments) -> None:
     """Write the cross-products of the deviations from the steady state `level` to `moments`."""
+    keep_loops_plain()
     values, terms, deviations, outside = steady.values, steady.terms, steady.deviations, steady.outside
     count, width = moments.cross.shape
     errors, lagged = deviations[:count], deviations[count:]
@@ -71,6 +73,7 @@ def draw_steady_state(
     rng: np.random.Generator,
 ) -> bool:
     """Draw Φ by (A.6), from the regression Θ(L)y = Θ(L)Φd + ε of (A.8). False if a factorisation fails."""
+    keep_loops_plain()
     values, terms, design = steady.values, steady.terms, steady.design
     count, term_count = level.shape
     size = count * term_count

@@ -15,6 +15,7 @@ from clusterbvar.kernels.gibbs.equations import (
 from clusterbvar.kernels.gibbs.selection import Slab, draw_block
 from clusterbvar.kernels.gibbs.steady_state import SteadyState, adjust_moments, draw_steady_state
 from clusterbvar.kernels.gibbs.tableau import inner_step
+from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import draw_wishart
 
@@ -76,6 +77,7 @@ def run(
 
     With a steady state, each sweep overwrites `moments`.
     """
+    keep_loops_plain()
     coef, indicator, coef_precision, sigma, error_precision, level = state
     slab = Slab(prior.mean, coef_precision, prior.probability)
     for sweep in range(len(kept.coef) * thin):
@@ -110,6 +112,7 @@ def _draw_shrinkage(
     coef: np.ndarray, indicator: np.ndarray, precision: np.ndarray, prior: Prior, rng: np.random.Generator
 ) -> None:
     """An excluded coefficient is integrated out, so its precision comes from the prior."""
+    keep_loops_plain()
     for i in range(len(coef)):
         for a in range(prior.first_shrunk, coef.shape[1]):
             half = 0.5 * indicator[i, a]
@@ -119,6 +122,7 @@ def _draw_shrinkage(
 
 @inner_step
 def _keep(state: State, kept: Draws, draw: int) -> None:
+    keep_loops_plain()
     count, width = state.coef.shape
     terms = state.steady_state.shape[1]
     for i in range(count):
