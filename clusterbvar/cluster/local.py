@@ -17,6 +17,9 @@ from distributed import Client, LocalCluster, Nanny
 from clusterbvar.cluster.defaults import CLOSED_SCHEDULER, LOOPBACK, ONE_THREAD, WORKER
 from clusterbvar.errors import InputError
 
+# By default Dask closes a nanny for good if its worker happens to be down 15 s after a death.
+_KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "365d"}
+
 
 @contextmanager
 def local_client(workers: int | None) -> Iterator[Client]:
@@ -24,7 +27,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER))
+        stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER | _KEEP_NANNIES))
         stack.enter_context(_environment(ONE_THREAD))
         stack.enter_context(_main_script_hidden())
         cluster = LocalCluster(
