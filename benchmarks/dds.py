@@ -123,14 +123,21 @@ def shared_row(name: str, candidates: int, subsets: int, **keys: int) -> str:
     return row(f"`shared`, {name}", setup, subsets, ours, baseline_seconds(numpy_shared, setup, ranks))
 
 
-def wall_seconds(frame: pd.DataFrame, workers: int) -> float:
+def product_seconds() -> float:
+    matrix = np.ones((500, 500))
+    return sum(seconds(partial(np.dot, matrix, matrix), clock=time.perf_counter) for _ in range(200))
+
+
+def wall_seconds(frame: pd.DataFrame, workers: int) -> tuple[float, float]:
+    """Of Koop's fit, and of matrix products shared out with no overhead: the best that the cores allow."""
+
     def run(**keys: object) -> None:
         job = cb.Job(models={"dds": cb.DDS(targets=frame.columns[0], **keys)})
         cb.run(job, client=client, store=tempfile.mkdtemp(dir=folder), data=frame, progress=False)
 
     with tempfile.TemporaryDirectory() as folder, connect(workers=workers) as client:
         run(max_dimension=3, kappa=[0.9, 0.95, 0.99, 1])  # enough tasks for each worker to load the kernels
-        return seconds(run, clock=time.perf_counter)
+        return seconds(run, clock=time.perf_counter), max(client.run(product_seconds).values()) / workers
 
 
 @click.command(help=__doc__)
@@ -144,9 +151,10 @@ def main(workers: bool) -> None:
         print(shared_row("20 candidates", 20, 2**15))
         print(shared_row("120 candidates up to dimension 4", 120, 2**14, max_dimension=4))
     if workers:
-        one, two = wall_seconds(frame, 1), wall_seconds(frame, 2)
-        print("\n| Koop's fit through Dask | One worker, seconds | Two workers, seconds | Times faster |")
-        print(f"| --- | --- | --- | --- |\n| `system` | {one:.2f} | {two:.2f} | {one / two:.2f} |")
+        print("\n| Work | One worker, seconds | Two workers, seconds | Times faster |\n" + "| --- " * 4 + "|")
+        names = "Koop's fit, from job to store", "Bare matrix products"
+        for name, one, two in zip(names, wall_seconds(frame, 1), wall_seconds(frame, 2), strict=True):
+            print(f"| {name} | {one:.2f} | {two:.2f} | {one / two:.2f} |")
 
 
 if __name__ == "__main__":

@@ -4,9 +4,12 @@ from typing import Any
 
 import llvmlite.binding
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
+
+# Callers do not pass an intrinsic's first argument, which mypy cannot know.
+intrinsic: Any = extending.intrinsic
 
 # Code that calls by name, not by address, can be cached.
 _DGEMM = "clusterbvar_dgemm"

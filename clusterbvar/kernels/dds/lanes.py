@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.extending import lower_builtin, models, register_jitable, register_model
 
 from clusterbvar.kernels.dds.memory import aligned_zeros
 
 LANES = 16
+
+# Callers do not pass an intrinsic's first argument, which mypy cannot know.
+intrinsic: Any = extending.intrinsic
 
 # For the small steps of a kernel, which allocate nothing and so need no reference counts.
 inlined = register_jitable(forceinline=True, error_model="numpy", _nrt=False)

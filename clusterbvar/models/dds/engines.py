@@ -65,7 +65,10 @@ class Engine(ABC):
     def _system_filter(self, members: list[int], shrinkage: float) -> SystemFilter:
         return SystemFilter(*self._regression(members, shrinkage), self.decay, self.setup.targets)
 
-    def _regression(self, members: list[int], shrinkage: float) -> tuple[np.ndarray, ...]:
+    def _regression(
+        self, members: list[int], shrinkage: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The regressors, outcomes, prior variances and first Σ."""
         setup = self.setup
         prior = setup.prior_variance(len(members), shrinkage)
         return (
@@ -111,7 +114,7 @@ class System(Engine):
 class Shared(Engine):
     """One path of the error covariance for all models, which makes each a sub-matrix of one regression."""
 
-    batch = 2**16
+    batch = 2**15
 
     def __init__(self, setup: Setup, kappa: float) -> None:
         super().__init__(setup, kappa)

@@ -13,8 +13,8 @@ INTERCEPT_VARIANCE = 100.0
 
 # Kernels take dates in groups, whose sizes divide this.
 _DATE_MULTIPLE = 32
-# Beyond this, counts and costs leave the range of floating point.
-_MOST_SUBSETS = 2**900
+# Spaces beyond this power of two are not even worth planning.
+_MOST_DOUBLINGS = 300
 
 
 class Setup:
@@ -31,10 +31,7 @@ class Setup:
         self.series = [name for name in problem.data.columns if name in self.names]
         """The same names in data order."""
         self.places = np.array([self.series.index(name) for name in self.names])
-        room = None if model.max_dimension is None else model.max_dimension - self.fixed
-        self.space = Space([len(block) for block in blocks], room)
-        if self.space.count > _MOST_SUBSETS:
-            raise InputError(f"{self.space.candidates} candidates are too many. Set max_dimension.")
+        self.space = _space(model, [len(block) for block in blocks])
         self.max_dimension = self.fixed + self.space.max_size
         self.models = self.space.count * len(model.shrinkage)
         self.top = min(model.top, self.models)
@@ -120,6 +117,17 @@ class Setup:
                 f"Start there, or lower training to {origins.start + 1}."
             )
         return origins
+
+
+def _space(model: DDS, block_sizes: list[int]) -> Space:
+    room = len(block_sizes) if model.max_dimension is None else model.max_dimension - len(model.fixed)
+    if min(room, len(block_sizes)) <= _MOST_DOUBLINGS:
+        space = Space(block_sizes, room)
+        if space.count <= 2**_MOST_DOUBLINGS:
+            return space
+    raise InputError(
+        f"{sum(block_sizes)} candidates make more than 2^{_MOST_DOUBLINGS} subsets. Set a low max_dimension."
+    )
 
 
 def _candidate_blocks(model: DDS, problem: Problem) -> list[list[str]]:

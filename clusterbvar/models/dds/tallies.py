@@ -20,7 +20,7 @@ def _merge_two(a: Arrays, b: Arrays) -> Arrays:
         merged[sums] = a[sums] * np.exp(a[peak] - highest) + b[sums] * np.exp(b[peak] - highest)
     both = {name: np.concatenate([a[name], b[name]], axis=2) for name in a if name.startswith("top_")}
     best = np.lexsort((both["top_model"], -both["top_score"]))[..., : a["top_score"].shape[2]]
-    origin, alpha, _ = np.indices(best.shape, sparse=True)
+    origin, alpha = np.indices(best.shape[:2])[..., None]
     return merged | {name: values[origin, alpha, best] for name, values in both.items()}
 
 

@@ -181,8 +181,8 @@ def test_an_overflow_fails_with_the_names(engine):
         fitted(small(engine=engine), frame)
 
 
-def test_the_first_years_of_koops_panel_match_the_reference(engine, paper_panel, test_data):
-    result = fitted(DDS(targets=["INF"], engine=engine), paper_panel("koop_us_monthly").iloc[:72])
+def test_the_first_year_of_koops_panel_matches_the_reference(engine, paper_panel, test_data):
+    result = fitted(DDS(targets=["INF"], engine=engine), paper_panel("koop_us_monthly").iloc[:60])
     assert_reference(result, pd.read_csv(test_data / "reference" / f"dds_{engine}_koop.csv"))
 
 

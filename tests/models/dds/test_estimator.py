@@ -115,6 +115,12 @@ def test_huge_spaces_are_planned_by_formula(candidates, keys, subsets):
     assert f"{candidates} candidates" in estimator.describe()
 
 
+@pytest.mark.parametrize("keys", [{}, {"max_dimension": 100}])
+def test_an_absurd_space_is_refused(keys):
+    with pytest.raises(InputError, match="Set a low max_dimension"):
+        wide(400, engine="shared", **keys)
+
+
 @pytest.mark.parametrize("engine, candidates", [("system", 12), ("shared", 22)])
 def test_calibration_measures_this_machine(engine, candidates):
     estimator = wide(candidates, engine=engine)
