@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.models.priors import autoregression_variances
 
 
 class Prior(NamedTuple):
@@ -19,16 +20,15 @@ class Prior(NamedTuple):
     sigma_scale: np.ndarray
 
 
-def paper_prior(model, sample):
+def paper_prior(posterior):
     """The prior that a `TVP` with default scales stands for, in the units of the data."""
-    from clusterbvar.models.priors import autoregression_variances
-
-    variance = model.prior.variances(sample).ravel()
+    sample = posterior.sample
+    variance = posterior.family.model.prior.variances(sample).ravel()
     size, count = len(variance), sample.y.shape[1]
     return Prior(
         mean=np.zeros(size),
         variance=16 * variance,
-        probability=np.full(size, model.selection.probability if model.selection else 1.0),
+        probability=posterior.family.probability.ravel(),
         drift_dof=size + 1.0,
         drift_scale=np.diag(0.001 * (size + 1) * variance),
         sigma_dof=count + 2.0,
