@@ -36,16 +36,19 @@ class Settings(BaseModel):
     def given(self) -> dict[str, Any]:
         """The keys that were set, as plain values that parse back into these settings."""
         keys = [key for key in type(self).model_fields if key in self.model_fields_set or key == "kind"]
-        return {key: _plain(getattr(self, key)) for key in keys}
+        return {key: plain(getattr(self, key)) for key in keys}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """As JSON values."""
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
     if isinstance(value, Settings):
         return value.given()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return to_jsonable_python(value)
 
 

@@ -13,6 +13,7 @@ LARGEST_RHAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 100
 LARGEST_EXPLOSIVE_SHARE = 0.25
 LARGEST_PROBABILITY_AT_LIMIT = 0.05
+LARGEST_PRIOR_SHARE = 0.25
 
 
 class Breach(NamedTuple):
@@ -66,11 +67,19 @@ def _limit_binds(worst: Breach, where: str) -> str:
     )
 
 
+def _prior_outweighs(worst: Breach, where: str) -> str:
+    return (
+        f"the prior sets up to {min(worst.value, 1):.0%} of the error variance of {worst.labels['equation']} "
+        f"{where}, so forecasts are too wide. Scale the series up (to percent, say), or lower psi.rate."
+    )
+
+
 CHECKS = (
     Check("rhat", LARGEST_RHAT, 1, _disagree),
     Check("ess", FEWEST_EFFECTIVE_DRAWS, -1, _few_draws),
     Check("explosive_share", LARGEST_EXPLOSIVE_SHARE, 1, _explode),
     Check("regime_count_probability", LARGEST_PROBABILITY_AT_LIMIT, 1, _limit_binds),
+    Check("psi_mean", LARGEST_PRIOR_SHARE, 1, _prior_outweighs),
 )
 
 
@@ -130,6 +139,11 @@ def _breach(query: Query, model: str, check: Check) -> tuple[Breach | None, int]
         if (settings.get("breaks") or {}).get("dates") is not None:
             return None, 0
         values = values.isel(regime_count=-1)
+    if check.variable == "psi_mean":
+        # A squared diagonal element is about (T + 2 shape) / (sum of squared errors + 2 rate).
+        diagonal = values.sel(other_equation=values["equation"])
+        rows = query.read(model, "summary", ["observations"])["observations"]
+        values = 2 * settings["psi"]["rate"] * diagonal**2 / (rows + 2 * settings["psi"]["shape"])
     within_fit = [axis for axis in values.dims if axis not in ("replication", "origin")]
     finished = int(values.notnull().any(within_fit).sum())
     fits = int((check.sign * values > check.sign * check.limit).any(within_fit).sum())

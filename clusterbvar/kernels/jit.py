@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
@@ -20,7 +21,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered and fused, so that loops vectorise. NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 # Without nogil a long kernel stalls its worker's heartbeat.
-DEFAULTS = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+DEFAULTS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 _KERNELS = Path(__file__).parent
 _KERNEL_IMPORT = re.compile(r"^\s*from clusterbvar\.kernels\.([\w.]+) import", re.MULTILINE)
@@ -54,7 +60,12 @@ def _one_at_a_time(compile_signature: Callable[[Any], Any], folder: Path) -> Cal
     @wraps(compile_signature)
     def locked(signature: Any) -> Any:
         with global_compiler_lock, FileLock(folder / "lock", is_singleton=True):
-            return compile_signature(signature)
+            try:
+                return compile_signature(signature)
+            except (EOFError, pickle.UnpicklingError):  # a crash or a full disk cut a cached file short
+                for cached in folder.rglob("*.nb[ic]"):
+                    cached.unlink()
+                return compile_signature(signature)
 
     return locked
 

@@ -34,7 +34,7 @@ def _dotted(grid: Any) -> Any:
     """TOML reads a dotted key without quotes as nested tables."""
     if not isinstance(grid, Mapping):
         return grid
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, values in grid.items():
         nested = isinstance(values, Mapping)
         flat |= {f"{key}.{inner}": own for inner, own in _dotted(values).items()} if nested else {key: values}

@@ -32,6 +32,11 @@ def unseal(sealed: bytes | None) -> bytes | None:
     return content if checksum(content) == sealed[-4:] else None
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ``~`` as the home folder. Unlike pathlib, this leaves a name such as ``~draft`` alone."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 class Files:
     """Whole files by key. A write is atomic: readers see the old file or the new one."""
 
@@ -44,7 +49,7 @@ class Files:
         elif "://" in str(url):
             self.url, self.zarr = str(url).rstrip("/"), _bucket(str(url))
         else:
-            self.folder = Path(url).expanduser().absolute()
+            self.folder = expanded(url).absolute()
             self.url, self.zarr = str(self.folder), LocalStore(self.folder)
 
     def read(self, key: str) -> bytes | None:
@@ -56,6 +61,12 @@ class Files:
     def write(self, key: str, content: bytes) -> None:
         sync(self.zarr.set(key, default_buffer_prototype().buffer.from_bytes(content)))
 
+    def flush(self, key: str) -> None:
+        """Wait until a file would survive a power cut."""
+        if self.folder:
+            with (self.folder / key).open("r+b") as file:
+                os.fsync(file.fileno())
+
     def delete(self, key: str) -> None:
         sync(self.zarr.delete(key))
 
@@ -63,12 +74,20 @@ class Files:
         sync(self.zarr.delete_dir(prefix))
 
     def names(self, prefix: str) -> list[str]:
-        """What lies directly under `prefix`."""
+        """What lies directly under `prefix`, but for the hidden files that NFS and desktops leave."""
 
         async def listed() -> list[str]:
-            return [name async for name in self.zarr.list_dir(prefix) if not name.endswith(_UNFINISHED)]
+            return [name async for name in self.zarr.list_dir(prefix)]
 
-        return sorted(sync(listed()))
+        return sorted(name for name in sync(listed()) if name[:1] != "." and not name.endswith(_UNFINISHED))
+
+    def refuse_if_unwritable(self) -> None:
+        if self.folder:
+            nearest = next(place for place in (self.folder, *self.folder.parents) if place.exists())
+            if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+                raise InputError(
+                    f"{self.url} cannot be written: {nearest} is no writable folder. Choose another store."
+                )
 
     def remove_unfinished(self) -> None:
         """Delete what a kill in the middle of a write left behind."""
@@ -89,7 +108,7 @@ def _bucket(url: str) -> zarr.abc.store.Store:
     try:
         from obstore.store import S3Store
     except ImportError:
-        raise InputError("A store on S3 needs obstore. Install it: pip install 'clusterbvar[s3]'.") from None
+        raise InputError("A store on S3 needs obstore. Install it: pip install obstore.") from None
     endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
     return ObjectStore(
         S3Store(

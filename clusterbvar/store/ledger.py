@@ -7,6 +7,7 @@ wait in *parts* until one task writes their page, and then its *mark*. A fit of 
 
 import io
 import json
+import re
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -95,15 +96,26 @@ class Ledger:
 
     def pages(self) -> list[Page]:
         """The pages that have a mark."""
-        fields = (name.split(".") for name in self.files.names(MARKS))
+        fields = self._fields(MARKS, r"(\w+)\.(\d+)\.(\d+)")
         return sorted(Page(model_id, int(row), int(column)) for model_id, row, column in fields)
 
     def parts(self) -> list[Part]:
-        fields = (name.split(".") for name in self.files.names(PARTS))
+        fields = self._fields(PARTS, r"(\w+)\.(\d+)\.(\d+)\.(\w+)\.(\d+)\.(\d+)")
         return [
             Part(Page(model_id, int(row), int(column)), epoch, int(start), int(stop))
             for model_id, row, column, epoch, start, stop in fields
         ]
+
+    def _fields(self, folder: str, pattern: str) -> list[tuple[str, ...]]:
+        return [found.groups() for name in self.files.names(folder) if (found := re.fullmatch(pattern, name))]
+
+    def vouched_files(self) -> set[str]:
+        """Every file that a layout or a mark says is there."""
+        layouts = (self.read_json(f"{LAYOUTS}/{name}") for name in self.files.names(LAYOUTS))
+        keys = {key for layout in layouts if layout for key in layout["files"]}
+        for mark in map(self.mark, self.pages()):
+            keys.update(mark.chunks, *mark.draws.values())
+        return keys
 
     def steps(self) -> list[str]:
         return [f"{STEPS}/{name}" for name in self.files.names(STEPS)]

@@ -1,5 +1,6 @@
 """Open a store for reading. That is safe during a run."""
 
+import asyncio
 import hashlib
 import json
 import os
@@ -88,7 +89,7 @@ class Store:
         self.url = files.url
         self.attributes = attributes
         self.models: dict[str, dict[str, Any]] = attributes["models"]
-        self._checked = _Checked(files.zarr.with_read_only(True))
+        self._checked = _Checked(files)
         self._datasets: dict[str, xr.Dataset] = {}
 
     @classmethod
@@ -118,8 +119,12 @@ class Store:
             return opener(
                 self._checked, engine="zarr", consolidated=False, zarr_format=3, cache=False, **options
             )
-        except json.JSONDecodeError:
-            raise _damage("Some metadata") from None
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                "The store's layout is damaged, or a run is changing it. Try again, or run the job again."
+            ) from error
 
     def data(self) -> xr.DataArray:
         """The data as used: (date, series), led by replication in a Monte Carlo study."""
@@ -150,7 +155,7 @@ class Store:
 
     def failures(self) -> list[Failure]:
         ledger = Ledger(self.files)
-        found = defaultdict(list)
+        found: dict[str, list[list[Any]]] = defaultdict(list)
         for page in ledger.pages():
             found[page.model_id] += [failure for _, failure in sorted(ledger.mark(page).failures.items())]
         work = self.attributes["work"]
@@ -162,16 +167,26 @@ def _group_path(path: str) -> str:
     return f"{group_name(model)}/{group}" if model else group_name(group)
 
 
-def _damage(what: str) -> InputError:
-    return InputError(f"{what} of the store is damaged. Run the job again: it redoes only what is damaged.")
-
-
 class _Checked(WrapperStore[Any]):
-    """Names a damaged chunk and its cure, where Zarr's codec would raise a bare error."""
+    """Names a damaged or lost chunk and its cure. Zarr would raise a bare error, or read the fill value."""
+
+    def __init__(self, files: Files) -> None:
+        super().__init__(files.zarr.with_read_only(True))
+        self._ledger = Ledger(files)
+        self._vouched: set[str] | None = None
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Buffer | None:
         found = await self._store.get(key, prototype, byte_range)
-        is_chunk = re.search(r"/c(\.\d+)*$", key) and byte_range is None
-        if found is not None and is_chunk and unseal(found.to_bytes()) is None:
-            raise _damage(f"The chunk {key}")
+        if byte_range is not None or not re.search(r"/c(\.\d+)*$", key):
+            return found
+        if found is None:
+            if self._vouched is None:
+                self._vouched = await asyncio.to_thread(self._ledger.vouched_files)
+            if key not in self._vouched:
+                return None
+            found = await self._store.get(key, prototype)  # a run may have written it meanwhile
+        if found is None or unseal(found.to_bytes()) is None:
+            raise InputError(
+                f"The store's chunk {key} is missing or damaged. Run the job again: it redoes only that part."
+            )
         return found

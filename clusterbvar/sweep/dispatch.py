@@ -12,10 +12,12 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from clusterbvar import __version__
 from clusterbvar.errors import RunError
 from clusterbvar.sweep.tasks import Compute, Outcome, Task
-from clusterbvar.sweep.worker import perform
+from clusterbvar.sweep.worker import logger, perform
 
 TASKS_PER_THREAD = 4
 SURVEY_SECONDS = 2.0
+MOST_CONVICTIONS_IN_A_ROW = 5
+QUIET_SECONDS = 20.0
 # A batch queue may hold workers back for hours, but a local one that is not back by then never comes.
 LOCAL_PATIENCE_SECONDS = 120.0
 KILLS_WORKERS = (
@@ -30,12 +32,14 @@ class Dispatcher:
         self.ready: deque[Task] = deque()
         self.running: dict[Future, Task] = {}
         self.returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        # Dask blames a worker's death on all the tasks it held, so each suspect gets one more try, alone.
+        # Dask blames a worker's death on all the tasks it held, pre-emption included. A task that it has
+        # given up on twice is a suspect, and gets a last try alone.
         self.suspects: deque[Task] = deque()
         self.on_trial: Task | None = None
+        self.convictions_in_a_row = 0
         self.window, self.surveyed = TASKS_PER_THREAD, -SURVEY_SECONDS
         self.vetted: set[str] = set()
-        self.last_staffed = time.monotonic()
+        self.last_staffed, self.told = time.monotonic(), False
 
     def run(self, tasks: Iterable[Task]) -> None:
         stream = iter(tasks)
@@ -80,12 +84,21 @@ class Dispatcher:
                 raise RunError(
                     f"The worker {worker} has {has}, and the driver {__version__}. Install the same on both."
                 )
-        if threads or not isinstance(self.client.cluster, LocalCluster):
-            self.last_staffed = self.surveyed
-        elif self.surveyed - self.last_staffed > LOCAL_PATIENCE_SECONDS:
-            raise RunError("The local workers died and did not restart. Run the job again to go on from here.")
+        self._mind_absence(bool(threads))
         self.vetted = (self.vetted | set(answers)) & set(threads)
         self.window = TASKS_PER_THREAD * max(2, sum(threads.values()))
+
+    def _mind_absence(self, staffed: bool) -> None:
+        absence = self.surveyed - self.last_staffed
+        if staffed:
+            self.last_staffed, self.told = self.surveyed, False
+        elif absence > LOCAL_PATIENCE_SECONDS and isinstance(self.client.cluster, LocalCluster):
+            raise RunError(
+                "The local workers died and did not restart. Run the job again to go on from here."
+            )
+        elif absence > QUIET_SECONDS and not self.told:
+            self.told = True
+            logger.warning("The scheduler has no workers. Waiting for some.")
 
     def _release(self, task: Task) -> None:
         if all(need.outcome is not None for need in task.needs):
@@ -115,6 +128,7 @@ class Dispatcher:
         try:
             # The worker that holds the outcome may have died since; Dask then runs the task again.
             outcome = future.result(timeout=SURVEY_SECONDS)
+            self.convictions_in_a_row = 0
         except TimeoutError:
             future.add_done_callback(self.returned.put)
             return
@@ -124,15 +138,22 @@ class Dispatcher:
             raise RunError("A worker lacks this clusterbvar. Install the driver's version on all.") from None
         del self.running[future]
         future.release()
-        self.on_trial = None
-        if outcome is None:
+        if outcome is not None:
+            self._finish(task, outcome)
+        elif task.accused:
             self.suspects.append(task)
         else:
-            self._finish(task, outcome)
+            task.accused = True
+            self._submit(task)
+        if task is self.on_trial:
+            self.on_trial = self.suspects.popleft() if self.suspects else None
+            if self.on_trial:
+                self._submit(self.on_trial)
 
     def _convict(self, task: Task) -> Outcome:
-        if not isinstance(task.order, Compute):
-            raise RunError(f"The results of '{task.order.model}' could not be stored. {KILLS_WORKERS}")
+        self.convictions_in_a_row += 1
+        if not isinstance(task.order, Compute) or self.convictions_in_a_row > MOST_CONVICTIONS_IN_A_ROW:
+            raise RunError(f"The run stops at a task of '{task.order.model}'. {KILLS_WORKERS}")
         return Outcome(failures={fit.position: KILLS_WORKERS for fit in task.order.fits})
 
     def _finish(self, task: Task, outcome: Outcome) -> None:

@@ -45,8 +45,10 @@ def sweep(
         try:
             token = stack.enter_context(claim(files))
             store, pagings = prepare(study, files, overwrite)
-        except OSError as error:
-            raise cannot_write(files.url, error) from None
+        except InputError:
+            raise
+        except Exception as error:  # each backend has errors of its own
+            raise cannot_write(files.url, error) from error
         backlog = Backlog(pagings, Ledger(files), replication)
         if backlog and connect:
             from clusterbvar.sweep.dispatch import Dispatcher

@@ -57,7 +57,8 @@ def refuse_long_run(study: Study, store: Store | None, workers: int) -> None:
     """Stop a job that would hold this machine for more than a day, and name the ways out."""
     pagings = page_study(study, store.attributes if store else None)
     backlog = Backlog(pagings, Ledger(store.files if store else Files(None)))
-    if sum(backlog.seconds.values()) / workers < LONG_SECONDS / CALIBRATION_MARGIN:
+    # Saved steps mean that the user has chosen to go on before.
+    if backlog.saved_steps or sum(backlog.seconds.values()) / workers < LONG_SECONDS / CALIBRATION_MARGIN:
         return
     seconds = {}
     for name, left in backlog.seconds.items():

@@ -17,7 +17,8 @@ from clusterbvar.data.fetch import is_url
 from clusterbvar.errors import InputError, SettingError
 from clusterbvar.models import KINDS, model_class
 from clusterbvar.models.base import Forecast, Model, Sampler
-from clusterbvar.settings import Settings, read_toml
+from clusterbvar.settings import Settings, plain, read_toml
+from clusterbvar.store.files import expanded
 from clusterbvar.sweep.simulate import Simulate
 
 RESERVED_NAMES = ("data", "truth", "ledger", "zarr.json")
@@ -86,7 +87,8 @@ class Job(Settings):
         if data is not None:
             if self.simulate:
                 raise InputError("This job simulates its data, so it takes no data file. Leave that out.")
-            given = (self.data.given() if self.data else {}) | {"path": _absolute(data, Path())}
+            given = self.data.given() if self.data else {}
+            given["path"] = _absolute(data, Path())
             # A job's other files usually lie with its main one.
             for entry in given.get("series", {}).values():
                 if (own := entry.get("path")) and not is_url(own) and not Path(own).exists():
@@ -131,7 +133,7 @@ class Job(Settings):
 
 def _absolute(place: PathLike, folder: Path) -> str:
     text = os.fspath(place)
-    return text if is_url(text) else os.path.normpath(folder.absolute() / Path(text).expanduser())
+    return text if is_url(text) else os.path.normpath(folder.absolute() / expanded(text))
 
 
 def _overlay(shared: S, own: S | None) -> S:
@@ -174,7 +176,7 @@ def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
         raise SettingError(["models", name, "grid"], f"it has {size:,} points. Keep it to {MAX_GRID:,}.")
     points = []
     for values in itertools.product(*model.grid.values()):
-        swept = dict(zip(model.grid, values, strict=True))
+        swept = plain(dict(zip(model.grid, values, strict=True)))
         settings = model.given()
         del settings["grid"]
         for key, value in swept.items():
@@ -197,4 +199,4 @@ def _label(value: Any) -> str:
         return "{" + ",".join(f"{key}={_label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "+".join(map(_label, value)) or "none"
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    return value if isinstance(value, str) else json.dumps(value)

@@ -41,6 +41,7 @@ class Paging:
         self.study, self.name = study, name
         self.estimator = estimator = study.estimator(name)
         self.id = hashlib.sha256(name.encode()).hexdigest()[:12]
+        self.exogenous = [series for series in estimator.series if series in study.panel.future.columns]
         self.at_once = estimator.all_origins_at_once
         # A forecast once made stays, though the job alone would now ask only for the new last date.
         earlier = (
@@ -50,7 +51,8 @@ class Paging:
         self.fit_origins = self.origins[-1:] if self.at_once else self.origins
         self.replications = range(1, study.replications + 1) if study.replications else range(1)
         self.fit_count = len(self.replications) * len(self.fit_origins)
-        self.rows, self.columns = saved["page"] if saved else self._page_shape(job_fits)
+        shape: Sequence[int] = saved["page"] if saved else self._page_shape(job_fits)
+        self.rows, self.columns = shape
 
     def _page_shape(self, job_fits: int) -> tuple[int, int]:
         sizes = [self._bytes(output) for key, output in self.estimator.outputs.items() if not is_draw(key)]
@@ -82,9 +84,8 @@ class Paging:
     @cached_property
     def epoch(self) -> str:
         """Changes when dates are added, or the future values of this model's exogenous series change."""
-        future = self.study.panel.future
-        known = future[[name for name in self.estimator.series if name in future.columns]].dropna(how="all")
-        content = repr((len(self.study.panel.frame), known.to_numpy().tolist()))
+        known = self.study.panel.future[self.exogenous].dropna(how="all")
+        content = repr((len(self.study.panel.frame), list(map(str, known.index)), known.to_numpy().tolist()))
         return hashlib.sha256(content.encode()).hexdigest()[:8]
 
     def stamp(self, origin: int) -> str:

@@ -22,10 +22,10 @@ from clusterbvar.sweep.paging import Paging
 from clusterbvar.sweep.study import Study, simulated_panel
 
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "distributed")
-CURE = "Give a new store (--store), or replace this one with --overwrite."
+CURE = "Give a new store (--store), or replace this one with `run --overwrite`."
 
 
-def build_record(study: Study, pagings: Mapping[str, Paging]) -> dict[str, Any]:
+def build_record(study: Study, pagings: Mapping[str, Paging], before: Store | None) -> dict[str, Any]:
     """The root's attributes."""
     frame, job = study.panel.frame, study.job
     given = {key: value for key, value in job.given().items() if key not in ("store", "data")}
@@ -41,10 +41,13 @@ def build_record(study: Study, pagings: Mapping[str, Paging]) -> dict[str, Any]:
         for name, member in study.members.items()
     }
     resolved = job.model_dump(mode="json", exclude={"store"})
+    versions = {"clusterbvar": __version__, "python": platform.python_version()}
+    versions |= {library: version(library) for library in LIBRARIES}
+    earlier = [*before.attributes["earlier_versions"], before.attributes["versions"]] if before else []
     return {
         "format_version": FORMAT_VERSION,
-        "versions": {"clusterbvar": __version__, "python": platform.python_version()}
-        | {library: version(library) for library in LIBRARIES},
+        "versions": versions,
+        "earlier_versions": [used for used in earlier if used != versions],
         "job": resolved | {"data": _without_secrets(resolved["data"])},
         "job_as_given": given,
         "frequency": frame.index.freqstr,
@@ -119,9 +122,17 @@ def _job_differences(study: Study, store: Store) -> Iterator[str]:
         if name not in study.members:
             yield f"it has a model '{name}', which this job lacks"
         else:
-            yield from _changes(f"models.{name}", member.resolved(), study.members[name].resolved())
+            # The stored settings show a default that has changed since.
+            was = _laid_over(member.resolved(), store.models[name]["settings"])
+            yield from _changes(f"models.{name}", was, study.members[name].resolved())
             series = list(study.estimator(name).series)
             yield from _changes(f"the series of '{name}'", store.attributes["work"][name]["series"], series)
+
+
+def _laid_over(under: Any, over: Any) -> Any:
+    if isinstance(under, dict) and isinstance(over, dict):
+        return under | {key: _laid_over(under.get(key), value) for key, value in over.items()}
+    return over
 
 
 def _changes(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -1,11 +1,11 @@
 """Data from a known VAR, for Monte Carlo studies: the ``[simulate]`` table."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from clusterbvar.models.base import Arrays, Estimator, Names, Output, Problem, Step, random_stream
 from clusterbvar.settings import Settings
@@ -63,13 +63,13 @@ class Path(NamedTuple):
 class Simulate(Parameters):
     """A VAR to draw samples from. A row of `coefficients` is an equation: lag 1 of all, then lag 2, ..."""
 
-    replications: PositiveInt = 100
-    observations: PositiveInt
+    replications: Annotated[int, Field(gt=0, le=10**7)] = 100
+    observations: Annotated[int, Field(gt=0, le=30_000)]
     coefficients: Matrix
     variables: Names | None = None
     drift: NonNegativeFloat | list[list[NonNegativeFloat]] = 0.0
     breaks: list[Break] = []
-    burn: NonNegativeInt = 0
+    burn: Annotated[int, Field(ge=0, le=10**6)] = 0
     limit: PositiveFloat | None = None
 
     @model_validator(mode="after")
@@ -207,14 +207,15 @@ class Truth(Estimator):
         self.axes |= {"date": [str(date) for date in problem.data.index], "regressor": process.regressors}
         start = process.regimes()[0]
         by_regressor, square = ("equation", "regressor"), ("equation", "other_equation")
-        self.constants = {
+        constants: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
             "summary/coef": (by_regressor, np.c_[start.intercept(start.slopes), start.slopes]),
             "summary/inclusion": (by_regressor, process.truth()["inclusion"].to_numpy()),
             "summary/sigma": (square, start.sigma),
             "summary/psi": (square, start.psi),
         }
         if start.level_is_mean:
-            self.constants |= {"summary/steady_state": (("equation",), start.level)}
+            constants["summary/steady_state"] = (("equation",), start.level)
+        self.constants = constants
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         path = self.process.path(self.problem.seed, self.problem.replication)

@@ -51,6 +51,8 @@ class Task:
     needs: list["Task"] = field(default_factory=list)
     parent: "Task | None" = None
     outcome: Outcome | None = None
+    accused: bool = False
+    """Whether Dask has once blamed it for the death of workers."""
 
     def settle_needs(self) -> None:
         """Take in the outcomes of its needs. A step whose input failed has failed too."""

@@ -36,3 +36,12 @@ def test_failed_and_missing_fits(troubled, unfinished):
     assert late.startswith(f"late: {len(troubled.table('failures', model='late'))} of 16 fits failed")
     assert never.startswith("never: 16 of 16 fits failed")
     assert "ols: 2 of 2 fits are not done. Run the job again to finish them." in unfinished.warnings
+
+
+def test_a_prior_that_outweighs_series_in_fractions():
+    def warnings(frame):
+        return run({"ssvs": {"kind": "ssvs"}}, frame, sampler={"draws": 1000}).warnings
+
+    assert warnings(FRAME) == []
+    [warning] = warnings(FRAME.assign(b=FRAME["b"] / 100))
+    assert "error variance of b" in warning and "psi.rate" in warning

@@ -46,6 +46,7 @@ def with_hole():
         (JOB + '[forecast]\nfirst_origin = "2050Q1"\n', None, "outside the data"),
         ('[models.m]\nkind = "ols"\n', None, "has no data"),
         ('store = "data.csv"\n' + JOB, None, "is a file, not a store"),
+        ('store = "data.csv/x"\n' + JOB, None, "no writable folder"),
         ('store = "gs://bucket/x"\n' + JOB, None, "neither a path nor an s3"),
     ],
 )

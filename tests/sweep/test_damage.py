@@ -65,11 +65,8 @@ def test_only_the_page_of_a_damaged_chunk_is_redone(sound, store, harm):
     found = status(store, "--verify")
     assert found.exit_code == 1 and "ols/forecast/mean/c.1.0.0" in found.output
     assert snapshot(store) == before
-    if harm is delete:
-        assert np.isnan(cb.open(store).tree["ols/forecast"]["mean"][16:]).all()
-    else:
-        with pytest.raises(cb.InputError, match=r"damaged\. Run the job again"):
-            cb.open(store).table("forecasts")
+    with pytest.raises(cb.InputError, match=r"damaged\. Run the job again"):
+        cb.open(store).table("forecasts")
     assert computed(run(store)) == [("ols", 0, origin) for origin in range(56, 60)]
     assert status(store, "--verify").exit_code == 0
     assert_identical(store, sound)
@@ -165,3 +162,10 @@ def test_a_store_of_a_later_format_is_refused(store):
     ledger.write_json(JOB, ledger.read_json(JOB) | {"format_version": 99})
     with pytest.raises(cb.InputError, match="Upgrade clusterbvar"):
         cb.open(store)
+
+
+def test_stray_files_in_the_ledger_are_passed_over(store):
+    for name in ("marks/.DS_Store", "marks/Thumbs.db", "parts/.nfs0001", "layouts/desktop.ini"):
+        (store / "ledger" / name).write_text("stray")
+    assert status(store, "--verify").exit_code == 0
+    assert run(store) == []

@@ -1,9 +1,19 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
 import clusterbvar as cb
 from tests.helpers import var_frame
-from tests.sweep.tools import EVERY_KIND, assert_identical, computed, contents, run_here, snapshot
+from tests.sweep.tools import (
+    EVERY_KIND,
+    assert_identical,
+    computed,
+    contents,
+    interrupted_after,
+    run_here,
+    snapshot,
+)
 
 OLS = {"ols": {"kind": "ols"}}
 FORECAST = {"first_origin": "2000Q1", "horizons": [1, 2]}
@@ -53,10 +63,22 @@ def test_another_future_for_an_exogenous_series_redoes_the_forecasts_that_use_it
     frame.iloc[-2:, :2] = np.nan
     run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
     frame.iloc[-1, 2] += 1
+    with interrupted_after(0), pytest.raises(KeyboardInterrupt):
+        run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
+    unknown = np.isnan(contents(tmp_path / "grown")["/with_x/forecast/mean"]).all(axis=(1, 2))
+    assert list(FIRST + np.flatnonzero(unknown)) == [76, 77]
     orders = run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
     assert computed(orders) == [("with_x", 0, 76), ("with_x", 0, 77)]
     run_here(tmp_path / "fresh", frame, models, forecast=FORECAST)
     assert_identical(tmp_path / "grown", tmp_path / "fresh")
+
+
+@pytest.mark.parametrize("tasks_done", [1, 2])
+def test_old_draws_never_pass_for_those_of_a_new_last_origin(tmp_path, tasks_done):
+    for rows, tasks in ((70, tasks_done), (80, 0)):
+        with interrupted_after(tasks), suppress(KeyboardInterrupt):
+            run_here(tmp_path, var_frame()[:rows], {"var": {"kind": "var"}})
+        assert np.isnan(contents(tmp_path)["/var/posterior/coef"]).all() == (rows == 80)
 
 
 def revised():
