@@ -214,7 +214,7 @@ class TVPPosterior(Posterior):
         leader = np.cumsum(weight)
         chance = np.where(free, self.family.probability, 0.5).ravel()
         return Flips(
-            count=math.ceil(free.sum() / INDICATORS_PER_FLIP),
+            per_sweep=math.ceil(free.sum() / INDICATORS_PER_FLIP),
             log_odds=np.log(chance / (1 - chance)),
             leader=leader / (leader[-1] or 1.0),
             followed=0.4 * np.sqrt(strength).ravel(),
@@ -273,7 +273,7 @@ class TVPPosterior(Posterior):
         from clusterbvar.kernels.tvp.sweeps import Chain, Record, run_sweeps
 
         since = int(state["sweeps"]) % PERIOD
-        if since == 0 and self.flips.count:
+        if since == 0 and self.flips.per_sweep:
             self.leap(state, rng)
         count, (equations, _), size = min(most, PERIOD - since), self.coef_unit.shape, self.coef_unit.size
         record = Record(

@@ -19,8 +19,7 @@ from clusterbvar.kernels.variates import draw_wishart
 class Flips(NamedTuple):
     """How to propose indicators. A proposal flips a leader, and perhaps others of its equation."""
 
-    count: int
-    """Proposals a sweep."""
+    per_sweep: int
     log_odds: np.ndarray
     """(K,): of inclusion, under the prior."""
     leader: np.ndarray
@@ -182,7 +181,7 @@ def run_sweeps(
         if not np.isfinite(log_likelihood):
             return False
 
-        for _ in range(flips.count):
+        for _ in range(flips.per_sweep):
             log_ratio, proposal, moved = _propose(flips, chain, spare_dof, rng)
             new_system = included_system(proposal, moved, equations)
             new_likelihood, new_gains = kalman_filter(regression, new_system, sigma)
