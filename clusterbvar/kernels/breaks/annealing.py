@@ -19,6 +19,12 @@ from clusterbvar.kernels.breaks.collapsed import (
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.linalg import step
 
+# A short segment may be fitted closely or hardly at all, and its fit sees only one of the two. So a column of
+# Ψ is at times proposed as if the residuals were larger, or smaller, by scaling their squares and number.
+STRETCH, DOF_SHARE = (1.0, 2.0, 0.12), (1.0, 0.7, 0.3)
+# The chance of each of those two, up to so many degrees of freedom. It falls beyond.
+MOST_DOUBT, FEW_ROWS = 0.17, 8.0
+
 
 @step
 def _choose(
@@ -42,22 +48,33 @@ def _weigh_psi(
     system: System,
     rng: np.random.Generator,
 ) -> float:
-    """log(prior / proposal) of Ψ and ω. Given ω, it is the posterior for the fit's residuals."""
+    """log(prior / proposal) of Ψ and ω. Given ω, that is a mixture of posteriors for given residuals."""
     log_weight = 0.0
     for j in range(len(psi)):
         for i in range(j):
             flag, ratio = _choose(flags[i, j], menu.psi[j, 2, i], fit.psi_inclusion[j, i], fresh, rng)
             flags[i, j], system.prior[i] = flag, menu.psi[j, flag, i]
             log_weight += np.log(ratio)
-        log_integral, rate = integrate_column(fit.products, fit.dof[j], j, menu.shape, menu.rate, system)
+        doubt = MOST_DOUBT * FEW_ROWS / max(fit.dof[j], FEW_ROWS)
         if fresh:
-            psi[j, j] = np.sqrt(rng.standard_gamma(menu.shape + 0.5 * fit.dof[j]) / rate)
+            uniform = rng.random()
+            part = 0 if uniform >= 2.0 * doubt else 1 if uniform >= doubt else 2
+            dof = DOF_SHARE[part] * fit.dof[j]
+            rate = integrate_column(fit.products, STRETCH[part], dof, j, menu.shape, menu.rate, system)[1]
+            psi[j, j] = np.sqrt(rng.standard_gamma(menu.shape + 0.5 * dof) / rate)
             for i in range(j):
                 system.mean[i] *= psi[j, j]
             add_noise(system, j, rng)
             for i in range(j):
                 psi[i, j] = system.mean[i]
-        log_weight += log_integral - column_likelihood(fit.products, fit.dof[j], j, psi)
+        log_over_prior = -np.inf
+        for part in range(len(STRETCH)):
+            stretch, dof = STRETCH[part], DOF_SHARE[part] * fit.dof[j]
+            log_integral = integrate_column(fit.products, stretch, dof, j, menu.shape, menu.rate, system)[0]
+            log_density = column_likelihood(fit.products, stretch, dof, j, psi) - log_integral
+            log_share = np.log(doubt if part else 1.0 - 2.0 * doubt)
+            log_over_prior = np.logaddexp(log_over_prior, log_share + log_density)
+        log_weight -= log_over_prior
     return log_weight
 
 

@@ -170,8 +170,8 @@ def _fit_in_turn(
             for j in range(len(psi)):
                 for i in range(j):
                     system.prior[i] = sites.above[j, i]
-                log_integral, rate = integrate_column(products, dof[j], j, menu.shape, menu.rate, system)
-                total += log_integral - column_likelihood(products, dof[j], j, psi)
+                log_integral, rate = integrate_column(products, 1.0, dof[j], j, menu.shape, menu.rate, system)
+                total += log_integral - column_likelihood(products, 1.0, dof[j], j, psi)
                 psi[j, j] = root = np.sqrt((menu.shape + 0.5 * dof[j]) / rate)
                 for i in range(j):
                     psi[i, j] = root * system.mean[i]

@@ -140,7 +140,7 @@ def integrate_coefficients(moments: Moments, psi: np.ndarray, system: System) ->
 
 @step
 def integrate_column(
-    products: np.ndarray, dof: float, column: int, shape: float, rate: float, system: System
+    products: np.ndarray, stretch: float, dof: float, column: int, shape: float, rate: float, system: System
 ) -> tuple[float, float]:
     """Integrate `column_likelihood` over the prior of that column of Ψ.
 
@@ -152,24 +152,26 @@ def integrate_column(
         for j in range(rows.shape[1]):
             rows[i, j] = 0.0
         for j in range(i, column):
-            rows[i, j] = products[j, i]
-        rows[i, column] = -products[column, i]
+            rows[i, j] = stretch * products[j, i]
+        rows[i, column] = -stretch * products[column, i]
     log_volume, explained = _integrate(system, column)
     posterior_shape = shape + 0.5 * dof
-    posterior_rate = rate + 0.5 * (products[column, column] - explained)
+    posterior_rate = rate + 0.5 * (stretch * products[column, column] - explained)
     log_gamma = math.lgamma(posterior_shape) - posterior_shape * np.log(posterior_rate)
     return log_volume + log_gamma - math.lgamma(shape) + shape * np.log(rate), posterior_rate
 
 
 @step
-def column_likelihood(products: np.ndarray, dof: float, column: int, psi: np.ndarray) -> float:
-    """The log likelihood of a column of Ψ, for `dof` residuals with these cross-products (lower triangle)."""
-    total = dof * np.log(psi[column, column])
+def column_likelihood(
+    products: np.ndarray, stretch: float, dof: float, column: int, psi: np.ndarray
+) -> float:
+    """Of a column of Ψ, in logs, for `dof` residuals with cross-products `stretch` × `products` (lower)."""
+    total = 0.0
     for i in range(column + 1):
         total -= 0.5 * psi[i, column] ** 2 * products[i, i]
         for j in range(i):
             total -= psi[i, column] * products[i, j] * psi[j, column]
-    return total
+    return dof * np.log(psi[column, column]) + stretch * total
 
 
 @step

@@ -49,7 +49,7 @@ def draw_path(
         for a in range(len(segments)):
             term, total = forward[m, segments[a, 0]] + log_weight[a], forward[m + 1, segments[a, 1]]
             if term > -np.inf:
-                forward[m + 1, segments[a, 1]] = max(term, total) + np.log1p(np.exp(-abs(term - total)))
+                forward[m + 1, segments[a, 1]] = np.logaddexp(term, total)
         terms[m] = forward[m + 1, rows] + log_prior[m]
 
     count, end = _pick(terms, most, rng) + 1, rows

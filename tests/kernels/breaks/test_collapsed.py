@@ -46,7 +46,8 @@ def test_a_column_of_psi_is_integrated_out_as_by_quadrature():
     products, dof, shape, rate, precision = np.array([[3.0, 0.0], [1.2, 2.0]]), 4.5, 2.2, 0.7, 0.8
     above, diagonal = np.linspace(-8, 8, 81), np.linspace(0.01, 6, 80)
     likelihood = [
-        [column_likelihood(products, dof, 1, np.array([[1, a], [0, d]])) for a in above] for d in diagonal
+        [column_likelihood(products, 1.5, dof, 1, np.array([[1, a], [0, d]])) for a in above]
+        for d in diagonal
     ]
     prior = np.outer(
         2 * diagonal * stats.gamma.pdf(diagonal**2, shape, scale=1 / rate),
@@ -56,5 +57,5 @@ def test_a_column_of_psi_is_integrated_out_as_by_quadrature():
     system = system_for(2, 0)
     system.prior[0] = precision
     np.testing.assert_allclose(
-        integrate_column(products, dof, 1, shape, rate, system)[0], np.log(expected), rtol=1e-6
+        integrate_column(products, 1.5, dof, 1, shape, rate, system)[0], np.log(expected), rtol=1e-6
     )

@@ -156,7 +156,7 @@ def test_chains_from_one_three_and_six_regimes_agree_on_the_us_panel(paper_panel
     posterior, rng = posterior_of(model, frame), np.random.default_rng(0)
     assert [(posterior.start(chain, rng)["edges"] < 211).sum() for chain in range(3)] == [1, 3, 6]
 
-    fit = fit_origin(model.estimator(problem(frame, sampler={"draws": 8000, "burn": 100, "chains": 3})))
+    fit = fit_origin(model.estimator(problem(frame, sampler={"draws": 12_000, "burn": 100, "chains": 3})))
     counts = (fit["posterior/regime_count"][..., None] == np.arange(1, 9)).mean(axis=1)
     dates = (fit["posterior/regime_start"][..., None] == np.arange(len(frame))).any(axis=2).mean(axis=1)
     assert np.ptp(counts, axis=0).max() < 0.1
