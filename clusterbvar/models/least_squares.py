@@ -1,13 +1,11 @@
-"""Least squares by QR, which is blind to the units of the series, and the search for collinear ones."""
+"""Least squares by QR, which is blind to the units of the series, and what to say of collinear ones."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-# A column is collinear if those before it leave less than this share of its standard deviation.
-# Beyond it, cross-products keep under four digits.
-COLLINEAR = 1e-6
+from clusterbvar.kernels.collinearity import usable_columns
 
 
 class LeastSquares(NamedTuple):
@@ -37,35 +35,12 @@ def least_squares(x: np.ndarray, y: np.ndarray, terms: int) -> LeastSquares:
     """Regress y (T, n) on x (T, k), whose first `terms` columns may be zero or repeat one another."""
     estimated = usable_columns(x, terms)
     k = int(estimated.sum())
-    triangle = _triangle(np.hstack([x[:, estimated], y]))
+    triangle = np.linalg.qr(np.hstack([x[:, estimated], y]), mode="r")
     inverse = np.linalg.inv(triangle[:k, :k])
     coef, variance = np.zeros((y.shape[1], x.shape[1])), np.ones(x.shape[1])
     coef[:, estimated] = (inverse @ triangle[:k, k:]).T
     variance[estimated] = (inverse**2).sum(axis=1)
     return LeastSquares(coef, variance, triangle[k:, k:].T @ triangle[k:, k:], len(y) - k, estimated)
-
-
-def usable_columns(x: np.ndarray, terms: int) -> np.ndarray:
-    """All columns but the terms that add nothing: a dummy yet to come, a step that fills the window."""
-    usable = np.ones(x.shape[1], dtype=bool)
-    usable[:terms] = x[:, :terms].any(axis=0)
-    while len(kept := np.flatnonzero(usable[:terms])) > 1 and (found := first_dependence(x[:, kept])):
-        usable[kept[found[-1]]] = False
-    return usable
-
-
-def first_dependence(columns: np.ndarray) -> list[int]:
-    """The first column that earlier ones explain, after the ones that explain it; empty if there is none."""
-    triangle = _triangle(columns)
-    size = np.linalg.norm(columns, axis=0)
-    spread = np.linalg.norm(columns - columns.mean(axis=0), axis=0)
-    floor = COLLINEAR * spread + 1e-13 * size
-    explained = np.flatnonzero(np.abs(np.diag(triangle)) <= floor[: len(triangle)])
-    if not len(explained):
-        return []
-    last = int(explained[0])
-    weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
-    return [*np.flatnonzero(np.abs(weights) * size[:last] > 1e3 * floor[last]).tolist(), last]
 
 
 def describe_dependence(names: Sequence[str], span: str) -> str:
@@ -75,8 +50,3 @@ def describe_dependence(names: Sequence[str], span: str) -> str:
         return f"'{last}' is constant from {span}. Leave it out, or use other dates."
     listed = ", ".join(f"'{name}'" for name in others)
     return f"collinear series from {span}: '{last}' is a linear function of {listed}. Leave one of them out."
-
-
-def _triangle(columns: np.ndarray) -> np.ndarray:
-    """The R of a QR factorisation."""
-    return np.asarray(np.linalg.qr(columns, mode="r"))

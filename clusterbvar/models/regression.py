@@ -9,14 +9,9 @@ import pandas as pd
 from pydantic import Field
 
 from clusterbvar.errors import FitError, InputError
+from clusterbvar.kernels.collinearity import continue_terms, first_dependence, usable_columns
 from clusterbvar.models.base import Estimator, Model, Names, Problem
-from clusterbvar.models.least_squares import (
-    LeastSquares,
-    describe_dependence,
-    first_dependence,
-    least_squares,
-    usable_columns,
-)
+from clusterbvar.models.least_squares import LeastSquares, describe_dependence, least_squares
 from clusterbvar.models.terms import Dummy, date_dummy, seasonal_dummies
 
 # How far past the data the terms are stored, for queries beyond the job's horizons.
@@ -58,7 +53,7 @@ class Sample:
     """(T + horizon + p - 1, q): the terms at the dates of `history`."""
     future_terms: np.ndarray
     """(S, q): the terms at each forecast step; for a direct forecast, at its one target date.
-    A term that is zero throughout `x` stays zero, since nothing is known of its effect."""
+    A term that is zero throughout `x`, or repeats others there, goes on so: its effect is unknown."""
 
     @property
     def recent(self) -> np.ndarray:
@@ -145,7 +140,7 @@ class Design:
             first_row=first,
             history=self._values[start : origin + 1].copy(),
             term_history=self.term_values[start : origin + 1].copy(),
-            future_terms=self.term_values[origin + self._steps(horizon)] * terms.any(axis=0),
+            future_terms=continue_terms(terms, self.term_values[origin + self._steps(horizon)]),
         )
 
     def checked_sample(self, origin: int, horizon: int = 1) -> Sample:

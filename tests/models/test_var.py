@@ -81,3 +81,12 @@ def test_coefficients_can_be_held_in_or_out():
 def test_jeffreys_prior_is_refused_where_the_posterior_would_be_improper():
     with pytest.raises(InputError, match="too few rows"):
         VAR(lags=6, prior="minnesota").estimator(problem(var_frame(22, 4)))
+
+
+def test_a_step_that_fills_the_sample_and_then_ends_leaves_the_forecast_as_it_was():
+    job = problem(var_frame(80, 2), {"first_origin": "2004Q4", "horizons": [1, 4]}, {"draws": 1000})
+    plain, step = (
+        fit_origin(VAR(dummies=dummies).estimator(job), 59) for dummies in ({}, {"early": {"end": "2004Q4"}})
+    )
+    for name in "forecast/mean", "forecast/sd":
+        np.testing.assert_allclose(step[name], plain[name], atol=0.05)

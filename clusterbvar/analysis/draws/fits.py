@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from clusterbvar.errors import InputError, unknown
+from clusterbvar.kernels.collinearity import continue_terms
 from clusterbvar.kernels.gaussian import mean_path
 from clusterbvar.store import Store
 
@@ -168,7 +169,7 @@ class Fits:
         return fit.isel(draw=slice(None, None, stride))
 
     def _terms(self, count: int, steps: int, span: int) -> np.ndarray:
-        """The terms from the oldest lag to the last step. One that the sample never saw stays zero."""
+        """The terms from the oldest lag to the last step, as the stored forecasts took them."""
         lags, summary = self.settings["lags"], self.store.dataset(f"{self.model}/summary")
         first, ahead = self._row + 1 - lags, steps + span - 1
         if "term_values" not in summary:
@@ -178,7 +179,8 @@ class Fits:
             most = len(values) - self._row - 1
             raise InputError(f"The terms of '{self.model}' are stored for {most} steps. Ask for no more.")
         start = max(0, self._row + 1 - (self.settings["forecast"].get("window") or len(values)))
-        values[self._row + 1 :, ~values[start + span + lags - 1 : self._row + 1].any(axis=0)] = 0
+        seen = values[start + span + lags - 1 : self._row + 1]
+        values[self._row + 1 :] = continue_terms(seen, values[self._row + 1 :])
         # A direct forecast skips the dates before its target.
         values[self._row + 1 : self._row + span] = 0
         terms = values[first : self._row + 1 + ahead]

@@ -21,6 +21,7 @@ def store():
         "steady": cb.VAR(**terms, steady_state={"mean": 2, "sd": 1}, stable=True),
         "steady_direct": cb.VAR(**terms, steady_state={"mean": 2, "sd": 1}, forecast=direct),
         "direct": cb.VAR(**terms, forecast=direct),
+        "window": cb.VAR(dummies={"step": {"start": "2000Q1", "end": "2009Q4"}}, forecast={"window": 30}),
         "no_draws": cb.VAR(sampler={"keep": "none"}),
         "walk": cb.RandomWalk(),
     }

@@ -15,7 +15,9 @@ from tests.helpers import var_frame
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-@pytest.mark.parametrize("model", ["ols", "ols_short", "var", "terms", "steady", "direct", "steady_direct"])
+@pytest.mark.parametrize(
+    "model", ["ols", "ols_short", "var", "terms", "steady", "direct", "steady_direct", "window"]
+)
 def test_stored_parameters_give_the_stored_forecasts(store, model):
     found = Fits(store, model, None, None)
     if found.direct:
