@@ -92,3 +92,13 @@ def test_a_threshold_refits_the_restricted_model(threshold):
 def test_bad_settings_name_the_key(settings, message):
     with pytest.raises(InputError, match=message):
         SSVS.parse(settings).estimator(problem(var_frame()))
+
+
+def test_a_threshold_with_stable_follows_the_stable_search():
+    job = problem(var_frame(40, 2).cumsum(), sampler=SHORT | {"draws": 3000})
+    free, search, refit = (
+        fit_origin(SSVS(lags=2, **keys).estimator(job))["summary/inclusion"]
+        for keys in ({}, {"stable": True}, {"stable": True, "threshold": 0.39})
+    )
+    assert ((free >= 0.39) != (search >= 0.39)).any()
+    np.testing.assert_array_equal(refit, search >= 0.39)

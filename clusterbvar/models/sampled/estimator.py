@@ -182,6 +182,8 @@ class SampledEstimator(Estimator):
         return draws.arrays, states, first_stage
 
     def _end_first_stage(self, posterior: Posterior, draws: Arrays) -> Arrays:
+        if self.stable:
+            screen_explosive(posterior.sample, draws, drop=True)
         summary = self._summary.of_draws(draws)
         return {"rhat": summary["rhat"], "ess": summary["ess"]} | nest("handover", posterior.handover(draws))
 
