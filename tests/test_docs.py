@@ -17,6 +17,7 @@ from clusterbvar.sweep.study import Study
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- no test: [^\n]+ -->\n+)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+HERE_DOCUMENT = re.compile(r"^cat > (\S+) <<'END'\n(.*?)^END$", re.MULTILINE | re.DOTALL)
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.xdist_group("docs")]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -37,7 +38,9 @@ def workspace(tmp_path_factory, client):
 
 
 def run_commands(script, client):
-    for line in script.replace("\\\n", " ").splitlines():
+    for name, text in HERE_DOCUMENT.findall(script):
+        Path(name).write_text(text)
+    for line in HERE_DOCUMENT.sub("", script).replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
         if not words or words[0] in ("pip", "pytest"):  # .ci/run does these
             continue

@@ -1,7 +1,9 @@
 """What a task does, on a worker or in the driver's own process. Every task is safe to run twice."""
 
+import ctypes
 import itertools
 import logging
+import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -31,6 +33,15 @@ def one_blas_thread() -> threadpool_limits:
     return threadpool_limits(1)
 
 
+def _keep_freed_memory() -> None:
+    """Dask has glibc return every freed array to the system, and a fit then spends a fifth of its time in
+    page faults. These are the limits that glibc would reach by itself."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        mallopt(trim_threshold, 64 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)
+
+
 def perform(version: str, url: str, token: str, order: Compute | Gather) -> Outcome:
     """The function that Dask calls."""
     if version != __version__:
@@ -43,6 +54,7 @@ def perform(version: str, url: str, token: str, order: Compute | Gather) -> Outc
 @lru_cache(maxsize=4)
 def _workshop(url: str, token: str) -> "Workshop":
     one_blas_thread()
+    _keep_freed_memory()
     try:
         store = Store.open(url)
     except InputError as error:
