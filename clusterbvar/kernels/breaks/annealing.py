@@ -32,7 +32,7 @@ def _choose(
 ) -> tuple[int, float]:
     """An indicator, drawn anew if `fresh`, and the ratio of its prior probability to its proposed one."""
     if not 0.0 < chance < 1.0:
-        return np.int64(chance), 1.0
+        return int(chance), 1.0
     if rng.random() < guess if fresh else flag:
         return 1, chance / guess
     return 0, (1.0 - chance) / (1.0 - guess)

@@ -47,10 +47,10 @@ def system_for(size: int, changes: int) -> System:
 
 
 @step
-def add_rows(system: System, first: int, last: int, size: int, target: np.ndarray) -> None:
+def add_rows(system: System, first: int | np.int64, last: int, size: int, target: np.ndarray) -> None:
     """Add `weights` times the rows `first` to `last` − 1 to `target`, in the columns 0 to `size`."""
     rows, weights = system.rows, system.weights
-    split = first + (last - first) % 4
+    split = int(first + (last - first) % 4)
     for column in range(0, size + 1, LANES):
         total, second, third, fourth = load(target, (column,)), zeros(), zeros(), zeros()
         for t in range(first, split):

@@ -45,6 +45,9 @@ def build_guide(
     log_evidence[ends, starts], better = fit_segments(rows, menu, psi, _plan(starts, ends, SECOND_UPDATES))
     entry[ends, starts] = len(found) + np.arange(len(starts))
     products, dof, *inclusions = map(np.concatenate, zip(fits, better, strict=True))
+    # A failed fit proposes from the prior. Left as NaN, it would make a gamma draw loop for ever.
+    failed = ~(np.isfinite(dof).all(axis=1) & np.isfinite(products).all(axis=(1, 2)))
+    products[failed], dof[failed] = 0.0, 0.0
     annealer = Annealer(rows, menu, Fits(products, dof, *map(_cautious, inclusions)), entry, rungs)
 
     starts, ends = _most_promising(log_evidence, log_prior, TRIALS * spans)

@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 STARTING_REGIMES = (1, 3, 6, 2, 4, 8)
 # The paper's BIC counts the parameters whose inclusion probability is at least this.
 COUNTED_INCLUSION = 0.16
+FAILED_FACTORISATION = (
+    "the sampler met a matrix that is not positive definite, as when a regime has fewer rows than regressors "
+    "and the series are in large units. Rescale them, raise psi.rate, use fewer lags or give other dates."
+)
 
 
 def partition_log_prior(rows: int, most: int, staying: Sequence[float]) -> np.ndarray:
@@ -63,8 +67,9 @@ class BreaksPosterior(Posterior):
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
         rows, most, given = len(self.sample.y), self.family.most, self.family.given
         if given is None:
-            count = min(STARTING_REGIMES[chain % len(STARTING_REGIMES)], most, (rows + 1) // 2)
-            inner = ((np.arange(1, count) + rng.uniform(-0.25, 0.25, count - 1)) * rows / count).astype(int)
+            room = max(1, rows // (2 * self.sample.x.shape[1]))  # so that no regime starts with an exact fit
+            count = min(STARTING_REGIMES[chain % len(STARTING_REGIMES)], most, room)
+            inner = ((np.arange(1, count) + rng.uniform(-0.15, 0.15, count - 1)) * rows / count).astype(int)
             starts = sorted({0, *inner.tolist()})
         else:
             starts = [0, *(row for row in np.array(given) - self.sample.first_row if 0 < row < rows)]
@@ -112,7 +117,7 @@ class BreaksPosterior(Posterior):
         regimes, edges = State(*(state[name] for name in State._fields)), state["edges"]
         searching = self.family.given is None
         shift_room = np.zeros(SHIFT_ROWS + len(self.pilot.sigma) if searching else 0)
-        model = self.rows, self.prior, tuple(settings.staying), self.work, shift_room
+        model = self.rows, self.prior, (settings.staying[0], settings.staying[1]), self.work, shift_room
 
         done, total = 0, max(draws, 1) * thin
         while done < total:
@@ -121,7 +126,7 @@ class BreaksPosterior(Posterior):
                 self._redraw(state, regimes, rounds, rng)
             until = min(total, done + period - since) if searching else total
             if not run(regimes, edges, count_regimes(edges), *model, (done, until), thin, record, rng):
-                raise FitError(gibbs.FAILED_FACTORISATION)
+                raise FitError(FAILED_FACTORISATION)
             state["sweeps"] += until - done
             done = until
         return record
@@ -133,7 +138,7 @@ class BreaksPosterior(Posterior):
         pool = Candidates(*(state[f"pool_{name}"] for name in Candidates._fields))
         stale = (rounds * effort.renewed + np.arange(effort.renewed)) % effort.slots
         if not self.search.redraw(regimes, state["edges"], pool, state["path"], stale, rng):
-            raise FitError(gibbs.FAILED_FACTORISATION)
+            raise FitError(FAILED_FACTORISATION)
 
     def _unflatten(self, flat: np.ndarray) -> Arrays:
         """The parts of regimes, from the kernel's rows of values along the last axis."""
@@ -155,7 +160,7 @@ class BreaksPosterior(Posterior):
         passed = np.array([np.bincount(edge, minlength=len(sample.y) + 1).cumsum() for edge in typical.T])
         passed = passed[:, :-1] / len(typical)
 
-        sums = sum(state["sums"] for state in states)[count * (count - 1) // 2 :][:count]
+        sums = np.sum([state["sums"] for state in states], axis=0)[count * (count - 1) // 2 :][:count]
         visits = self._unflatten(sums[0, 0])["psi_indicator"][0, 0]  # the diagonal is always in
         mean, square = (self._unflatten(sums[:, power] / visits) for power in (0, 1))
         by_regime = {

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import clusterbvar as cb
-from clusterbvar.errors import InputError
+from clusterbvar.errors import FitError, InputError
 from clusterbvar.models.ssvs import SSVS
 from tests.helpers import fit_origin, problem, var_frame
 from tests.proofs import posterior_of
@@ -123,9 +123,14 @@ def test_what_is_not_selected_stays_in(select):
     assert (np.nanmin(found["posterior/regime_psi_indicator"][..., 0, 1]) == 0) == (select == "psi")
 
 
-def test_series_in_raw_levels_can_be_fitted():
-    found = fit(simulated(0.6, 1.2) * [1e4, 1e-3] + [1e6, 0.01], {}, lags=2)
-    np.testing.assert_allclose(found["forecast/mean"][0, 0], 1e6, rtol=0.05)
+def test_series_in_raw_levels_can_be_fitted_though_some_short_segments_cannot():
+    found = fit(var_frame(60, 2) * [1e5, 1e-4] + [1e7, 0.01], {}, lags=4)
+    np.testing.assert_allclose(found["forecast/mean"][0, 0], 1e7, rtol=0.05)
+
+
+def test_a_given_regime_too_short_for_its_units_fails_with_the_cure():
+    with pytest.raises(FitError, match="Rescale"):
+        fit(var_frame(60, 2) * [1e5, 1e-4] + [1e7, 0.01], {"dates": "2004Q2"}, lags=4)
 
 
 def test_a_limit_that_binds_is_reported_and_the_tables_are_filled():
