@@ -60,6 +60,12 @@ def posterior_of(model, frame, **options):
     return model.family(design).posterior(design.sample(len(frame) - 1, design.fitted_horizons[-1]))
 
 
+def escapes_only(posterior):
+    """Leave a ``VARPosterior`` no way to move its coefficients but the escape, made at every sweep."""
+    posterior.work = posterior.work._replace(bounds=posterior.work.bounds[:1])
+    posterior.prior = posterior.prior._replace(escape_chance=1.0)
+
+
 def run_chain(posterior, draws, *, chain=0, burn=200, seed=0):
     rng = np.random.default_rng(seed)
     state = posterior.start(chain, rng)

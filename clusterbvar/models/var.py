@@ -17,6 +17,8 @@ from clusterbvar.models.steady_state import SteadyState
 from clusterbvar.models.visits import Visits
 
 BY_TERM = ("equation", "term")
+# Under selection, the share of sweeps that free one equation from the errors' covariances.
+ESCAPE_CHANCE = 0.25
 
 
 class VAR(SampledModel):
@@ -117,7 +119,8 @@ class VARPosterior(Posterior):
             )
         )
         count, width = anchor.shape
-        self.prior = Prior(mean, probability, width, 1.0, 1.0, family.dof, family.scale)
+        escape_chance = ESCAPE_CHANCE if family.model.selection else 0.0
+        self.prior = Prior(mean, probability, width, 1.0, 1.0, family.dof, family.scale, escape_chance)
         if isinstance(prior, Shrink):
             first_lag = sample.terms - skipped
             self.prior = self.prior._replace(first_shrunk=first_lag, shape=prior.shape, rate=prior.scale)

@@ -52,7 +52,7 @@ class Work(NamedTuple):
     places: np.ndarray
     """(K, 2): the row and column of each element of the vector being drawn."""
     partners: np.ndarray
-    """(3, K): see `partner_table`."""
+    """(4, K): see `partner_table`."""
     tableau: Tableau
     """Of that vector."""
 

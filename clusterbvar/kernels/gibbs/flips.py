@@ -4,14 +4,24 @@ Neighbouring lags are nearly collinear, so they stand in for each other, or ente
 One flip at a time passes between such models only through an improbable one.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.tableau import inline_step
+from clusterbvar.kernels.gibbs.tableau import (
+    BORDER,
+    DIAGONAL,
+    Tableau,
+    inline_step,
+    read_entry,
+    read_row,
+    subtract,
+)
 
-# The rows of a table of partners: two pairings to choose from at random, and everyone alone.
+# The rows of a table of partners: two pairings to choose from at random, everyone alone, and a spare.
 PAIRINGS = ALONE = 2
+SPARE = 3
 # Keeps odds finite. A state that is this much worse than another is never seen again.
 LARGEST_EXPONENT = 300.0
 
@@ -27,14 +37,57 @@ class Flip(NamedTuple):
 
 
 def partner_table(variables: int, regressors: int, size: int) -> np.ndarray:
-    """(3, size): each coefficient's partner, or itself. Lag 1 goes with 2, and so on; or else 2 with 3."""
+    """(4, size): each coefficient's partner, or itself. Lag 1 goes with 2, and so on; or else 2 with 3."""
     lags = regressors // variables
-    table = np.tile(np.arange(size, dtype=np.int64), (PAIRINGS + 1, 1))
+    table = np.tile(np.arange(size, dtype=np.int64), (SPARE + 1, 1))
     for pairing, partners in enumerate(table[:PAIRINGS]):
         by_lag = partners.reshape(-1, regressors)[:, -lags * variables :].reshape(-1, lags, variables)
         for lag in range(pairing if lags > 2 else 0, lags - 1, 2):
             by_lag[:, [lag, lag + 1]] = by_lag[:, [lag + 1, lag]]
     return table
+
+
+@inline_step
+def flip_pairs(
+    weigh: Callable[..., Flip],
+    follow: Callable[..., None],
+    values: np.ndarray,
+    indicator: np.ndarray,
+    prior: Any,
+    partners: np.ndarray,
+    places: np.ndarray,
+    tableau: Tableau,
+    steps: int,
+    size: int,
+    rng: np.random.Generator,
+) -> int:
+    """Offer each indicator a flip, with its partner. Each flip adds one to `steps`, which is returned.
+
+    `weigh` gives an element's Flip under `prior`. `follow` does what else a flip entails, once the element's
+    row is read and before the tableau changes.
+    """
+    diagonal, border = tableau.vectors[DIAGONAL], tableau.vectors[BORDER]
+    for a in range(size):
+        b = partners[a]
+        if b < a:
+            continue
+        first = weigh(values, indicator, prior, places[a], diagonal[a], border[a])
+        second = later = Flip(0.0, 0.0, 0.0, 0.0)
+        if b > a:
+            entry = read_entry(tableau, a, b, steps)
+            new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
+            second = weigh(values, indicator, prior, places[b], diagonal[b], border[b])
+            later = weigh(values, indicator, prior, places[b], new_diagonal, new_border)
+        flips_a, flips_b = choose_flips(first, second, later, rng.random())
+        for turn in range(1 - flips_a, 1 + flips_b):
+            c = b if turn else a
+            flip = first if turn == 0 else later if flips_a else second
+            read_row(tableau, c, steps, size)
+            follow(values, places[c], c, flip, tableau, steps, size)
+            subtract(tableau, steps, flip.weight, flip.shift, size)
+            indicator[places[c, 0], places[c, 1]] ^= 1
+            steps += 1
+    return steps
 
 
 @inline_step

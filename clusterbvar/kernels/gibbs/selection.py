@@ -8,20 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Work
-from clusterbvar.kernels.gibbs.flips import PAIRINGS, Flip, choose_flips
+from clusterbvar.kernels.gibbs.flips import Flip, flip_pairs
 from clusterbvar.kernels.gibbs.tableau import (
     BORDER,
-    DIAGONAL,
     GRADIENT,
     NOISE,
+    Tableau,
     add_row,
     draw_noise,
     inline_step,
     inner_step,
-    read_entry,
-    read_row,
     reset,
-    subtract,
     sweep_in,
 )
 from clusterbvar.kernels.lanes import keep_loops_plain
@@ -42,7 +39,13 @@ class Slab(NamedTuple):
 
 @inner_step
 def draw_block(
-    coef: np.ndarray, indicator: np.ndarray, prior: Slab, size: int, work: Work, rng: np.random.Generator
+    coef: np.ndarray,
+    indicator: np.ndarray,
+    prior: Slab,
+    partners: np.ndarray,
+    size: int,
+    work: Work,
+    rng: np.random.Generator,
 ) -> bool:
     """Update indicators and coefficients at `work.places`, whose likelihood the tableau holds.
 
@@ -63,8 +66,13 @@ def draw_block(
         return drawn
 
     included = _sweep_included(indicator, size, work)
-    if included >= 0 and not all_in and _flip_indicators(coef, indicator, prior, included, size, work, rng):
-        included = _sweep_included(indicator, size, work)
+    if included >= 0 and not all_in:
+        # For the elements still to come, sweeping in and sweeping out are the same step.
+        steps = flip_pairs(
+            _flip, _zero, coef, indicator, prior, partners, places, tableau, included, size, rng
+        )
+        if steps > included:
+            included = _sweep_included(indicator, size, work)
     if included < 0:
         return False
     draw_noise(tableau, included, size, rng)
@@ -87,44 +95,13 @@ def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
     return included
 
 
-@inner_step
-def _flip_indicators(
-    coef: np.ndarray,
-    indicator: np.ndarray,
-    prior: Slab,
-    included: int,
-    size: int,
-    work: Work,
-    rng: np.random.Generator,
-) -> bool:
-    """Offer each indicator a flip, and say if any took it. One that leaves is zeroed, in the gradient too."""
-    places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
-    diagonal, border = vectors[DIAGONAL], vectors[BORDER]
-    partners = work.partners[int(PAIRINGS * rng.random())]
-    steps = included
-    for a in range(size):
-        b = partners[a]
-        if b < a:
-            continue
-        first = _flip(coef, indicator, prior, places[a], diagonal[a], border[a])
-        second = later = Flip(0.0, 0.0, 0.0, 0.0)
-        if b > a:
-            entry = read_entry(tableau, a, b, steps)
-            new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
-            second = _flip(coef, indicator, prior, places[b], diagonal[b], border[b])
-            later = _flip(coef, indicator, prior, places[b], new_diagonal, new_border)
-        flips_a, flips_b = choose_flips(first, second, later, rng.random())
-        for turn in range(1 - flips_a, 1 + flips_b):
-            c = b if turn else a
-            flip = first if turn == 0 else later if flips_a else second
-            i, j = places[c, 0], places[c, 1]
-            # For the elements still to come, sweeping in and sweeping out are the same step.
-            read_row(tableau, c, steps, size)
-            subtract(tableau, steps, flip.weight, flip.shift, size)
-            add_row(vectors[GRADIENT], coef[i, j], tableau.precision[c], size)
-            coef[i, j], indicator[i, j] = 0.0, 1 - indicator[i, j]
-            steps += 1
-    return steps > included
+@inline_step
+def _zero(
+    coef: np.ndarray, place: np.ndarray, a: int, flip: Flip, tableau: Tableau, steps: int, size: int
+) -> None:
+    """A coefficient that leaves is zeroed, in the gradient too. One that enters is zero already."""
+    add_row(tableau.vectors[GRADIENT], coef[place[0], place[1]], tableau.precision[a], size)
+    coef[place[0], place[1]] = 0.0
 
 
 @inline_step

@@ -5,20 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Work
-from clusterbvar.kernels.gibbs.flips import Flip, choose_flips
+from clusterbvar.kernels.gibbs.flips import Flip, flip_pairs
 from clusterbvar.kernels.gibbs.tableau import (
     BORDER,
     DIAGONAL,
     GRADIENT,
     NOISE,
+    Tableau,
     add_row,
     draw_noise,
     inline_step,
     inner_step,
-    read_entry,
-    read_row,
     reset,
-    subtract,
     sweep_in,
 )
 
@@ -66,33 +64,20 @@ def draw_mixture(
     noise move along its column of the covariance.
     """
     places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
-    diagonal, border, noise = vectors[DIAGONAL], vectors[BORDER], vectors[NOISE]
     draw_noise(tableau, size, size, rng)
-    steps = size
+    flip_pairs(_flip, _move_noise, values, indicator, prior, partners, places, tableau, size, size, rng)
     for a in range(size):
-        b = partners[a]
-        if b < a:
-            continue
-        first = _flip(values, indicator, prior, places[a], diagonal[a], border[a])
-        second = later = Flip(0.0, 0.0, 0.0, 0.0)
-        if b > a:
-            entry = read_entry(tableau, a, b, steps)
-            new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
-            second = _flip(values, indicator, prior, places[b], diagonal[b], border[b])
-            later = _flip(values, indicator, prior, places[b], new_diagonal, new_border)
-        flips_a, flips_b = choose_flips(first, second, later, rng.random())
-        for turn in range(1 - flips_a, 1 + flips_b):
-            c = b if turn else a
-            flip = first if turn == 0 else later if flips_a else second
-            indicator[places[c, 0], places[c, 1]] ^= 1
-            variance = -diagonal[c]
-            stretch = (np.sqrt(1.0 + flip.weight * variance) - 1.0) * noise[c]
-            read_row(tableau, c, steps, size)  # minus the covariances with element c
-            subtract(tableau, steps, flip.weight, flip.shift, size)
-            add_row(noise, -stretch / variance, tableau.rows[steps], size)
-            steps += 1
-    for a in range(size):
-        values[places[a, 0], places[a, 1]] += border[a] + noise[a]
+        values[places[a, 0], places[a, 1]] += vectors[BORDER, a] + vectors[NOISE, a]
+
+
+@inline_step
+def _move_noise(
+    values: np.ndarray, place: np.ndarray, a: int, flip: Flip, tableau: Tableau, steps: int, size: int
+) -> None:
+    """Give the noise its covariance after the flip. The row just read is minus the covariances with a."""
+    noise, variance = tableau.vectors[NOISE], -tableau.vectors[DIAGONAL, a]
+    stretch = (np.sqrt(1.0 + flip.weight * variance) - 1.0) * noise[a]
+    add_row(noise, -stretch / variance, tableau.rows[steps], size)
 
 
 @inline_step

@@ -12,6 +12,8 @@ from clusterbvar.kernels.gibbs.equations import (
     start_sweep,
     update_score,
 )
+from clusterbvar.kernels.gibbs.escape import freed_likelihood, mirror_partners
+from clusterbvar.kernels.gibbs.flips import PAIRINGS, SPARE
 from clusterbvar.kernels.gibbs.selection import Slab, draw_block
 from clusterbvar.kernels.gibbs.steady_state import SteadyState, adjust_moments, draw_steady_state
 from clusterbvar.kernels.gibbs.tableau import inner_step
@@ -36,6 +38,8 @@ class Prior(NamedTuple):
     """Σ⁻¹ ~ Wishart(dof, scale⁻¹)."""
     scale: np.ndarray
     """(n, n)."""
+    escape_chance: float = 0.0
+    """The share of sweeps that draw one equation again, as in `escape`. It leaves the posterior as it is."""
 
 
 class State(NamedTuple):
@@ -80,6 +84,7 @@ def run(
     keep_loops_plain()
     coef, indicator, coef_precision, sigma, error_precision, level = state
     slab = Slab(prior.mean, coef_precision, prior.probability)
+    count, width = coef.shape
     for sweep in range(len(kept.coef) * thin):
         if level.size:
             adjust_moments(level, steady, moments)
@@ -88,15 +93,23 @@ def run(
         for block in range(len(work.bounds) - 1):
             members = work.members[work.bounds[block] : work.bounds[block + 1]]
             size = block_likelihood(members, error_precision, work)
-            if not draw_block(coef, indicator, slab, size, work, rng):
+            partners = work.partners[int(PAIRINGS * rng.random())]
+            if not draw_block(coef, indicator, slab, partners, size, work, rng):
+                return False
+            update_score(members, coef, moments, work)
+        if rng.random() < prior.escape_chance:
+            position = int(count * rng.random())
+            members, partners = work.members[position : position + 1], work.partners[SPARE]
+            mirror_partners(partners, int(width * rng.random()), width)
+            _posterior_scale(coef, moments, prior, work)
+            if not freed_likelihood(members[0], error_precision, work):
+                return False
+            if not draw_block(coef, indicator, slab, partners, width, work, rng):
                 return False
             update_score(members, coef, moments, work)
         _draw_shrinkage(coef, indicator, coef_precision, prior, rng)
 
-        residual_products(coef, moments, work.score, work.products)
-        for i in range(len(sigma)):
-            for j in range(i + 1):
-                work.products[i, j] += prior.scale[i, j]
+        _posterior_scale(coef, moments, prior, work)
         if not draw_wishart(work.products, prior.dof + moments.rows, error_precision, sigma, rng):
             return False
 
@@ -105,6 +118,16 @@ def run(
         if (sweep + 1) % thin == 0:
             _keep(state, kept, sweep // thin)
     return True
+
+
+@inner_step
+def _posterior_scale(coef: np.ndarray, moments: Moments, prior: Prior, work: Work) -> None:
+    """Write the residual cross-products plus the prior's scale to the lower triangle of `work.products`."""
+    keep_loops_plain()
+    residual_products(coef, moments, work.score, work.products)
+    for i in range(len(coef)):
+        for j in range(i + 1):
+            work.products[i, j] += prior.scale[i, j]
 
 
 @inner_step

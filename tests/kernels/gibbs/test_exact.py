@@ -12,7 +12,7 @@ from clusterbvar.kernels.gibbs.selection import FACTOR_SIZE
 from clusterbvar.models.ssvs import SSVS
 from clusterbvar.models.var import VAR
 from tests.helpers import var_frame
-from tests.proofs import largest, posterior_of, run_chain, z_against
+from tests.proofs import escapes_only, largest, posterior_of, run_chain, z_against
 
 DRAWS = 40_000
 # An indicator that never moves in so many draws has no error of its own.
@@ -70,6 +70,40 @@ def test_selection_with_correlated_errors(blocks):
     exact = [weights[(models == each).all(axis=(1, 2))].item() for each in top["top_indicator"]]
     np.testing.assert_allclose(top["top_probability"], exact, atol=0.01)
     np.testing.assert_allclose(top["top_probability"], np.sort(weights)[:-11:-1], atol=0.01)
+
+
+@pytest.mark.parametrize("escapes", [False, True])
+@pytest.mark.parametrize(("dof", "scale"), [(0, 0), (5, 4)])
+def test_selection_against_quadrature_over_the_covariance(dof, scale, escapes):
+    covariance = {"kind": "wishart", "dof": dof, "scale": scale} if dof else "jeffreys"
+    model = VAR(prior={"variance": 0.3, "intercept": 2, "mean": 0.4}, covariance=covariance, selection={})
+    frame = var_frame(30, 2)
+    frame["b"] += frame["a"]  # ties the errors together
+    posterior = posterior_of(model, frame)
+    if escapes:
+        escapes_only(posterior)
+
+    diagonal = np.linspace(0.25, 1.75, 16)
+    first, above, second = np.array(list(product(diagonal, np.linspace(-2.6, 0.4, 25), diagonal))).T
+    psi = np.array([[first, above], [0 * above, second]]).transpose(2, 0, 1)
+    precision = psi @ psi.mT
+    # Wishart's density times the Jacobian of Σ⁻¹ = ΨΨ'.
+    log_prior = (dof - 2) * np.log(first) + (dof - 1) * np.log(second) - scale * (psi**2).sum(axis=(1, 2)) / 2
+    models, _ = all_models(posterior.prior.probability)
+    fits = [
+        integrate_coefficients(
+            posterior.sample, precision, on * posterior.prior.mean, on / posterior.coef_precision
+        )
+        for on in models
+    ]
+    weights = softmax(log_prior + np.array([fit[0] for fit in fits]))
+
+    draws = run_chain(posterior, DRAWS)
+    coef = np.tensordot(weights, [fit[1] for fit in fits], 2)
+    assert largest(z_against(draws["indicator"], np.tensordot(weights.sum(axis=1), models, 1), FLOOR)) < 4.5
+    assert largest(z_against(draws["coef"].reshape(DRAWS, -1), coef)) < 4.5
+    drawn_precision = np.linalg.inv(draws["sigma"])
+    assert largest(z_against(drawn_precision, np.tensordot(weights.sum(axis=0), precision, 1))) < 4.5
 
 
 @pytest.mark.parametrize("lags", [4, FACTOR_SIZE // 4])

@@ -10,7 +10,7 @@ from clusterbvar.models import gibbs, steady_state
 from clusterbvar.models.ssvs import SSVS
 from clusterbvar.models.var import VAR
 from tests.helpers import var_frame
-from tests.proofs import geweke, largest, posterior_of
+from tests.proofs import escapes_only, geweke, largest, posterior_of
 
 FRAME = var_frame(9, 3) - 2
 BLOCKS = [[0, 2], [1]]
@@ -56,7 +56,7 @@ def moments(*parameters):
     return np.concatenate([values, np.abs(values)])
 
 
-def check_var(model, planted=lambda prior: prior):
+def check_var(model, planted=lambda prior: prior, escapes=False):
     posterior = posterior_of(model, FRAME)
     prior, family, sample, anchor = (
         posterior.prior,
@@ -65,6 +65,8 @@ def check_var(model, planted=lambda prior: prior):
         posterior.moments.anchor,
     )
     posterior.work, posterior.prior = workspace(*anchor.shape, BLOCKS), planted(prior)
+    if escapes:
+        escapes_only(posterior)
 
     def draw_prior(rng):
         precision = posterior.coef_precision.copy()
@@ -137,6 +139,11 @@ def check_ssvs(planted=lambda prior: prior):
 @pytest.mark.parametrize("name", VARS)
 def test_var_keeps_the_joint_distribution(name):
     assert largest(check_var(VARS[name])) < 4.5
+
+
+@pytest.mark.parametrize("name", ["selection", "steady state"])
+def test_the_escape_alone_keeps_the_joint_distribution(name):
+    assert largest(check_var(VARS[name], escapes=True)) < 4.5
 
 
 def test_ssvs_keeps_the_joint_distribution():
