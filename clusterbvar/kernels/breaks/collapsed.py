@@ -12,6 +12,9 @@ from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.lanes import LANES, add_scaled, load, store, zeros
 from clusterbvar.kernels.linalg import step
 
+# A pivot that is a smaller share of its diagonal element is rounding error, and so would the evidence be.
+LEAST_PIVOT = 1e-13
+
 
 class System(NamedTuple):
     """Room for a posterior N(mean, C) of up to K elements, with C = Σ_t scale_t rows_t rows_t'.
@@ -82,7 +85,7 @@ def _integrate(system: System, size: int) -> tuple[float, float]:
             weights[t] = -rows[t, j] * scale[t]
             pivot += weights[t] * rows[t, j]
             rows[t, j] = 0.0
-        if not 0.0 < pivot < np.inf:
+        if not LEAST_PIVOT * (rows[j, j] + prior[j]) < pivot < np.inf:
             return np.nan, np.nan
         rows[j, j], scale[j] = 1.0, 1.0 / pivot
         add_rows(system, np.int64(0), j, size, rows[j])

@@ -85,7 +85,7 @@ class BreaksPosterior(Posterior):
             **{name: np.tile(values, (most, 1, 1)) for name, values in regime.items()},
             **{f"pool_{name}": values for name, values in pool.items()},
             "path": np.arange(most),
-            "sweeps": np.zeros(1, dtype=np.int64),
+            "sweeps": np.array([self.family.effort.period - 1]),  # a poor start lasts for one sweep only
             "edges": np.array(starts + [rows] * (most + 1 - len(starts)), dtype=np.int64),
             "sums": np.zeros((most * (most + 1) // 2, 2, width)),
         }
