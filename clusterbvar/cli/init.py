@@ -18,7 +18,7 @@ def init(file: str | None, output: Path) -> None:
 
     from clusterbvar.cli.starter import bundled_job, starter_job
 
-    text = starter_job(file, output) if file else bundled_job(output)
+    text, notes = starter_job(file, output) if file else (bundled_job(output), [])
     try:
         with output.open("x", encoding="utf-8") as job:
             job.write(text)
@@ -28,4 +28,6 @@ def init(file: str | None, output: Path) -> None:
         raise InputError(
             f"{output} cannot be written: {error.strerror}. Name another file with -o."
         ) from None
+    for note in notes:
+        click.echo(f"Note: {note}", err=True)
     click.echo(f"Wrote {output}. Edit it as you like, then: clusterbvar run {shlex.quote(str(output))}")

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -24,28 +25,38 @@ def bundled_job(output: Path) -> str:
     return _template("quickstart").replace('"quickstart.zarr"', _quoted(f"{output.stem}.zarr"))
 
 
-def starter_job(file: str, output: Path) -> str:
-    """A job that runs as it is: a few usable series of `file`, with lags and origins to suit its length."""
+def starter_job(file: str, output: Path) -> tuple[str, list[str]]:
+    """A job that runs as it is, and notes on what was chosen for the user.
+
+    It has a few usable series of `file`, with lags and origins to suit its length.
+    """
     keys = {"path": file}
     try:
         assembly = Assembly(Data(**keys))
     except InputError as error:
-        cure = "A key goes under [data]: start from `clusterbvar init` without a file."
-        raise InputError(f"{error} {cure}" if " = " in str(error) else str(error)) from None
+        raise InputError(f"{error}{_by_way_of_a_copy(file, str(error))}") from None
+    notes = []
     if assembly.frequency == "daily":
         keys |= {"frequency": "monthly", "aggregate": "mean"}
+        notes.append("The job takes monthly means of the daily values.")
     if all(built.table.fred_codes for built in assembly.series.values()):
         keys["transform"] = "fred"
+        notes.append("The job transforms each series by its FRED code.")
     names = _usable_series(Assembly(Data(**keys)))
     dates = load_panel(Data(**keys), modelled=names or None).frame.index
     if not names or len(dates) < LEAST_ROWS:
         raise InputError(
             f"{file} has too few rows, or no series that varies. Give {LEAST_ROWS} dates or more."
         )
+    if len(names) < len(assembly.series):
+        notes.append(
+            f"The job takes {len(names)} of the {len(assembly.series)} series: the first that are long, "
+            "have no holes and do not follow from the others. Choose yours under [data.series]."
+        )
     lags = int(np.clip(len(dates) // 30, 1, 4))
     if not is_url(file) and not Path(file).is_absolute():
         keys["path"] = os.path.relpath(file, output.parent)
-    return Template(_template("own_data")).substitute(
+    text = Template(_template("own_data")).substitute(
         store=_quoted(f"{output.stem}.zarr"),
         data="\n".join(f"{key} = {_quoted(value)}" for key, value in keys.items()),
         start=dates[0],
@@ -56,21 +67,44 @@ def starter_job(file: str, output: Path) -> str:
         lags=lags,
         training=min(48, len(dates) // 2),
     )
+    return text, notes
+
+
+def _by_way_of_a_copy(file: str, message: str) -> str:
+    """There is no job yet to hold a key that `message` asks for, but `clusterbvar data` takes it."""
+    asked = [key for key in re.findall(r"\b(\w+) = ", message) if key in Data.model_fields]
+    if not asked:
+        return ""
+    source = "URL" if is_url(file) else shlex.quote(file)  # a URL may hold a password
+    return (
+        f" To start a job, make a plain copy with `clusterbvar data {source} "
+        f"--{asked[0].replace('_', '-')} VALUE --format csv > plain.csv`, then `clusterbvar init plain.csv`."
+    )
 
 
 def _usable_series(assembly: Assembly) -> list[str]:
-    """The first few that are long, have no holes, and are no combination of the others or of a trend."""
+    """The first few that are long, have no holes, and are no combination of the others, lags or a trend."""
     spans = {name: built.values.loc[built.first : built.last] for name, built in assembly.series.items()}
     whole = {name: values for name, values in spans.items() if np.isfinite(values).all()}
     longest = max(map(len, whole.values()), default=0)
     chosen: list[str] = []
     for name in (name for name, values in whole.items() if len(values) >= max(2, 0.8 * longest)):
         changes = pd.DataFrame({each: whole[each] for each in (*chosen, name)}).dropna().diff().dropna()
-        if (changes.std() > 0).all() and np.linalg.eigvalsh(changes.corr())[0] > 1e-4:
+        if (changes.std() > 0).all() and _independent(changes, 1e-4) and not _tied_by_a_lag(changes):
             chosen.append(name)
         if len(chosen) == MOST_SERIES:
             break
     return chosen
+
+
+def _independent(columns: pd.DataFrame, tolerance: float) -> bool:
+    return bool(np.linalg.eigvalsh(columns.corr().fillna(0))[0] > tolerance)
+
+
+def _tied_by_a_lag(changes: pd.DataFrame) -> bool:
+    """As a series and its own difference are. The tolerance allows for single precision."""
+    both = pd.concat([changes, changes.shift()], axis=1).dropna()
+    return len(both) > both.shape[1] and not _independent(both, 1e-7)
 
 
 def _template(name: str) -> str:
