@@ -8,6 +8,11 @@ from typing import Any, get_type_hints
 from clusterbvar.errors import InputError
 
 _ALWAYS_FILTERS = ("origin", "replication")
+_EXAMPLES = {
+    "event": "--event 'inflation > 3'",
+    "path": "--set 'path=interest=0.5,0.5,1'",
+    "other": "--set other=MODEL",
+}
 
 
 def option_names(function: Callable[..., Any]) -> list[str]:
@@ -23,9 +28,10 @@ def checked_options(function: Callable[..., Any], given: Mapping[str, Any]) -> d
         if given.get(name) is not None:
             options[name] = _convert(name, given[name], get_type_hints(function, include_extras=True)[name])
         elif inspect.signature(function).parameters[name].default is inspect.Parameter.empty:
+            example = _EXAMPLES.get(name, f"--set {name}=VALUE")
             raise InputError(
                 f"'{function.__name__}' needs the option {name}. "
-                f"Give it as --set {name}=VALUE, or in Python as {name}=VALUE."
+                f"Give it as in {example}, or in Python as the keyword {name}."
             )
     return options
 

@@ -24,6 +24,7 @@ class Breach(NamedTuple):
     value: float
     labels: dict[str, str]
     stable: bool
+    chains: int | None
 
 
 class Check(NamedTuple):
@@ -35,8 +36,9 @@ class Check(NamedTuple):
 
 
 def _disagree(worst: Breach, where: str) -> str:
+    parts = "the two halves of the chain" if worst.chains == 1 else "the chains"
     return (
-        f"the chains disagree {where} (R-hat up to {worst.value:.2f}, for {worst.labels['parameter']}), so "
+        f"{parts} disagree {where} (R-hat up to {worst.value:.2f}, for {worst.labels['parameter']}), so "
         "those results are unreliable. Raise burn and draws under [sampler]."
     )
 
@@ -151,4 +153,5 @@ def _breach(query: Query, model: str, check: Check) -> tuple[Breach | None, int]
         return None, finished
     worst = values[np.unravel_index(np.nanargmax(check.sign * values.values), values.shape)]
     labels = {str(axis): str(label.values) for axis, label in worst.coords.items()}
-    return Breach(model, fits, float(worst), labels, bool(settings.get("stable"))), finished
+    chains = settings.get("sampler", {}).get("chains")
+    return Breach(model, fits, float(worst), labels, bool(settings.get("stable")), chains), finished

@@ -1,6 +1,7 @@
 """``clusterbvar show``."""
 
 import gc
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -79,6 +80,9 @@ def show(
 
     Repeat a filter to allow several values.
     """
+    if store in TABLES and table not in TABLES:
+        raise click.UsageError(f"The store comes first: clusterbvar show {shlex.quote(table)} {store}")
+
     from clusterbvar.analysis.results import Results
     from clusterbvar.analysis.text import printable
     from clusterbvar.store import Store

@@ -18,6 +18,11 @@ def test_short_chains_are_summed_up_over_origins_and_grids():
     assert "Raise draws" in few
 
 
+def test_a_single_chain_is_not_said_to_disagree_with_others():
+    results = run({"var": {"kind": "var"}}, sampler={"draws": 8, "burn": 0, "chains": 1})
+    assert results.warnings[0].startswith("var: the two halves of the chain disagree")
+
+
 def test_explosive_draws():
     growing = FRAME[["a"]].assign(a=FRAME["a"] + 1.1 ** np.arange(60))
     [warning] = run({"var": {"kind": "var"}}, growing, sampler={"draws": 500}).warnings

@@ -92,3 +92,9 @@ def test_a_closed_pipe_is_no_error_and_a_table_needs_no_heavy_library(store):
     assert all(line.startswith("import time:") for line in lines)
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert not imported & {"matplotlib", "arch", "numba", "dask.array", "clusterbvar.models"}
+
+
+def test_slips_are_answered_with_what_to_type(store):
+    swapped = show("scores", store)
+    assert swapped.exit_code == 2 and f"clusterbvar show {store} scores" in swapped.stderr
+    assert "--event 'inflation > 3'" in show(store, "event").stderr
