@@ -43,11 +43,14 @@ def fit(
     seed, forecast, sampler
         As in a job file. A job with the same names and settings gives the same numbers.
     """
+    from clusterbvar.models.base import Model
     from clusterbvar.sweep.driver import sweep
     from clusterbvar.sweep.job import Job
     from clusterbvar.sweep.study import Study
 
-    models = model if isinstance(model, Mapping) else {getattr(model, "kind", "model"): model}
+    if not isinstance(model, Model | Mapping):
+        raise InputError('Give a model, such as cb.VAR(lags=2), or a dict of them: {"mine": cb.VAR(), ...}.')
+    models = model if isinstance(model, Mapping) else {model.kind: model}
     job = Job.parse({"seed": seed, "models": models, "forecast": forecast or {}, "sampler": sampler or {}})
     study = Study.from_job(job.redirected(None, data)) if _is_path(data) else Study.from_job(job, data)
     store = sweep(study, Files(None))

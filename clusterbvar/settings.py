@@ -1,5 +1,6 @@
 """The base of every table of settings, in job files and cluster profiles."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -94,7 +95,8 @@ def _keys(location: tuple[int | str, ...], given: Any, missing: bool) -> list[st
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     """Read a TOML file; `what` names it in errors."""
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        return tomllib.loads(text)
     except FileNotFoundError:
         raise InputError(f"The {what} {path} does not exist. Check the path.") from None
     except OSError as error:
@@ -102,4 +104,15 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The {what} {path} is not valid TOML: {error}.") from None
+        raise InputError(f"The {what} {path} is not valid TOML: {error}.{_toml_cure(text, error)}") from None
+
+
+def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The line itself is not shown: it might hold a password."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if "\\" in line:
+        return " Write a path with / or in 'single quotes'."
+    if "overwrite" in str(error) or "twice" in str(error):
+        return " Give each key and table once."
+    return ' Put text, dates such as "1992Q4", and names with spaces or accents in double quotes.'

@@ -41,3 +41,9 @@ def test_a_password_in_the_data_url_does_not_reach_the_store(client, tmp_path):
 
 def test_every_public_name_exists():
     assert all(getattr(cb, name).__name__ == name for name in cb.__all__)
+
+
+@pytest.mark.parametrize("model", [cb.OLS, [cb.OLS()], "ols"])
+def test_fit_says_what_a_model_is(model):
+    with pytest.raises(cb.InputError, match=r"cb\.VAR\(lags=2\)"):
+        cb.fit(var_frame(), model)

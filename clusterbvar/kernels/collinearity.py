@@ -18,7 +18,7 @@ def usable_columns(x: np.ndarray, terms: int) -> np.ndarray:
 
 def first_dependence(columns: np.ndarray) -> list[int]:
     """The first column that earlier ones explain, after the ones that explain it; empty if there is none."""
-    triangle = np.linalg.qr(columns, mode="r")
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))
     size = np.linalg.norm(columns, axis=0)
     spread = np.linalg.norm(columns - columns.mean(axis=0), axis=0)
     floor = COLLINEAR * spread + 1e-13 * size

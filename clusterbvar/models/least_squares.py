@@ -35,7 +35,7 @@ def least_squares(x: np.ndarray, y: np.ndarray, terms: int) -> LeastSquares:
     """Regress y (T, n) on x (T, k), whose first `terms` columns may be zero or repeat one another."""
     estimated = usable_columns(x, terms)
     k = int(estimated.sum())
-    triangle = np.linalg.qr(np.hstack([x[:, estimated], y]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.hstack([x[:, estimated], y]), mode="r"))
     inverse = np.linalg.inv(triangle[:k, :k])
     coef, variance = np.zeros((y.shape[1], x.shape[1])), np.ones(x.shape[1])
     coef[:, estimated] = (inverse @ triangle[:k, k:]).T

@@ -52,7 +52,7 @@ def group_name(model: str) -> str:
 def read_record(files: Files) -> dict[str, Any] | None:
     """The root's attributes; None if nothing is there yet. Anything else at that place is refused."""
     if files.folder and files.folder.is_file():
-        raise InputError(f"{files.url} is a file, not a store. Give the store's folder, or a new name.")
+        raise InputError(f"{files.url} is a file, not a store. A store is a folder, such as us.zarr.")
     try:
         record = Ledger(files).read_json(JOB) or _root_attributes(files)
         strangers = [] if record else [name for name in files.names("") if name != ROOT]

@@ -38,6 +38,8 @@ def with_hole():
         (JOB.replace("data.csv", "absent.csv"), None, "absent.csv"),
         (JOB + "lagz = 2\n", None, "Did you mean 'lags'"),
         (JOB + "lags = \n", None, "not valid TOML"),
+        (JOB + "[forecast]\nfirst_origin = 2005Q1\n", None, "in double quotes"),
+        (JOB.replace("data.csv", r"C:\Users\me.csv"), None, "single quotes"),
         (JOB.replace('["a"]', '["aa"]'), None, "unknown series 'aa'"),
         (JOB, var_frame().drop(var_frame().index[21]), "1995Q2"),
         (JOB, with_hole(), "1995Q2"),
