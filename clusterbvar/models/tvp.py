@@ -1,6 +1,5 @@
 """A VAR whose coefficients follow random walks, with or without variable selection."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -20,16 +19,17 @@ from clusterbvar.models.priors import (
 )
 from clusterbvar.models.regression import Design, Sample
 from clusterbvar.models.sampled.base import Family, Posterior, SampledModel, Scenarios
+from clusterbvar.models.tvp_flips import flips_per_sweep, plan_flips
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.tvp.sweeps import Flips, Record
+    from clusterbvar.kernels.tvp.sweeps import Record
 
 BY_DATE = ("date", *gibbs.BY_REGRESSOR)
-# Under selection, a sweep proposes one flip for so many free indicators,
-INDICATORS_PER_FLIP = 4
-# and once in so many sweeps Q and Σ follow a Hamiltonian trajectory of about so many steps.
-PERIOD, LEAPS = 40, 60
+# Under selection, once in so many sweeps Q and Σ follow a Hamiltonian trajectory of about so many steps.
+PERIOD, LEAPS = 8, 30
+# Without it, a call of the kernel runs at most so many sweeps.
+BLOCK = 40
 
 
 class CentredMinnesota(Minnesota):
@@ -167,7 +167,7 @@ class TVPFamily(Family):
     def sweep_seconds(self, rows: int) -> float:
         count, size = len(self.variables), self.probability.sum()
         filter_seconds = 1e-9 * rows * (50 * count + 0.12 * count * size**2)
-        filters = 2 + math.ceil(self.free.sum() / INDICATORS_PER_FLIP) + 3 * LEAPS / PERIOD * self.free.any()
+        filters = 2 + 0.7 * flips_per_sweep(self.free) + 3 * LEAPS / PERIOD * self.free.any()
         return float(filters * filter_seconds + 1e-9 * size**3)
 
 
@@ -197,32 +197,8 @@ class TVPPosterior(Posterior):
             initial_variance=(model.initial_factor * variance / self.coef_unit**2).ravel(),
         )
         self.next_z = (np.append(sample.future_terms[0], sample.recent[::-1]) * z_unit).ravel()
-        self.flips = self._flips()
-
-    def _flips(self) -> "Flips":
-        """Which flips to propose how often. This sets how fast chains mix, never what they converge to."""
-        from clusterbvar.kernels.tvp.sweeps import Flips
-
-        z, free = self.regression.z, self.family.free
-        typical, squares = z.mean(axis=0), np.mean(z**2, axis=0)
-        # A strong coefficient is one whose drift rivals the errors. Its flips are seldom accepted, least of
-        # all a term's, and often need another coefficient to stand in for it.
-        relative = squares.reshape(free.shape) * (self.error_unit**2 / self.variances)[:, None]
-        strength = np.sqrt(np.minimum(relative, 1.0)) * free
-        weight = (0.3 + strength) * free
-        weight[:, : self.sample.terms] *= 3
-        leader = np.cumsum(weight)
-        chance = np.where(free, self.family.probability, 0.5).ravel()
-        return Flips(
-            per_sweep=math.ceil(free.sum() / INDICATORS_PER_FLIP),
-            log_odds=np.log(chance / (1 - chance)),
-            leader=leader / (leader[-1] or 1.0),
-            followed=0.4 * np.sqrt(strength).ravel(),
-            follower=(0.8 * strength / np.maximum(1.0, strength.sum(axis=1, keepdims=True))).ravel(),
-            typical=typical,
-            hand_over=float(0.9 * np.sum(typical**2) / np.sum(squares)),
-            calm=0.8 * strength.ravel(),
-        )
+        in_errors = self.error_unit**2 / self.variances
+        self.flips = plan_flips(self.regression.z, in_errors, family.probability, sample.terms)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
         indicator = gibbs.start_indicators(self.family.probability, chain, rng).ravel().astype(float)
@@ -272,10 +248,11 @@ class TVPPosterior(Posterior):
         """Run `most` sweeps, or as many as are left before the next trajectory."""
         from clusterbvar.kernels.tvp.sweeps import Chain, Record, run_sweeps
 
-        since = int(state["sweeps"]) % PERIOD
+        period = PERIOD if self.flips.per_sweep else BLOCK
+        since = int(state["sweeps"]) % period
         if since == 0 and self.flips.per_sweep:
             self.leap(state, rng)
-        count, (equations, _), size = min(most, PERIOD - since), self.coef_unit.shape, self.coef_unit.size
+        count, (equations, _), size = min(most, period - since), self.coef_unit.shape, self.coef_unit.size
         record = Record(
             indicator=np.empty((count, size)),
             sigma=np.empty((count, equations, equations)),

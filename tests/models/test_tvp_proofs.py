@@ -49,16 +49,18 @@ def enumerate_models(sample, count):
     return (weights / np.sum(weights, axis=0)).T @ models
 
 
-def test_inclusion_probabilities_match_enumeration():
-    posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
+# Away from zero the regressors are alike, so that most proposals hand drift over.
+@pytest.mark.parametrize("level", [0, [3, -3]], ids=["centred", "levels"])
+def test_inclusion_probabilities_match_enumeration(level):
+    posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2) + level)
     exact = enumerate_models(posterior.sample, 10_000)
-    drawn = proofs.run_chain(posterior, 60_000)["indicator"].reshape(-1, 6)
+    drawn = proofs.run_chain(posterior, 30_000)["indicator"].reshape(-1, 6)
     assert proofs.largest(proofs.z_between(drawn, exact)) < 4.5
     assert np.abs(drawn.mean(axis=0) - exact.mean(axis=0)).max() < 0.02
     assert np.abs(exact.mean(axis=0) - PROBABILITY).max() > 0.2
 
 
-def geweke(planted_dof=0.0, chains=500):
+def geweke(planted_dof=0.0, chains=1500):
     frozen = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
     family, sample = frozen.family, frozen.sample
     z = np.stack([np.kron(np.eye(2), row) for row in sample.x])

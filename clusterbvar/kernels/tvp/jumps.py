@@ -59,6 +59,25 @@ def _calm_range(dof: float, dates: int) -> float:
     return np.log(1 + 1.5 * dates / dof)
 
 
+@inner
+def _precision_along(drift: np.ndarray, unit: np.ndarray, spare_dof: float) -> tuple[float, float]:
+    """u'Q⁻¹u for a unit vector u, NaN on failure, and the degrees of freedom of its chi-squared prior."""
+    members, size = np.empty(len(drift), np.int64), 0
+    for j in range(len(drift)):
+        if drift[j, j] != 0:
+            members[size] = j
+            size += 1
+    factor, column = np.zeros((size, size)), np.zeros(size)
+    for i in range(size):
+        column[i] = unit[members[i]]
+        for j in range(i + 1):
+            factor[i, j] = drift[members[i], members[j]]
+    if not cholesky(factor, size):
+        return np.nan, np.nan
+    solve_lower(factor, column, size)
+    return _dot(column, column), spare_dof + size
+
+
 @kernel
 def log_proposal_over_prior(
     drift: np.ndarray, member: int, spare_dof: float, calm: float, dates: int
@@ -66,15 +85,10 @@ def log_proposal_over_prior(
     """How much more often `add_coefficient` gives the present row `member` than the prior does."""
     if calm == 0:
         return 0.0
-    factor, column, dof = drift.copy(), np.zeros(len(drift)), spare_dof + len(drift)
-    for j in range(len(drift)):
-        if drift[j, j] == 0:
-            factor[j, j], dof = 1.0, dof - 1
-    if not cholesky(factor, len(drift)):
-        return np.nan
-    column[member] = 1.0
-    solve_lower(factor, column, len(drift))
-    precision, width = _dot(column, column), _calm_range(dof, dates)
+    unit = np.zeros(len(drift))
+    unit[member] = 1.0
+    precision, dof = _precision_along(drift, unit, spare_dof)
+    width = _calm_range(dof, dates)
     if not 0 <= np.log(precision / dof) <= width:
         return np.log(1 - calm)
     # The prior density of the log of a chi-squared precision.
@@ -92,6 +106,15 @@ def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarr
     for i in range(len(drift)):
         for j in range(len(drift)):
             drift[i, j] += left[i] * image[j] + image[i] * left[j]
+
+
+@inner
+def _reflect(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """Transform Q by the reflection that swaps two unit vectors. `old` is overwritten."""
+    for j in range(len(old)):
+        old[j] -= new[j]
+    if _dot(old, old) > 0:
+        _transform(drift, -2 / _dot(old, old), old, old)
 
 
 @inner
@@ -156,9 +179,24 @@ def hand_over(
     new, new_length = _directions(typical, proposal, equations)
     if old_length[equation] == 0 or new_length[equation] == 0:
         return 0.0
-    mirror = old[equation]
-    for j in range(len(mirror)):
-        mirror[j] -= new[equation, j]
-    if _dot(mirror, mirror) > 0:
-        _transform(drift, -2 / _dot(mirror, mirror), mirror, mirror)
+    _reflect(drift, old[equation], new[equation])
     return _stretch(drift, new, equation, old_length[equation] / new_length[equation], spare_dof)
+
+
+@kernel
+def hand_to_twin(
+    drift: np.ndarray, indicator: np.ndarray, proposal: np.ndarray, loading: np.ndarray, spare_dof: float
+) -> float:
+    """As `hand_over`, but keep the drift of `loading`' θ, and touch no coefficient whose loading is zero.
+
+    If the regressors are in proportion to their loadings, ZQZ' stays the same at every date. Both the
+    present and the proposed set must hold a coefficient with a loading.
+    """
+    rows = np.int64(1)  # a literal would compile `_directions` a second time
+    old, old_length = _directions(loading, indicator, rows)
+    new, new_length = _directions(loading, proposal, rows)
+    _reflect(drift, old[0], new[0])
+    factor = old_length[0] / new_length[0]
+    precision, dof = _precision_along(drift, new[0], spare_dof)
+    _transform(drift, factor - 1, new[0], new[0])
+    return -dof * np.log(factor) - 0.5 * (1 / factor**2 - 1) * precision

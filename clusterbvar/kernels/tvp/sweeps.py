@@ -9,11 +9,14 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import step
-from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, log_proposal_over_prior
+from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, hand_to_twin, log_proposal_over_prior
 from clusterbvar.kernels.tvp.kalman import Regression, System, included_system, kalman_filter
 from clusterbvar.kernels.tvp.padded import cross_products, inner, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.variates import draw_wishart
+
+SWAPS = 0.4
+"""The share of trades with a twin in which the twin flips too."""
 
 
 class Flips(NamedTuple):
@@ -30,10 +33,16 @@ class Flips(NamedTuple):
     """(K,): the chance to follow when asked."""
     typical: np.ndarray
     """(K,): the row of Z at which `hand_over` keeps the drift of the fitted values."""
-    hand_over: float
-    """The share of proposals that use it."""
+    hand_over: np.ndarray
+    """(K,): the share of a leader's proposals that use it."""
     calm: np.ndarray
     """(K,): in the other proposals, the chance that a coefficient comes in with little drift."""
+    twin: np.ndarray
+    """(K,): the coefficient that can best stand in for each, such as another lag of the same series."""
+    paired: np.ndarray
+    """(K,): the chance that a leader does none of the above, and trades its drift with its twin."""
+    loading: np.ndarray
+    """(K, K): by leader, the signed sizes of its own regressor and its twin's; zero elsewhere."""
 
 
 class Chain(NamedTuple):
@@ -82,17 +91,25 @@ def _propose(
     leader, chance = 0, rng.random()
     while flips.leader[leader] <= chance:
         leader += 1
-    equation, followed = leader // regressors, rng.random() < flips.followed[leader]
-    handed = rng.random() < flips.hand_over
+    equation, twin = leader // regressors, flips.twin[leader]
+    paired = rng.random() < flips.paired[leader]
+    swapped = paired and rng.random() < SWAPS
+    followed = not paired and rng.random() < flips.followed[leader]
+    handed = paired or rng.random() < flips.hand_over[leader]
+    # One of a pair must be in both before and after, which rules out a proposal and its reverse alike.
+    if paired and indicator[twin] + swapped * indicator[leader] != 1:
+        return -np.inf, proposal, drift
 
     for j in range(equation * regressors, (equation + 1) * regressors):
-        if j == leader or (followed and rng.random() < flips.follower[j]):
+        if j == leader or (swapped and j == twin) or (followed and rng.random() < flips.follower[j]):
             proposal[j] = 1 - indicator[j]
             if proposal[j]:
                 calm = 0.0 if handed else flips.calm[j]
                 add_coefficient(drift, j, spare_dof, calm, dates, rng)
                 log_ratio += flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, calm, dates)
-    if handed:
+    if paired:
+        log_ratio += hand_to_twin(drift, indicator, proposal, flips.loading[leader], spare_dof)
+    elif handed:
         log_ratio += hand_over(drift, indicator, proposal, equation, equations, flips.typical, spare_dof)
     # Backwards, to undo what the reverse proposal would add.
     for j in range(len(indicator) - 1, -1, -1):
@@ -183,6 +200,8 @@ def run_sweeps(
 
         for _ in range(flips.per_sweep):
             log_ratio, proposal, moved = _propose(flips, chain, spare_dof, rng)
+            if log_ratio == -np.inf:
+                continue
             new_system = included_system(proposal, moved, equations)
             new_likelihood, new_gains = kalman_filter(regression, new_system, sigma)
             if np.log(rng.random()) < log_ratio + new_likelihood - log_likelihood:
