@@ -6,6 +6,7 @@ the excluded coefficients: those are integrated out, and any m others are IW(ξ 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -192,7 +193,7 @@ def hand_to_twin(
     If the regressors are in proportion to their loadings, ZQZ' stays the same at every date. Both the
     present and the proposed set must hold a coefficient with a loading.
     """
-    rows = np.int64(1)  # a literal would compile `_directions` a second time
+    rows: Any = np.int64(1)  # a literal would compile `_directions` a second time
     old, old_length = _directions(loading, indicator, rows)
     new, new_length = _directions(loading, proposal, rows)
     _reflect(drift, old[0], new[0])
