@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -17,6 +18,8 @@ from clusterbvar.store.files import Files, unseal
 from clusterbvar.store.ledger import JOB, ROOT, Ledger, Page, step_prefix
 
 FORMAT_VERSION = 1
+# Reading the ledger needs Zarr's threads, so whoever waits for it must not hold one of them.
+_LEDGER_READER = ThreadPoolExecutor(1, "clusterbvar-ledger")
 
 
 class Progress(NamedTuple):
@@ -175,14 +178,17 @@ class _Checked(WrapperStore[Any]):
         self._ledger = Ledger(files)
         self._vouched: set[str] | None = None
 
+    def _is_vouched(self, key: str) -> bool:
+        if self._vouched is None:
+            self._vouched = self._ledger.vouched_files()
+        return key in self._vouched
+
     async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Buffer | None:
         found = await self._store.get(key, prototype, byte_range)
         if byte_range is not None or not re.search(r"/c(\.\d+)*$", key):
             return found
         if found is None:
-            if self._vouched is None:
-                self._vouched = await asyncio.to_thread(self._ledger.vouched_files)
-            if key not in self._vouched:
+            if not await asyncio.wrap_future(_LEDGER_READER.submit(self._is_vouched, key)):
                 return None
             found = await self._store.get(key, prototype)  # a run may have written it meanwhile
         if found is None or unseal(found.to_bytes()) is None:

@@ -109,3 +109,8 @@ def test_an_exploding_sample_is_reported_and_never_fitted(tmp_path):
     failures = results.store.failures()
     assert [failure.replication for failure in failures] == list(np.flatnonzero(exploded) + 1)
     assert "exploded" in failures[0].cause
+
+
+def test_a_store_with_many_unwritten_chunks_can_be_read(tmp_path):
+    run_here(tmp_path, None, {"ols": MODELS["ols"]}, simulate=PROCESS | {"replications": 800}, replication=1)
+    assert "799 of 800 fits are not done" in cb.open(tmp_path).warnings[0]
