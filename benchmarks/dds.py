@@ -2,7 +2,7 @@
 
 Our times are CPU seconds on one core, scoring included. The baselines only filter; their time depends on
 nothing but a model's dimension, so it is taken once for each and multiplied by the number of such models.
-The last table is wall time on workers that have already started and compiled.
+The last table is wall time on workers that have already started and compiled, the best of three.
 """
 
 import os
@@ -137,7 +137,7 @@ def wall_seconds(frame: pd.DataFrame, workers: int) -> tuple[float, float]:
 
     with tempfile.TemporaryDirectory() as folder, connect(workers=workers) as client:
         run(max_dimension=3, kappa=[0.9, 0.95, 0.99, 1])  # enough tasks for each worker to load the kernels
-        return seconds(run, clock=time.perf_counter), max(client.run(product_seconds).values()) / workers
+        return seconds(run, 3, time.perf_counter), max(client.run(product_seconds).values()) / workers
 
 
 @click.command(help=__doc__)
