@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from clusterbvar.analysis.query import Query
+from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, LARGEST_RHAT
 
-LARGEST_RHAT = 1.05
-FEWEST_EFFECTIVE_DRAWS = 100
 LARGEST_EXPLOSIVE_SHARE = 0.25
 LARGEST_PROBABILITY_AT_LIMIT = 0.05
 LARGEST_PRIOR_SHARE = 0.25
@@ -39,14 +38,15 @@ def _disagree(worst: Breach, where: str) -> str:
     parts = "the two halves of the chain" if worst.chains == 1 else "the chains"
     return (
         f"{parts} disagree {where} (R-hat up to {worst.value:.2f}, for {worst.labels['parameter']}), so "
-        "those results are unreliable. Raise burn and draws under [sampler]."
+        "those results are unreliable. Raise burn and draws, or max_thin, under [sampler]."
     )
 
 
 def _few_draws(worst: Breach, where: str) -> str:
     return (
         f"there are few effective draws {where} (as few as {worst.value:.0f}, for "
-        f"{worst.labels['parameter']}), so those results are noisy. Raise draws under [sampler]."
+        f"{worst.labels['parameter']}), so those results are noisy. "
+        "Raise draws, or max_thin, under [sampler]."
     )
 
 

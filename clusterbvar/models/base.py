@@ -67,6 +67,7 @@ class Sampler(Settings):
     draws: Annotated[int, Field(ge=4)] = 5000
     burn: NonNegativeInt = 1000
     thin: PositiveInt = 1
+    max_thin: PositiveInt | None = None
     chains: PositiveInt = 4
     keep: Literal["last", "all", "none"] = "last"
     keep_draws: PositiveInt | None = None

@@ -111,5 +111,6 @@ class SampledModel(RegressionModel):
 
     def estimator(self, problem: Problem) -> Estimator:
         from clusterbvar.models.sampled.estimator import SampledEstimator
+        from clusterbvar.models.sampled.lengthening import LengtheningEstimator
 
-        return SampledEstimator(self, problem)
+        return (LengtheningEstimator if problem.sampler.max_thin else SampledEstimator)(self, problem)

@@ -56,6 +56,13 @@ class Chain:
             self.drawn += count
             self.sweeps += count * sampler.thin
 
+    def halve(self) -> None:
+        """Keep every second draw, the last among them, to make room for as many more."""
+        kept = slice((self.drawn + 1) % 2, self.drawn, 2)
+        self.drawn = (self.drawn + 1) // 2
+        for values in self.draws.arrays.values():
+            values[self.row, : self.drawn] = values[self.row, kept]
+
     def save(self) -> Arrays:
         position = {"sweeps": self.sweeps, "drawn": self.drawn, "generator": self.rng.bit_generator.state}
         draws = {name: values[self.row, : self.drawn] for name, values in self.draws.arrays.items()}

@@ -95,7 +95,7 @@ class SampledEstimator(Estimator):
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         try:
-            if len(step) == 4:
+            if len(step) > 1:
                 return self._run_segment(origin, step, inputs)
             if step or not self.design.direct:
                 return self._fit(origin, step[0] if step else 1, inputs)
@@ -119,8 +119,18 @@ class SampledEstimator(Estimator):
             posterior = posterior.second_stage(unnest("handover", first_stage))
             if not states:
                 draws, states = self._sample(posterior, origin, horizon, 1)
+        return self._results(posterior, draws, states, first_stage, origin, horizon)
 
-        results = self._summarise(posterior, draws, states, first_stage)
+    def _results(
+        self,
+        posterior: Posterior,
+        draws: Arrays,
+        states: list[Arrays],
+        first: Arrays,
+        origin: int,
+        horizon: int,
+    ) -> Arrays:
+        results = self._summarise(posterior, draws, states, first)
         results |= self._forecast(posterior, draws, origin, horizon)
         if self.keeps_draws(origin):
             total = self.problem.sampler.draws
