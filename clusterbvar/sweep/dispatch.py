@@ -12,6 +12,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from clusterbvar import __version__
 from clusterbvar.errors import RunError
 from clusterbvar.sweep.tasks import Compute, Outcome, Task
+from clusterbvar.sweep.tidying import TASK_GROUP, TASKS_BETWEEN_TIDYING, tidy_scheduler
 from clusterbvar.sweep.worker import logger, perform
 
 TASKS_PER_THREAD = 4
@@ -36,7 +37,7 @@ class Dispatcher:
         # given up on twice is a suspect, and gets a last try alone.
         self.suspects: deque[Task] = deque()
         self.on_trial: Task | None = None
-        self.convictions_in_a_row = 0
+        self.convictions_in_a_row = self.submitted = 0
         self.window, self.surveyed = TASKS_PER_THREAD, -SURVEY_SECONDS
         self.vetted: set[str] = set()
         self.last_staffed, self.told = time.monotonic(), False
@@ -113,9 +114,12 @@ class Dispatcher:
 
     def _submit(self, task: Task) -> None:
         # Wrapped, or Dask would search the order's tuples for keys of its own.
-        future = self.client.submit(_Call(*self.address, task.order), key=f"clusterbvar-{uuid.uuid4().hex}")
+        future = self.client.submit(_Call(*self.address, task.order), key=f"{TASK_GROUP}-{uuid.uuid4().hex}")
         self.running[future] = task
         future.add_done_callback(self.returned.put)
+        self.submitted += 1
+        if self.submitted % TASKS_BETWEEN_TIDYING == 0:
+            tidy_scheduler(self.client)
 
     def _collect(self) -> None:
         try:

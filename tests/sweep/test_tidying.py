@@ -1,0 +1,31 @@
+import dask
+from dask.utils import key_split
+
+import clusterbvar as cb
+from clusterbvar.cluster import connect
+from clusterbvar.sweep import dispatch, tasks
+
+PROCESS = {"replications": 60, "observations": 30, "coefficients": [[0.5]]}
+
+
+def run_many_tasks(client, store, monkeypatch):
+    monkeypatch.setattr(tasks, "TASK_SECONDS", (0, 0))
+    monkeypatch.setattr(dispatch, "TASKS_BETWEEN_TIDYING", 10)
+    return cb.run(cb.Job(store=store, simulate=PROCESS, models={"ols": cb.OLS()}), client=client)
+
+
+def test_the_scheduler_does_not_remember_every_task(client, tmp_path, monkeypatch):
+    spans = client.cluster.scheduler.extensions["spans"].spans.values()
+
+    def notes():
+        return sum(len(span.metadata["collections"]) for span in spans if span.metadata)
+
+    before = notes()
+    run_many_tasks(client, tmp_path, monkeypatch)
+    assert notes() - before < 30 and key_split.cache_info().currsize < 60
+
+
+def test_a_scheduler_that_forbids_tidying_still_finishes(tmp_path, monkeypatch):
+    forbidden = {"distributed.scheduler.blocked-handlers": ["run_function"]}
+    with dask.config.set(forbidden), connect(workers=1) as client:
+        assert run_many_tasks(client, tmp_path, monkeypatch).store.progress()[0].done == 60
