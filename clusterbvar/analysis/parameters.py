@@ -145,7 +145,8 @@ def regime_psi(query: Query) -> pd.DataFrame:
 
 def diagnostics(query: Query) -> pd.DataFrame:
     def rows(model: str) -> xr.Dataset:
-        return summaries(query, model, {"rhat": "rhat", "ess": "ess"}, last=False)
+        names = ["rhat", "ess"] + ["thin"] * query.has(model, "summary/thin")
+        return summaries(query, model, {name: name for name in names}, last=False)
 
     return query.gather("summary/rhat", "a sampled model: var, ssvs or tvp", rows)
 

@@ -244,6 +244,12 @@ class TVPPosterior(Posterior):
         }
         return {name: drawn[name] for name in self.family.draws}
 
+    def halve(self, state: Arrays, sweeps: int) -> None:
+        kept, fresh = len(state["paths"]) // 2, (len(state["paths"]) + 1) // 2
+        state["paths"][:kept] = state["paths"][1::2]
+        later = state["summed"] + np.arange(1, fresh + 1) * sweeps // max(fresh, 1)
+        state["path_sweeps"] = np.append(state["path_sweeps"][1::2], later)
+
     def _sweep(self, state: Arrays, most: int, rng: np.random.Generator) -> "Record":
         """Run `most` sweeps, or as many as are left before the next trajectory."""
         from clusterbvar.kernels.tvp.sweeps import Chain, Record, run_sweeps

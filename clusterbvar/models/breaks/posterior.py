@@ -105,6 +105,9 @@ class BreaksPosterior(Posterior):
             kept["regime_start"] = np.where(used, edges[:, :-1] + self.sample.first_row, np.nan)
         return kept
 
+    def halve(self, state: Arrays, sweeps: int) -> None:
+        state["sums"] *= 0.5  # or the early, denser draws would outweigh the rest
+
     def _run(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> "Record":
         """Keep `draws` draws, or with none make `thin` sweeps. The partition is redrawn between periods."""
         from clusterbvar.kernels.breaks.dates import SHIFT_ROWS, count_regimes

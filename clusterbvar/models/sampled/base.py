@@ -50,6 +50,9 @@ class Posterior(ABC):
         """Run sweeps that count for nothing. Override if `state` holds running sums or adapts."""
         self.advance(state, 1, sweeps, rng)
 
+    def halve(self, state: Arrays, sweeps: int) -> None:  # noqa: B027
+        """Half the draws are dropped, and `sweeps` more follow. Override if `state` sums or keeps draws."""
+
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
         """The `Family.summaries`, from draws led by (chain, draw) and the chains' final states.
 
@@ -113,4 +116,5 @@ class SampledModel(RegressionModel):
         from clusterbvar.models.sampled.estimator import SampledEstimator
         from clusterbvar.models.sampled.lengthening import LengtheningEstimator
 
-        return (LengtheningEstimator if problem.sampler.max_thin else SampledEstimator)(self, problem)
+        may_double = (problem.sampler.max_thin or 0) >= 2 * problem.sampler.thin
+        return (LengtheningEstimator if may_double else SampledEstimator)(self, problem)

@@ -76,6 +76,7 @@ class LengtheningEstimator(SampledEstimator):
             thin *= 2
             for chain in chains:
                 chain.halve()
+                posterior.halve(chain.state, (sampler.draws - chain.drawn) * thin)
 
         longest = {"thin": np.maximum(float(thin), first_stage.get("thin", 0))}
         if stage + 1 < self.family.stages:
@@ -101,6 +102,11 @@ class LengtheningEstimator(SampledEstimator):
             screen_explosive(posterior.sample, draws, drop=True)
         summary = self._summary.of_draws(draws)
         return not ((summary["rhat"] > LARGEST_RHAT) | (summary["ess"] < FEWEST_EFFECTIVE_DRAWS)).any()
+
+    def memory(self) -> int:
+        # Beside its draws, a step holds them as they were read and as they are written.
+        sampler = self.problem.sampler
+        return super().memory() + 2 * 8 * sampler.chains * sampler.draws * self._draw_size
 
     def describe(self) -> str:
         return f"{super().describe()} at most"

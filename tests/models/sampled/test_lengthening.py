@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import clusterbvar as cb
 from tests.helpers import problem
 from tests.models.sampled.test_estimator import FRAME, WALK, fit, through_files
 from tests.models.sampled.toy import Toy
+from tests.proofs import posterior_of
 
 # The toy's draws have an autocorrelation of 0.6, so these 300 are worth about 75.
 TOO_FEW = {"draws": 150, "burn": 15, "chains": 2}
@@ -44,12 +45,17 @@ def test_a_fit_that_passes_at_once_is_left_alone():
     assert_same(results, fit(Toy(), None, sampler)[1])
 
 
-@pytest.mark.parametrize(("max_thin", "reached"), [(1, 3), (5, 3), (6, 6), (23, 12)])
+@pytest.mark.parametrize(("max_thin", "reached"), [(6, 6), (11, 6), (23, 12)])
 def test_chains_that_never_agree_stop_within_max_thin(max_thin, reached):
     estimator, results = fit(Toy(stuck=True), None, TOO_FEW | {"thin": 3, "max_thin": max_thin})
     assert results["summary/thin"] == reached and not passes(results)
     assert results["summary/sweeps"] == 2 * (15 + 150 * reached)
     assert f"{15 + 150 * reached:,} sweeps at most" in estimator.describe()
+
+
+def test_a_max_thin_that_allows_no_doubling_leaves_the_chains_side_by_side():
+    estimator = Toy(sweep_seconds=0.05).estimator(problem(FRAME, None, TOO_FEW | {"thin": 3, "max_thin": 5}))
+    assert len(estimator.inputs(59, ())) == 2
 
 
 def test_both_stages_are_lengthened():
@@ -88,14 +94,29 @@ def test_no_step_does_much_more_than_its_share():
     assert 0.1 * np.diff([*done, 3 * (15 + 150 * 8)]).max() < 31
 
 
+def ten_draws(model, **keys):
+    return cb.fit(FRAME, {"m": model}, sampler={"draws": 10, "burn": 5, "chains": 2} | keys)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    "model", [cb.VAR(selection={}), cb.SSVS(), cb.TVP(selection={})], ids=lambda m: m.kind
+    "model",
+    [cb.VAR(selection={}), cb.SSVS(), cb.TVP(selection={}, keep_paths=4)],
+    ids=lambda model: model.kind,
 )
 def test_a_lengthened_chain_is_the_chain_with_that_thinning(model):
-    def stored(**keys):
-        return cb.fit(FRAME, {"m": model}, sampler={"draws": 10, "burn": 5, "chains": 2} | keys).tree["m"]
+    lengthened, thinned = ten_draws(model, max_thin=4), ten_draws(model, thin=4)
+    assert set(lengthened.table("diagnostics")["thin"]) == {4}
+    for group in ("m/posterior", "m/summary", "m/forecast"):
+        assert_same(lengthened.tree[group], thinned.tree[group].data_vars)
 
-    lengthened, thinned = stored(max_thin=4), stored(thin=4)
-    assert lengthened["summary"]["thin"].item() == 4
-    assert_same(lengthened["posterior"], thinned["posterior"].data_vars)
+
+def test_regime_summaries_weigh_both_halves_of_a_lengthened_chain_alike():
+    posterior = posterior_of(cb.SSVS(breaks={"dates": ["1998Q1"]}), FRAME)
+    rng = np.random.default_rng(0)
+    state = posterior.start(0, rng)
+    early = posterior.advance(state, 20, 1, rng)
+    posterior.halve(state, 20)
+    late = posterior.advance(state, 10, 2, rng)
+    summary = posterior.summarise({name: values[None] for name, values in late.items()}, [state])
+    assert_allclose(summary["regime_coef_mean"][1], (early["coef"].mean(0) + late["coef"].mean(0)) / 2)
