@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from clusterbvar.errors import InputError
 
@@ -20,6 +20,15 @@ class Submission(NamedTuple):
     id: str
     logs: str
     cancel: str
+
+
+class QueueEntry(NamedTuple):
+    """One batch job or pod of a submitted run. `detail` is the cluster's own word for its state."""
+
+    role: Literal["driver", "scheduler", "workers"]
+    id: str
+    state: Literal["waiting", "running", "held", "ended"]
+    detail: str = ""
 
 
 def call(command: Sequence[str], *, given: str = "", folder: Path | None = None) -> str:
