@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clusterbvar.data.dates import ALIASES, frequency_name, parse_date
+from clusterbvar.core.series import TRANSFORMATIONS, SeriesInfo, describe_series
+from clusterbvar.data.dates import ALIASES, PERIODS_A_YEAR, frequency_name, parse_date
 from clusterbvar.data.grid import listed
 from clusterbvar.data.settings import Data, Series
 from clusterbvar.data.table import Table, read_table
-from clusterbvar.data.transforms import FRED_CODES, TRANSFORMS, Steps, aggregate, transform
+from clusterbvar.data.transforms import FRED_CODES, aggregate, transform
 from clusterbvar.errors import InputError, unknown
 
 LOWER_THE_FREQUENCY = (
@@ -28,7 +29,8 @@ class Built:
     table: Table
     raw: pd.Series
     values: pd.Series
-    steps: Steps
+    info: SeriesInfo
+    periods_lost: int
     first: pd.Period
     last: pd.Period
     """From `first` to `last`, a date without a value is a hole and not a ragged end."""
@@ -37,13 +39,14 @@ class Built:
     def check_defined(self, dates: pd.PeriodIndex) -> None:
         if not (undefined := dates[np.isinf(self.values.reindex(dates).to_numpy())]).size:
             return
-        inputs = self.raw.loc[undefined[0] - self.steps.lost(frequency_name(dates.freqstr)) : undefined[0]]
-        culprits = inputs[inputs <= 0 if self.steps.log else inputs == 0]
+        inputs = self.raw.loc[undefined[0] - self.periods_lost : undefined[0]]
+        log = TRANSFORMATIONS[self.info.transform or "none"].log
+        culprits = inputs[inputs <= 0 if log else inputs == 0]
         if culprits.empty:
             raise InputError(
                 f"The series '{self.name}' overflows at {undefined[0]}. Check its values and scale."
             )
-        need = "a log needs positive values" if self.steps.log else "a percent change cannot start from zero"
+        need = "a log needs positive values" if log else "a percent change cannot start from zero"
         raise InputError(
             f"{self.table.name}: the series '{self.name}' is {culprits.iloc[0]:g} at {culprits.index[0]}, "
             f"but {need}. Choose another transform, or a start or end that leaves this date out."
@@ -176,6 +179,7 @@ class Assembly:
         column = table.find(entry.column or name)
         raw = table.values(column)
         partial: list[pd.Period] = []
+        how = None
         if (is_suspect := np.isin(raw.to_numpy(), _SUSPECT_VALUES)).any():
             suspect = raw[is_suspect]
             self.notices.append(
@@ -199,16 +203,19 @@ class Assembly:
                 )
         if self.frequency != "daily" and len(raw) <= np.ptp(raw.index.asi8):
             raw = raw.reindex(pd.period_range(raw.index[0], raw.index[-1]))
-        steps = self._steps(name, entry.transform or self.settings.transform, table, column)
-        values = raw if steps == Steps() else transform(raw, steps)
-        first = raw.first_valid_index() + steps.lost(self.frequency)
-        return Built(name, table, raw, entry.scale * values, steps, first, raw.last_valid_index(), partial)
+        kind = self._transformation(name, entry.transform or self.settings.transform, table, column)
+        values = entry.scale * (raw if kind == "none" else transform(raw, TRANSFORMATIONS[kind]))
+        info = describe_series(name, column, kind, entry.scale, how)
+        info = info._replace(label=entry.label or info.label, units=entry.units or info.units)
+        lost = TRANSFORMATIONS[kind].periods_lost(PERIODS_A_YEAR.get(self.frequency, 0))
+        first, last = raw.first_valid_index() + lost, raw.last_valid_index()
+        return Built(name, table, raw, values, info, lost, first, last, partial)
 
-    def _steps(self, name: str, kind: str, table: Table, column: str) -> Steps:
+    def _transformation(self, name: str, kind: str, table: Table, column: str) -> str:
         if kind != "none" and self.frequency == "daily":
             raise InputError(f"{table.name} is daily. To transform '{name}', {LOWER_THE_FREQUENCY}")
         if kind != "fred":
-            return TRANSFORMS[kind]
+            return kind
         if (code := table.fred_codes.get(column, "").removesuffix(".0")) not in FRED_CODES:
             raise InputError(
                 f"{table.name} gives '{column}' no FRED transformation code from 1 to 7. Use a raw FRED-MD "
@@ -222,7 +229,7 @@ class Assembly:
         # Without a start or an end, take the dates that most columns have, less what transformations cost.
         starts = sorted(built.raw.first_valid_index() for built in candidates)
         ends = sorted(built.last for built in candidates)
-        earliest = starts[0] + max(built.steps.lost(self.frequency) for built in candidates)
+        earliest = starts[0] + max(built.periods_lost for built in candidates)
         usual = starts[len(starts) // 2] + (earliest - starts[0]).n
         first = max([max(self.start, earliest) if self.start else usual, *(built.first for built in named)])
         last = min(

@@ -1,13 +1,14 @@
 """From the [data] table to a dated, checked panel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from clusterbvar.core.series import SeriesInfo
 from clusterbvar.data.assemble import LOWER_THE_FREQUENCY, Assembly, Built
-from clusterbvar.data.dates import frequency_name
+from clusterbvar.data.frozen import read_description
 from clusterbvar.data.grid import listed
 from clusterbvar.data.settings import Data
 from clusterbvar.errors import InputError
@@ -23,6 +24,10 @@ class Panel:
     """The exogenous series at the dates that follow `frame`; NaN where unknown."""
     notices: list[str]
     """What was trimmed, left out or assumed, for the user to read."""
+    series: dict[str, SeriesInfo] = field(default_factory=dict)
+    """The description of each column of `frame`. Simulated data have none."""
+    untransformed: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The series before transformation and scale, from the earliest date that a transformation used."""
 
 
 def load_panel(
@@ -72,7 +77,16 @@ def load_panel(
         built.check_defined(later)
     modelled_series = [built for built in used if built.name not in exogenous] or used
     trimmed = _trimming_notices(used, modelled_series, dates, assembly.start, assembly.end)
-    return Panel(frame, _frame(given, later), assembly.notices + trimmed)
+    series, untransformed = (
+        read_description(settings.description, frame) if settings.description else _describe(used, dates)
+    )
+    return Panel(frame, _frame(given, later), assembly.notices + trimmed, series, untransformed)
+
+
+def _describe(used: list[Built], dates: pd.PeriodIndex) -> tuple[dict[str, SeriesInfo], pd.DataFrame]:
+    longer = pd.period_range(dates[0] - max(built.periods_lost for built in used), dates[-1], name="date")
+    untransformed = pd.DataFrame({built.name: built.raw.reindex(longer) for built in used}, dtype=float)
+    return {built.name: built.info for built in used}, untransformed
 
 
 def _frame(series: list[Built], dates: pd.PeriodIndex) -> pd.DataFrame:
@@ -101,7 +115,7 @@ def _trimming_notices(
 ) -> list[str]:
     notices = []
     # The periods that a transformation costs are no surprise.
-    lost = max(built.steps.lost(frequency_name(dates.freqstr)) for built in used)
+    lost = max(built.periods_lost for built in used)
     if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled) + lost):
         names = listed((built.name for built in used if built.first == dates[0]), 4)
         notices.append(

@@ -18,6 +18,7 @@ def _as_text(given: Any) -> Any:
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
+Caption = Annotated[Text, Field(min_length=1, max_length=200)]
 Texts = Annotated[list[Text], BeforeValidator(one_or_many), Field(min_length=1)]
 
 
@@ -53,6 +54,8 @@ class Series(File):
     aggregate: Aggregate | None = None
     transform: Transform | None = None
     scale: float = 1.0
+    label: Caption | None = None
+    units: Caption | None = None
 
     @field_validator("scale")
     @classmethod
@@ -72,6 +75,8 @@ class Data(File):
     transform: Transform = "none"
     series: dict[str, Series] = Field(default_factory=dict)
     others: Literal["all", "complete"] | None = None
+    description: Text | None = None
+    """The file in which `submit` describes the series that it froze."""
 
     @field_validator("series")
     @classmethod
@@ -84,7 +89,8 @@ class Data(File):
     def rooted(self, folder: Path) -> Self:
         """A copy in which every relative path starts at `folder`."""
         series = {name: entry.rooted(folder) for name, entry in self.series.items()}
-        return super().rooted(folder).model_copy(update={"series": series})
+        described = {"description": str(folder / self.description)} if self.description else {}
+        return super().rooted(folder).model_copy(update={"series": series} | described)
 
     def file_of(self, entry: Series) -> File:
         """How an entry's file is read: as this table says, unless the entry has a `path` of its own."""

@@ -1,57 +1,28 @@
 """What is done to one series: a lower frequency, then a transformation."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
+from clusterbvar.core.series import Transformation
 from clusterbvar.data.dates import ALIASES, PERIODS_A_YEAR, frequency_name
 
 LONGEST_CLOSURE_DAYS = 14
 """Daily values that are further apart than this have a hole between them, not a holiday."""
 
-
-class Steps(NamedTuple):
-    """A transformation: a log or a rate of change, if any, and then differences."""
-
-    log: bool = False
-    change_over: str | None = None
-    change_unit: float = 100
-    differences: int = 0
-
-    def span(self, frequency: str) -> int:
-        """How many periods the rate of change looks back."""
-        return {None: 0, "period": 1, "year": PERIODS_A_YEAR.get(frequency, 0)}[self.change_over]
-
-    def lost(self, frequency: str) -> int:
-        """How many periods at the start get no value."""
-        return self.span(frequency) + self.differences
-
-
-TRANSFORMS = {
-    "none": Steps(),
-    "diff": Steps(differences=1),
-    "diff2": Steps(differences=2),
-    "log": Steps(log=True),
-    "log_diff": Steps(log=True, differences=1),
-    "log_diff2": Steps(log=True, differences=2),
-    "pct": Steps(change_over="period"),
-    "yoy": Steps(change_over="year"),
-}
 FRED_CODES = {
-    "1": TRANSFORMS["none"],
-    "2": TRANSFORMS["diff"],
-    "3": TRANSFORMS["diff2"],
-    "4": TRANSFORMS["log"],
-    "5": TRANSFORMS["log_diff"],
-    "6": TRANSFORMS["log_diff2"],
-    "7": Steps(change_over="period", change_unit=1, differences=1),
+    "1": "none",
+    "2": "diff",
+    "3": "diff2",
+    "4": "log",
+    "5": "log_diff",
+    "6": "log_diff2",
+    "7": "growth_diff",
 }
 
 
-def transform(values: pd.Series, steps: Steps) -> pd.Series:
+def transform(values: pd.Series, steps: Transformation) -> pd.Series:
     """On gap-free dates. The result is NaN where an input is missing and infinite where it is undefined."""
-    span = steps.span(frequency_name(values.index.freqstr))
+    span = steps.span(PERIODS_A_YEAR[frequency_name(values.index.freqstr)])
     known = values * 0
     with np.errstate(all="ignore"):
         if steps.log:

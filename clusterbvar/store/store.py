@@ -13,7 +13,9 @@ import xarray as xr
 from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import WrapperStore
 
+from clusterbvar.core.series import SeriesInfo
 from clusterbvar.errors import InputError
+from clusterbvar.store.descriptions import read_descriptions
 from clusterbvar.store.files import Files, unseal
 from clusterbvar.store.ledger import JOB, ROOT, Ledger, Page, step_prefix
 
@@ -132,6 +134,18 @@ class Store:
     def data(self) -> xr.DataArray:
         """The data as used: (date, series), led by replication in a Monte Carlo study."""
         return self.dataset("data")["values"]
+
+    def series(self) -> dict[str, SeriesInfo]:
+        """Return the label, units, source and transformation of every series, by name."""
+        return read_descriptions(self.attributes)
+
+    def untransformed(self) -> xr.DataArray | None:
+        """Return the series before transformation and scale as (date, series), if the store holds them.
+
+        They begin earlier than `data` by the dates that the transformations used up.
+        """
+        values = self.dataset("data").get("untransformed")
+        return None if values is None else values.rename(source_date="date")
 
     def progress(self) -> list[Progress]:
         ledger = Ledger(self.files)

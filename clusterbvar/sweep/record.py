@@ -58,6 +58,7 @@ def build_record(study: Study, pagings: Mapping[str, Paging], before: Store | No
             "exogenous": list(study.panel.future.columns),
             "future_rows": len(study.panel.future) if study.panel.future.size else 0,
         },
+        "series": {name: info._asdict() for name, info in study.panel.series.items()},
         "models": models,
         "work": {name: paging.record() for name, paging in pagings.items()},
     }
@@ -68,10 +69,13 @@ def root_layout(study: Study, record: Mapping[str, Any]) -> Layout:
     if not study.job.simulate:
         frame, future = study.panel.frame, study.panel.future
         layout.constants["data/values"] = (("date", "series"), frame.to_numpy())
+        untransformed = study.panel.untransformed
+        layout.constants["data/untransformed"] = (("source_date", "series"), untransformed.to_numpy())
         if future.size:
             layout.constants["data/future"] = (("future_date", "exogenous"), future.to_numpy())
         axes = {
             "date": frame.index,
+            "source_date": untransformed.index,
             "series": frame.columns,
             "future_date": future.index,
             "exogenous": future.columns,

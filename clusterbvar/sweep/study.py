@@ -8,6 +8,7 @@ import pandas as pd
 import tomli_w
 
 from clusterbvar.data import Data, Panel, load_panel
+from clusterbvar.data.frozen import freeze
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.models.base import Estimator, Problem
 from clusterbvar.sweep.job import Job
@@ -81,13 +82,9 @@ class Study:
         job = _without_none(self.job.given()) | {"store": store or self.job.store}
         if self.job.simulate:
             return {"job.toml": tomli_w.dumps(job)}
-        frame, future = self.panel.frame, self.panel.future
-        job["data"] = {"path": "data.csv", "end": str(frame.index[-1])}
-        table = pd.concat([frame, future]) if len(future) else frame
-        text = table.to_csv(
-            index_label="date", float_format=lambda value: repr(float(value)), lineterminator="\n"
-        )
-        return {"job.toml": tomli_w.dumps(job), "data.csv": text}
+        panel = self.panel
+        job["data"], files = freeze(panel.frame, panel.future, panel.series, panel.untransformed)
+        return {"job.toml": tomli_w.dumps(job)} | files
 
 
 def simulated_panel(job: Job) -> Panel:
