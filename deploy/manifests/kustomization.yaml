@@ -1,4 +1,4 @@
-# One sweep on Kubernetes, with no operator. docs/clusters.md gives the commands.
+# One sweep on Kubernetes, with no operator. docs/kubernetes.md gives the commands.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
