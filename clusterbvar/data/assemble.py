@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clusterbvar.core.dates import PANDAS_FREQUENCIES, PERIODS_A_YEAR, frequency_name, parse_date
 from clusterbvar.core.series import TRANSFORMATIONS, SeriesInfo, describe_series
-from clusterbvar.data.dates import ALIASES, PERIODS_A_YEAR, frequency_name, parse_date
 from clusterbvar.data.grid import listed
 from clusterbvar.data.settings import Data, Series
 from clusterbvar.data.table import Table, read_table
@@ -90,7 +90,9 @@ class Assembly:
         self.frequency = self._frequency([self._table(entry) for entry in entries.values()])
         self.series = {name: self._build(name, entry) for name, entry in entries.items()}
         self.start, self.end = (
-            None if text is None else parse_date(text, ALIASES[self.frequency], key, last=key == "data.end")
+            None
+            if text is None
+            else parse_date(text, PANDAS_FREQUENCIES[self.frequency], key, last=key == "data.end")
             for key, text in (("data.start", settings.start), ("data.end", settings.end))
         )
         if self.start and self.end and self.start > self.end:
@@ -155,7 +157,7 @@ class Assembly:
 
     def _frequency(self, tables: list[Table]) -> str:
         found = {frequency_name(table.dates.freqstr): table.name for table in tables}
-        lowest = min(found, key=list(ALIASES).index)
+        lowest = min(found, key=list(PANDAS_FREQUENCIES).index)
         wanted = self.settings.frequency
         if wanted is None and len(found) > 1:
             files = listed(f"{name} is {kind}" for kind, name in found.items())
@@ -168,7 +170,7 @@ class Assembly:
             raise InputError(
                 'aggregate needs the frequency to reach. Set it too, as in frequency = "quarterly".'
             )
-        if wanted and list(ALIASES).index(wanted) > list(ALIASES).index(lowest):
+        if wanted and list(PANDAS_FREQUENCIES).index(wanted) > list(PANDAS_FREQUENCIES).index(lowest):
             raise InputError(
                 f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{lowest}".'
             )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from clusterbvar.core.date_spellings import MONTHS, QUARTERS, read_spelling
 from clusterbvar.data.grid import Grid, as_text
 from clusterbvar.data.locate import HEAD_ROWS
-from clusterbvar.data.stamps import MONTHS, QUARTERS, read_stamp
 
 _UNIT_NAMES = {
     "year": "year yr jahr année año",
@@ -21,14 +21,14 @@ _UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.sp
 
 def parts_of_year(grid: Grid, column: int) -> list[int]:
     """The columns of quarters or months, and days, that go with a column of years."""
-    stamps = {row: read_stamp(as_text(grid.cell(row, column))) for row in grid.filled_rows()}
-    years = [row for row, stamp in stamps.items() if stamp and stamp.kind == "year"]
-    if 2 * len(years) <= sum(stamp is not None for stamp in stamps.values()):
+    spellings = {row: read_spelling(as_text(grid.cell(row, column))) for row in grid.filled_rows()}
+    years = [row for row, written in spellings.items() if written and written.kind == "year"]
+    if 2 * len(years) <= sum(written is not None for written in spellings.values()):
         return []
-    span = [row for row in stamps if years[0] <= row <= years[-1]]
-    if len({stamps[row] for row in years}) == len(span):
+    span = [row for row in spellings if years[0] <= row <= years[-1]]
+    if len({spellings[row] for row in years}) == len(span):
         return []
-    above = [row for row in stamps if row < years[0]]
+    above = [row for row in spellings if row < years[0]]
     for row in reversed(above):
         units = {_UNITS.get(as_text(cell).casefold()): at for at, cell in enumerate(grid.rows[row])}
         for unit in ("month", "quarter", "period"):

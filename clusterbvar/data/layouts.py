@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from clusterbvar.core.date_spellings import MONTHS, read_spelling
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, listed
 from clusterbvar.data.locate import check_widths, named_columns
 from clusterbvar.data.numbers import looks_numeric
-from clusterbvar.data.stamps import MONTHS, read_stamp
 from clusterbvar.errors import InputError
 
 _VALUE_NAME = re.compile(r"(obs_?)?values?|wert|valeur|valor", re.IGNORECASE)
@@ -27,7 +27,7 @@ class Strand(NamedTuple):
 def transposed(grid: Grid, date_row: int, name_column: Sequence[str] | None) -> Grid:
     """The grid with dates down the first column, from one with dates along `date_row`."""
     top = [as_text(cell) for cell in grid.rows[date_row]]
-    first = next(column for column, text in enumerate(top) if read_stamp(text))
+    first = next(column for column, text in enumerate(top) if read_spelling(text))
     rows = [
         row for row in range(date_row + 1, len(grid.rows)) if any(map(looks_numeric, grid.rows[row][first:]))
     ]

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from clusterbvar.data.dates import run_like_dates
+from clusterbvar.core.date_spellings import is_plain_date, read_spelling
+from clusterbvar.data.date_column import run_like_dates
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, spread
 from clusterbvar.data.numbers import is_missing, looks_numeric
-from clusterbvar.data.stamps import is_plain_date, read_stamp
 from clusterbvar.errors import InputError
 
 HEAD_ROWS = 100
@@ -51,13 +51,13 @@ def find_date_column(grid: Grid) -> tuple[int | None, int]:
     sample = spread(filled)
     ranked = []
     for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
-        found = [text for text in grid.texts(sample, column) if read_stamp(text)]
+        found = [text for text in grid.texts(sample, column) if read_spelling(text)]
         plain = 2 * sum(map(is_plain_date, found)) > len(found)
         # A few values near 2000 do not make a column of dates, and nor does one date in a note.
         if not plain and 4 * len(found) < len(sample):
             continue
         named = any(map(is_date_name, grid.texts(range(min(HEAD_ROWS, len(grid.rows))), column)))
-        dates = [text for text in grid.texts(filled, column) if read_stamp(text)]
+        dates = [text for text in grid.texts(filled, column) if read_spelling(text)]
         if named or (len(dates) > 1 and run_like_dates(dates)):
             varies = len(set(dates)) > 1
             ranked.append((min(2 * len(dates), len(filled)), varies, plain, named, -column, len(dates)))
@@ -71,7 +71,7 @@ def find_date_row(grid: Grid, more_than: int) -> int | None:
     """The first row along which dates run, if it has more of them than any column."""
     for row in grid.filled_rows()[:HEAD_ROWS]:
         texts = [text for text in map(as_text, grid.rows[row]) if text]
-        dates = [text for text in texts if read_stamp(text)]
+        dates = [text for text in texts if read_spelling(text)]
         if len(set(dates)) > max(more_than, 1) and 4 * len(dates) >= len(texts) and run_like_dates(dates):
             return row
     return None
@@ -84,7 +84,7 @@ def dated_extent(grid: Grid, column: int, dates: Sequence[str]) -> Extent:
     def has_values(row: int) -> bool:
         return any(looks_numeric(cell) for at, cell in enumerate(grid.rows[row]) if at != column)
 
-    dated = [read_stamp(dates[row]) is not None for row in filled]
+    dated = [read_spelling(dates[row]) is not None for row in filled]
     observed = [at for at, row in enumerate(filled) if dated[at] and has_values(row)]
     if not observed:
         raise InputError("it has no rows with both a date and a number. Check that it is the right file.")

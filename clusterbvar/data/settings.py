@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from clusterbvar.data.dates import DateText
+from clusterbvar.core.dates import DateText
 from clusterbvar.data.fetch import is_url
 from clusterbvar.settings import Settings, one_or_many
 

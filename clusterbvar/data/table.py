@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clusterbvar.core.date_spellings import is_plain_date, read_spelling
+from clusterbvar.core.dates import parse_date
 from clusterbvar.data import calendar, layouts, locate
-from clusterbvar.data.dates import FREQUENCY_OF_KIND, DateColumn, parse_date
+from clusterbvar.data.date_column import FREQUENCY_OF_KIND, DateColumn
 from clusterbvar.data.fetch import check_size, public_name
 from clusterbvar.data.formats import read_file, read_object
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, listed, spread
 from clusterbvar.data.numbers import NumberReader
 from clusterbvar.data.settings import File
-from clusterbvar.data.stamps import is_plain_date, read_stamp
 from clusterbvar.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled" / "us_macro.csv"
@@ -137,7 +138,7 @@ class _Reader:
         return self._table(extent, names, dates)
 
     def _rows_of_one_frequency(self, body: list[int], texts: Sequence[str]) -> list[int]:
-        kinds = [stamp.kind if (stamp := read_stamp(texts[row])) else "" for row in body]
+        kinds = [written.kind if (written := read_spelling(texts[row])) else "" for row in body]
         if len(set(kinds)) == 1 or not set(kinds) <= set(FREQUENCY_OF_KIND):
             return body
         found = {FREQUENCY_OF_KIND[kind]: row for kind, row in reversed(list(zip(kinds, body, strict=True)))}

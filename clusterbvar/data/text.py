@@ -7,11 +7,11 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 
+from clusterbvar.core.date_spellings import read_spelling
 from clusterbvar.data.fetch import check_size
 from clusterbvar.data.grid import Cell, Grid
 from clusterbvar.data.numbers import is_missing, looks_numeric
 from clusterbvar.data.settings import File
-from clusterbvar.data.stamps import read_stamp
 from clusterbvar.errors import InputError
 
 _BYTE_ORDER_MARKS = {
@@ -38,7 +38,7 @@ def read_text(content: bytes, file: File) -> Grid:
     # JMulTi has a comment block, then a line such as <1960 Q1>.
     if comment := re.match(r"\s*/\*.*?\*/", text, re.DOTALL):
         text = "\n" * comment[0].count("\n") + text[comment.end() :]
-    if (start := re.match(r"\s*<([^<>\n]+)>", text)) and read_stamp(start[1]):
+    if (start := re.match(r"\s*<([^<>\n]+)>", text)) and read_spelling(start[1]):
         grid.first_date = start[1]
         text = "\n" * start[0].count("\n") + text[start.end() :]
     lines = [_uncommented(line) for line in text.removesuffix("\x1a").split("\n")]
@@ -66,7 +66,7 @@ def _rejoin_dates(rows: list[list[Cell]]) -> None:
 
 
 def _is_split_date(first: str, second: str) -> bool:
-    return (first[:1].isalpha() or second[:1].isalpha()) and read_stamp(f"{first} {second}") is not None
+    return (first[:1].isalpha() or second[:1].isalpha()) and read_spelling(f"{first} {second}") is not None
 
 
 def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
@@ -150,6 +150,6 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
 def _is_clean(text: str) -> bool:
     # "1,5 2,5" is two numbers, but "1 234,5" is one.
-    if is_missing(text) or read_stamp(text):
+    if is_missing(text) or read_spelling(text):
         return True
     return looks_numeric(text) and not re.search(r"\t|[.,]\d*\s+\d|\s\d\d?\b|\s{2}|,$", text)

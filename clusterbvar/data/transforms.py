@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from clusterbvar.core.dates import PANDAS_FREQUENCIES, PERIODS_A_YEAR, frequency_name
 from clusterbvar.core.series import Transformation
-from clusterbvar.data.dates import ALIASES, PERIODS_A_YEAR, frequency_name
 
 LONGEST_CLOSURE_DAYS = 14
 """Daily values that are further apart than this have a hole between them, not a holiday."""
@@ -37,7 +37,7 @@ def transform(values: pd.Series, steps: Transformation) -> pd.Series:
 def aggregate(values: pd.Series, frequency: str, how: str) -> tuple[pd.Series, list[pd.Period]]:
     """The series at a lower frequency, and the periods that have some values but too few to get one."""
     values = values.dropna()
-    periods = values.index.asfreq(ALIASES[frequency])
+    periods = values.index.asfreq(PANDAS_FREQUENCIES[frequency])
     groups = values.groupby(periods)
     result = groups.agg(how)
     if values.index.freqstr == "D":

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clusterbvar.data.dates import DateColumn, parse_date
+from clusterbvar.data.date_column import DateColumn
 from clusterbvar.errors import InputError
 
 QUARTERLY = [
@@ -121,38 +121,3 @@ def test_only_excels_day_numbers_are_read():
 def test_a_bad_date_is_named_with_its_place(texts, message):
     with pytest.raises(InputError, match=message):
         read(*texts)
-
-
-@pytest.mark.parametrize(
-    ("text", "frequency", "first", "last"),
-    [
-        ("1974", "Q-DEC", "1974Q1", "1974Q4"),
-        ("1974Q2", "M", "1974-04", "1974-06"),
-        ("1974-05", "Q", "1974Q2", "1974Q2"),
-        ("1974:2", "Q", "1974Q2", "1974Q2"),
-        ("1974:2", "M", "1974-02", "1974-02"),
-        ("1974.25", "Q", "1974Q2", "1974Q2"),
-        ("1974M05", "M", "1974-05", "1974-05"),
-        ("1974-05-17", "Y", "1974", "1974"),
-    ],
-)
-def test_a_date_in_a_job(text, frequency, first, last):
-    assert str(parse_date(text, frequency, "start")) == first
-    assert str(parse_date(text, frequency, "end", last=True)) == last
-
-
-@pytest.mark.parametrize(
-    ("text", "frequency"),
-    [
-        ("soon", "Q"),
-        ("1974:7", "Q"),
-        ("1/2/1974", "M"),
-        ("1974.1", "M"),
-        ("1974.5", "M"),
-        ("74Q1", "Q"),
-        ("", "Q"),
-    ],
-)
-def test_a_doubtful_date_in_a_job_is_refused(text, frequency):
-    with pytest.raises(InputError, match="start = "):
-        parse_date(text, frequency, "start")

@@ -1,0 +1,176 @@
+"""A file's column of dates, read as a whole."""
+
+from collections.abc import Callable, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from clusterbvar.core.date_spellings import WrittenDate, is_plain_date, read_decimals, read_spelling
+from clusterbvar.core.dates import HOW_TO_WRITE_A_DATE, PANDAS_FREQUENCIES, PERIODS_A_YEAR, parse_date
+from clusterbvar.errors import InputError
+
+FREQUENCY_OF_KIND = {"year": "annual", "quarter": "quarterly", "month": "monthly"}
+
+
+class DateColumn:
+    """Reads a column of dates as a whole, because its pattern settles what single cells leave open.
+
+    `place` names the cell at a position; `order`, `first_date` and `frequency` are the user's keys.
+    """
+
+    def __init__(
+        self,
+        texts: Sequence[str],
+        place: Callable[[int], str] = str,
+        *,
+        order: str | None = None,
+        first_date: str | None = None,
+        frequency: str | None = None,
+    ) -> None:
+        self.texts, self.place = texts, place
+        self.order, self.first_date, self.frequency = order, first_date, frequency
+        self.notices: list[str] = []
+
+    def read(self) -> pd.PeriodIndex:
+        """One period for each text, in their order."""
+        spellings = [self._spelling(position) for position in range(len(self.texts))]
+        spellings = self._with_centuries(spellings)
+        kinds = {written.kind for written in spellings}
+        if "decimal" in kinds and kinds <= {"decimal", "year"}:
+            spellings = self._from_decimals(spellings)
+        elif kinds == {"serial"}:
+            spellings = self._from_serials(spellings)
+        elif kinds == {"month", "quarter_or_month"}:
+            spellings = [written._replace(kind="quarter_or_month") for written in spellings]
+        kind = spellings[0].kind
+        for position, written in enumerate(spellings):
+            if written.kind != kind:
+                raise self._fault(
+                    position, f"is another kind of date than '{self.texts[0]}'. Write them all in one way."
+                )
+        if kind == "day_or_month":
+            return self._day_or_month_first(spellings)
+        if kind == "day":
+            return self._from_days(spellings)
+        if kind in ("month", "quarter_or_month"):
+            return self._quarters_or_months(spellings)
+        return _periods(spellings, FREQUENCY_OF_KIND[kind])
+
+    def _fault(self, position: int, complaint: str) -> InputError:
+        return InputError(f"'{self.texts[position]}' at {self.place(position)} {complaint}")
+
+    def _spelling(self, position: int) -> WrittenDate:
+        if (written := read_spelling(self.texts[position])) is None:
+            raise self._fault(position, f"is not a date. {HOW_TO_WRITE_A_DATE}")
+        return written
+
+    def _with_centuries(self, spellings: list[WrittenDate]) -> list[WrittenDate]:
+        short = sorted(
+            {written.year for written in spellings if written.year < 100 and written.kind != "serial"}
+        )
+        if not short:
+            return spellings
+        if self.first_date:
+            first = parse_date(self.first_date, "M", "first_date").year
+        elif short[0] == 0 and short[-1] == 99 and len(short) < 100:
+            first = 1900 + short[int(np.argmax(np.diff(short))) + 1]
+        else:
+            position = next(at for at, written in enumerate(spellings) if written.year < 100)
+            raise self._fault(
+                position, 'does not give its century. State the earliest date, as in first_date = "1974-01".'
+            )
+        self.notices.append(f"Two-digit years are read as {first} and after.")
+        return [s._replace(year=first + (s.year - first) % 100) if s.year < 100 else s for s in spellings]
+
+    def _from_decimals(self, spellings: list[WrittenDate]) -> list[WrittenDate]:
+        if not (read := read_decimals(spellings, None)):
+            position = next(at for at, written in enumerate(spellings) if written.digits)
+            raise self._fault(
+                position, f"and the dates after it are neither quarters nor months. {HOW_TO_WRITE_A_DATE}"
+            )
+        return read
+
+    def _from_serials(self, spellings: list[WrittenDate]) -> list[WrittenDate]:
+        if all(1 <= written.day % 10 <= 4 and written.day < 30000 for written in spellings):
+            quarters = [WrittenDate("quarter", *divmod(written.day, 10)) for written in spellings]
+            if len({quarter.part for quarter in quarters}) == 4:
+                return quarters
+        days = [date(1899, 12, 30) + timedelta(written.day) for written in spellings]
+        # Counts from the origins of Stata and of old Macs look like month ends, so only first days are safe.
+        if any(day.day != 1 for day in days):
+            raise self._fault(
+                0, "looks like a count of days from an unknown origin. Format the column as dates."
+            )
+        self.notices.append(f"The dates are read as Excel's day numbers: {self.texts[0]} is {days[0]}.")
+        return [WrittenDate("day", day.year, day.month, day.day) for day in days]
+
+    def _quarters_or_months(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
+        if max(written.part for written in spellings) <= 4:
+            seen = {(written.year, written.part) for written in spellings}
+            rolls_over = any((year + 1, 1) in seen for year, part in seen if part == 4)
+            if rolls_over and not any(character.isalpha() for character in self.texts[0]):
+                quarters = _periods(spellings, "quarterly")
+                if spellings[0].kind == "month":
+                    self.notices.append(f"'{self.texts[0]}' is read as {quarters[0]}: each year ends at 04.")
+                return quarters
+            annual = len(seen) > 1 and len({part for _, part in seen}) == 1
+            if spellings[0].kind == "quarter_or_month" and not annual:
+                if self.frequency not in ("quarterly", "monthly"):
+                    raise self._fault(
+                        0, 'may be a quarter or a month. Set frequency = "quarterly" or "monthly".'
+                    )
+                return _periods(spellings, self.frequency)
+        return _coarsest(_periods(spellings, "monthly"))
+
+    def _from_days(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
+        days = [written.calendar_day() for written in spellings]
+        if None in days:
+            raise self._fault(days.index(None), "is not a day of the calendar. Correct it.")
+        numbers = np.array(days, dtype="datetime64[D]").astype(np.int64)
+        steps = np.diff(np.unique(numbers))
+        if len(steps) and np.median(steps) >= 28:
+            return _coarsest(_periods(spellings, "monthly"))
+        return pd.PeriodIndex.from_ordinals(numbers, freq="D")
+
+    def _day_or_month_first(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
+        readings = {"mdy": spellings, "dmy": [s._replace(part=s.day, day=s.part) for s in spellings]}
+        if self.order:
+            return self._from_days(readings[self.order])
+        impossible = {order: sum(s.part > 12 for s in read) for order, read in readings.items()}
+        if any(impossible.values()):
+            return self._from_days(readings[min(impossible, key=impossible.__getitem__)])
+        month_first, day_first = (self._from_days(read) for read in readings.values())
+        if month_first.equals(day_first):
+            return month_first
+        # Nobody observes a series on the first few days of January alone, year after year.
+        regular = [dates for dates in (month_first, day_first) if dates.freqstr != "D"]
+        if len(regular) == 1 and len({written.year for written in spellings}) > 1:
+            return regular[0]
+        position = next(at for at, written in enumerate(spellings) if written.part != written.day)
+        raise self._fault(
+            position, 'is ambiguous: the day or the month may come first. Set date_order = "dmy" or "mdy".'
+        )
+
+
+def run_like_dates(texts: Sequence[str]) -> bool:
+    """Whether `texts` are dates: by their spelling or, if they could be numbers, by their steady steps."""
+    if 2 * sum(map(is_plain_date, texts)) > len(texts):
+        return True
+    try:
+        dates = DateColumn(texts).read()
+    except InputError:
+        return False
+    steps = np.diff(np.unique(dates.asi8))
+    return len(steps) >= 2 and np.mean(steps == 1) >= 0.75
+
+
+def _periods(spellings: Sequence[WrittenDate], frequency: str) -> pd.PeriodIndex:
+    ordinals = [(written.year - 1970) * PERIODS_A_YEAR[frequency] + written.part - 1 for written in spellings]
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=PANDAS_FREQUENCIES[frequency])
+
+
+def _coarsest(months: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Months that are all three or twelve apart stand for their quarters or years."""
+    step = int(np.gcd.reduce(np.diff(np.unique(months.asi8)), initial=0))
+    return months if step == 0 or step % 3 else months.asfreq("Q" if step % 12 else "Y")
