@@ -1,106 +1,57 @@
-"""The Numba defaults, and a compilation cache that is safe between processes and edits."""
+"""How functions are compiled: `kernel` for cached ones, and `subroutine` for their small steps."""
 
-import hashlib
-import os
-import pickle
-import re
-import tempfile
 from collections.abc import Callable
-from functools import cache, partial, wraps
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar, overload
 
-import llvmlite.binding
-import numba
-import platformdirs
-from filelock import FileLock
-from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
+
+from clusterbvar.kernels.cache import cached_njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, so that loops vectorise. NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-# Without nogil a long kernel stalls its worker's heartbeat.
-DEFAULTS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": FAST_MATH,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-
-_KERNELS = Path(__file__).parent
-_KERNEL_IMPORT = re.compile(r"^\s*from clusterbvar\.kernels\.([\w.]+) import", re.MULTILINE)
+# Division by zero gives infinity, as in NumPy, and no kernel is ever called from C.
+COMMON_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile `function` on its first call, once per machine. `options` go to `numba.njit`.
+def kernel(*, allocates: bool = True, from_python: bool = True, reorder: bool = True) -> Callable[[F], F]: ...
+def kernel(
+    function: Any = None, /, *, allocates: bool = True, from_python: bool = True, reorder: bool = True
+) -> Any:
+    """Compile a function on its first call, once per type of CPU.
 
-    Import other kernels as ``from clusterbvar.kernels.module import name``: the cache follows those lines.
+    Parameters
+    ----------
+    allocates
+        False if it creates no array. Numba then counts no references, which can cost more than the work.
+    from_python
+        False if only compiled code calls it. It then compiles much sooner.
+    reorder
+        False if its sums must be added up in the order in which they are written.
     """
     if function is None:
-        return partial(kernel, **options)
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        dispatcher = numba.njit(cache=True, **(DEFAULTS | options))(function)
-    finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
-    if hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT leaves a plain function
-        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder)
-    return dispatcher
+        return partial(kernel, allocates=allocates, from_python=from_python, reorder=reorder)
+    options: dict[str, Any] = {"fastmath": FAST_MATH if reorder else {"contract"}, **COMMON_OPTIONS}
+    if not allocates:
+        options["_nrt"] = False
+    # A long kernel that held the interpreter's lock would stall its worker's heartbeat.
+    return cached_njit(function, nogil=True, no_cpython_wrapper=not from_python, **options)
 
 
-def _one_at_a_time(compile_signature: Callable[[Any], Any], folder: Path) -> Callable[[Any], Any]:
-    """Numba's cache has no lock: two processes that write it at once can later load the wrong code."""
+@overload
+def subroutine(function: F, /) -> F: ...
+@overload
+def subroutine(*, inline: bool = False) -> Callable[[F], F]: ...
+def subroutine(function: Any = None, /, *, inline: bool = False) -> Any:
+    """Compile a function that creates no array as a part of each kernel that calls it.
 
-    @wraps(compile_signature)
-    def locked(signature: Any) -> Any:
-        with global_compiler_lock, FileLock(folder / "lock", is_singleton=True):
-            try:
-                return compile_signature(signature)
-            except (EOFError, pickle.UnpicklingError):  # a crash or a full disk cut a cached file short
-                for cached in folder.rglob("*.nb[ic]"):
-                    cached.unlink()
-                return compile_signature(signature)
-
-    return locked
-
-
-@cache
-def _cache_folder(source: Path) -> Path:
-    """Numba misses edits to a callee in another file, so the folder is named after them all."""
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for path in sorted(_with_imports(source)):
-        digest.update(path.read_bytes())
-    folder = _cache_root() / f"{source.stem}-{digest.hexdigest()[:16]}"
-    folder.mkdir(exist_ok=True)
-    return folder
-
-
-def _with_imports(source: Path) -> set[Path]:
-    found, waiting = set(), [source]
-    while waiting:
-        if (path := waiting.pop()) not in found and path.is_file():
-            found.add(path)
-            modules = _KERNEL_IMPORT.findall(path.read_text(encoding="utf-8"))
-            waiting += [_KERNELS / f"{module.replace('.', '/')}.py" for module in modules]
-    return found
-
-
-@cache
-def _cache_root() -> Path:
-    """NUMBA_CACHE_DIR, else the user's cache, else a private temporary folder."""
-    for base in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()]):
-        root = Path(base) / "clusterbvar"
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(root, os.W_OK):
-            return root
-    return Path(tempfile.mkdtemp(prefix="clusterbvar-"))
+    Called from Python, it stays a plain function. With `inline`, its body replaces each call.
+    """
+    if function is None:
+        return partial(subroutine, inline=inline)
+    return register_jitable(forceinline=inline, _nrt=False, **COMMON_OPTIONS)(function)

@@ -14,9 +14,6 @@ from numba.extending import get_cython_function_address
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import intrinsic
 
-# For kernels that allocate nothing: counting references to their arguments would cost more than their work.
-step = kernel(_nrt=False)
-
 # Below this size a call to LAPACK costs more than plain loops do.
 LAPACK_SIZE = 28
 # LAPACK reads by columns, so our lower triangle is its upper one.
@@ -44,7 +41,7 @@ def _reference(typing_context: Any, value: Any) -> Any:
     return types.CPointer(value)(value), generate
 
 
-@step
+@kernel(allocates=False)
 def cholesky(matrix: np.ndarray, size: int) -> bool:
     """Overwrite A with L, where A = LL'. False if A is not positive definite, or not finite."""
     if size >= LAPACK_SIZE:
@@ -71,7 +68,7 @@ def cholesky(matrix: np.ndarray, size: int) -> bool:
     return True
 
 
-@step
+@kernel(allocates=False)
 def solve_lower(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Overwrite b with L⁻¹b."""
     for i in range(size):
@@ -81,7 +78,7 @@ def solve_lower(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
         vector[i] = total / factor[i, i]
 
 
-@step
+@kernel(allocates=False)
 def solve_transposed(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Overwrite b with L'⁻¹b."""
     for i in range(size - 1, -1, -1):
@@ -91,7 +88,7 @@ def solve_transposed(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
             vector[t] -= factor[i, t] * value
 
 
-@step
+@kernel(allocates=False)
 def invert_lower(factor: np.ndarray, size: int) -> None:
     """Overwrite L with L⁻¹."""
     if size >= LAPACK_SIZE:
@@ -109,7 +106,7 @@ def invert_lower(factor: np.ndarray, size: int) -> None:
         factor[i, i] = reciprocal
 
 
-@step
+@kernel(allocates=False)
 def inverse_from_factor(factor: np.ndarray, size: int, inverse: np.ndarray) -> None:
     """Write all of (LL')⁻¹ to `inverse`, another array. `factor` is left as L⁻¹."""
     invert_lower(factor, size)
@@ -121,7 +118,7 @@ def inverse_from_factor(factor: np.ndarray, size: int, inverse: np.ndarray) -> N
             inverse[i, j] = inverse[j, i] = total
 
 
-@step
+@kernel(allocates=False)
 def log_determinant(factor: np.ndarray, size: int) -> float:
     """log |LL'|."""
     total = 0.0

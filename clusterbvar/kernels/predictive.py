@@ -8,7 +8,6 @@ has length one for parameters that stay constant.
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import step as inner_kernel
 
 # The inner kernels read it from a shape: as a constant it would unroll their loops and slow compiling.
 LANES = 64
@@ -67,7 +66,7 @@ def predictives(
                         sd[lane], error[lane] = spread[i, i, lane], now[i, 0, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _load(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
     """From (D, S, a, b) to (S, a, b, L). Spare lanes repeat the last VAR."""
     for step in range(values.shape[1]):
@@ -77,7 +76,7 @@ def _load(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
                     lanes[step, i, j, lane] = values[min(first + lane, len(values) - 1), step, i, j]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _mean_path(level: np.ndarray, slope: np.ndarray, recent: np.ndarray, path: np.ndarray) -> None:
     """y_s = c_s + A_s (y_{s-1}, ..., y_{s-p}), into `path` (Sn + np, 1, L)."""
     n, end = level.shape[1], len(path) - len(recent)
@@ -92,7 +91,7 @@ def _mean_path(level: np.ndarray, slope: np.ndarray, recent: np.ndarray, path: n
                 now[i, 0, lane] += constant[i, 0, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _covariances(
     slope: np.ndarray, impact: np.ndarray, responses: np.ndarray, covariance: np.ndarray
 ) -> None:
@@ -115,7 +114,7 @@ def _covariances(
             _add_square(now, covariance[step])
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _apply_lags(slope: np.ndarray, stack: np.ndarray) -> None:
     """Set the first n rows of `stack` (rows, m, L) to `slope` (n, np, L) times the rows that follow."""
     now, lagged = stack[: len(slope)], stack[len(slope) :]
@@ -127,7 +126,7 @@ def _apply_lags(slope: np.ndarray, stack: np.ndarray) -> None:
                     now[i, j, lane] += slope[i, k, lane] * lagged[k, j, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _add_square(response: np.ndarray, total: np.ndarray) -> None:
     for i in range(len(total)):
         for j in range(i + 1):
@@ -136,7 +135,7 @@ def _add_square(response: np.ndarray, total: np.ndarray) -> None:
                     total[i, j, lane] += response[i, k, lane] * response[j, k, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _add_lower(matrix: np.ndarray, total: np.ndarray) -> None:
     for i in range(len(total)):
         for j in range(i + 1):
@@ -144,7 +143,7 @@ def _add_lower(matrix: np.ndarray, total: np.ndarray) -> None:
                 total[i, j, lane] += matrix[i, j, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _clear(matrix: np.ndarray) -> None:
     for i in range(len(matrix)):
         for j in range(matrix.shape[1]):
@@ -152,7 +151,7 @@ def _clear(matrix: np.ndarray) -> None:
                 matrix[i, j, lane] = 0.0
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _cholesky(matrix: np.ndarray) -> None:
     """In the lower triangle of (n, n, L); NaN where a matrix is not positive definite."""
     for j in range(len(matrix)):
@@ -167,7 +166,7 @@ def _cholesky(matrix: np.ndarray) -> None:
                 matrix[i, j, lane] /= matrix[j, j, lane]
 
 
-@inner_kernel
+@kernel(allocates=False)
 def _standardise(actual: np.ndarray, lower: np.ndarray, mean: np.ndarray) -> None:
     """Overwrite `mean` (n, 1, L) with lower⁻¹ (actual - mean)."""
     for i in range(len(actual)):

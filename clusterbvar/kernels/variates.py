@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from clusterbvar.kernels.linalg import cholesky, invert_lower, solve_lower, solve_transposed, step
+from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.linalg import cholesky, invert_lower, solve_lower, solve_transposed
 
 
-@step
+@kernel(allocates=False)
 def draw_gaussian(precision: np.ndarray, linear: np.ndarray, size: int, rng: np.random.Generator) -> bool:
     """Overwrite b, `linear`, with a draw from N(P⁻¹b, P⁻¹), and P with its factor. False if P has none."""
     if not cholesky(precision, size):
@@ -17,7 +18,7 @@ def draw_gaussian(precision: np.ndarray, linear: np.ndarray, size: int, rng: np.
     return True
 
 
-@step
+@kernel(allocates=False)
 def draw_wishart(
     scale: np.ndarray, dof: float, precision: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
 ) -> bool:
@@ -46,7 +47,7 @@ def draw_wishart(
     return True
 
 
-@step
+@kernel(allocates=False)
 def covariance_from_root(root: np.ndarray, covariance: np.ndarray) -> None:
     """Write (R'R)⁻¹ to `covariance`, another (n, n) array. R, lower triangular, is left as R⁻¹."""
     size = len(root)

@@ -17,7 +17,7 @@ from clusterbvar.kernels.breaks.collapsed import (
     integrate_column,
 )
 from clusterbvar.kernels.gibbs.equations import Moments
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 
 # A short segment may be fitted closely or hardly at all, and its fit sees only one of the two. So a column of
 # Ψ is at times proposed as if the residuals were larger, or smaller, by scaling their squares and number.
@@ -26,7 +26,7 @@ STRETCH, DOF_SHARE = (1.0, 2.0, 0.12), (1.0, 0.7, 0.3)
 MOST_DOUBT, FEW_ROWS = 0.17, 8.0
 
 
-@step
+@kernel(allocates=False)
 def _choose(
     flag: int, chance: float, guess: float, fresh: bool, rng: np.random.Generator
 ) -> tuple[int, float]:
@@ -38,7 +38,7 @@ def _choose(
     return 0, (1.0 - chance) / (1.0 - guess)
 
 
-@step
+@kernel(allocates=False)
 def _weigh_psi(
     psi: np.ndarray,
     flags: np.ndarray,
@@ -78,7 +78,7 @@ def _weigh_psi(
     return log_weight
 
 
-@step
+@kernel(allocates=False)
 def weigh(
     indicator: np.ndarray,
     psi: np.ndarray,
@@ -145,7 +145,7 @@ def weigh(
     return log_weight
 
 
-@step
+@kernel(allocates=False)
 def draw_coefficients(
     coef: np.ndarray,
     indicator: np.ndarray,

@@ -20,7 +20,7 @@ from clusterbvar.kernels.breaks.collapsed import (
 from clusterbvar.kernels.breaks.segments import Rows, segment
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.gibbs.ssvs import Prior
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 
 # The log evidence of a segment whose fit fails, as a very short one may on data in large units.
 HOPELESS = -1e9
@@ -83,7 +83,7 @@ class _Sites(NamedTuple):
     psi: np.ndarray
 
 
-@step
+@kernel(allocates=False)
 def _match_moments(
     system: System, stretch: float, menu: np.ndarray, size: int, sites: np.ndarray, inclusion: np.ndarray
 ) -> float:
@@ -111,7 +111,7 @@ def _match_moments(
     return gain
 
 
-@step
+@kernel(allocates=False)
 def _describe_residuals(moments: Moments, system: System, products: np.ndarray, dof: np.ndarray) -> None:
     gram, cross, outer, anchor, count = moments
     equations, width = cross.shape
@@ -143,7 +143,7 @@ def _describe_residuals(moments: Moments, system: System, products: np.ndarray, 
             products[i, j] *= share
 
 
-@step
+@kernel(allocates=False)
 def _fit_in_turn(
     rows: Rows,
     menu: Menu,

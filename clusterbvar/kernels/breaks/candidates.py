@@ -9,7 +9,7 @@ from clusterbvar.kernels.breaks.approximation import Fits, Menu
 from clusterbvar.kernels.breaks.collapsed import System, system_for
 from clusterbvar.kernels.breaks.segments import Rows, segment
 from clusterbvar.kernels.gibbs.ssvs import State
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 
 # The annealing's steps grow, since the first ones must weed out the guesses that are far off.
 LADDER_POWER = 1.5
@@ -63,7 +63,7 @@ class Annealer:
         return _complete(regimes, edges, count, self.rows, self._menu, self._system, rng)
 
 
-@step
+@kernel(allocates=False)
 def _weigh_slots(
     candidates: Candidates,
     slots: np.ndarray,
@@ -99,7 +99,7 @@ def _weigh_slots(
         log_weight[slot] = found if found < np.inf else -np.inf
 
 
-@step
+@kernel(allocates=False)
 def _complete(
     regimes: State,
     edges: np.ndarray,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
+from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import LANES, add_scaled, load, store, zeros
-from clusterbvar.kernels.linalg import step
 
 # A pivot that is a smaller share of its diagonal element is rounding error, and so would the evidence be.
 LEAST_PIVOT = 1e-13
@@ -49,7 +49,7 @@ def system_for(size: int, changes: int) -> System:
     return System(prior, centre, rows, np.zeros(height), np.zeros(height), mean, variance)
 
 
-@step
+@kernel(allocates=False)
 def add_rows(system: System, first: int | np.int64, last: int, size: int, target: np.ndarray) -> None:
     """Add `weights` times the rows `first` to `last` − 1 to `target`, in the columns 0 to `size`."""
     rows, weights = system.rows, system.weights
@@ -69,7 +69,7 @@ def add_rows(system: System, first: int | np.int64, last: int, size: int, target
         )
 
 
-@step
+@kernel(allocates=False)
 def _integrate(system: System, size: int) -> tuple[float, float]:
     """Factor the posterior and find its mean and variances.
 
@@ -104,7 +104,7 @@ def _integrate(system: System, size: int) -> tuple[float, float]:
     return 0.5 * (log_volume + np.log(volume)), explained
 
 
-@step
+@kernel(allocates=False)
 def integrate_coefficients(moments: Moments, psi: np.ndarray, system: System) -> float:
     """log p(Y | Ψ, prior), with the coefficients B (n, k) as one vector, equation after equation.
 
@@ -141,7 +141,7 @@ def integrate_coefficients(moments: Moments, psi: np.ndarray, system: System) ->
     return log_density + log_volume + 0.5 * explained
 
 
-@step
+@kernel(allocates=False)
 def integrate_column(
     products: np.ndarray, stretch: float, dof: float, column: int, shape: float, rate: float, system: System
 ) -> tuple[float, float]:
@@ -164,7 +164,7 @@ def integrate_column(
     return log_volume + log_gamma - math.lgamma(shape) + shape * np.log(rate), posterior_rate
 
 
-@step
+@kernel(allocates=False)
 def column_likelihood(
     products: np.ndarray, stretch: float, dof: float, column: int, psi: np.ndarray
 ) -> float:
@@ -177,7 +177,7 @@ def column_likelihood(
     return dof * np.log(psi[column, column]) + stretch * total
 
 
-@step
+@kernel(allocates=False)
 def add_noise(system: System, size: int, rng: np.random.Generator) -> None:
     """Turn `system.mean` into a draw, while the prior is as it was factored."""
     for t in range(size):
@@ -185,7 +185,7 @@ def add_noise(system: System, size: int, rng: np.random.Generator) -> None:
     add_rows(system, np.int64(0), size, size, system.mean)
 
 
-@step
+@kernel(allocates=False)
 def change_prior(system: System, element: int, change: float, push: float, size: int, used: int) -> None:
     """Multiply the prior of one element β by exp(push β − change β²/2). The `used` rows become one more."""
     _, _, rows, scale, weights, mean, variance = system

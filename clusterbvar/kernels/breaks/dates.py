@@ -6,7 +6,7 @@ Arrays of edges have room for the most regimes allowed, and repeat T to fill it.
 import numpy as np
 
 from clusterbvar.kernels.breaks.segments import Rows
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 
 SHIFT_ROWS = 12
 
@@ -15,7 +15,7 @@ def count_regimes(edges: np.ndarray) -> int:
     return int(edges.searchsorted(edges[-1]))
 
 
-@step
+@kernel(allocates=False)
 def _pick(terms: np.ndarray, count: int, rng: np.random.Generator) -> int:
     """Draw an index, given log weights: the winner of a race between exponential clocks."""
     winner, best = 0, -np.inf
@@ -27,7 +27,7 @@ def _pick(terms: np.ndarray, count: int, rng: np.random.Generator) -> int:
     return winner
 
 
-@step
+@kernel(allocates=False)
 def draw_path(
     segments: np.ndarray,
     log_weight: np.ndarray,
@@ -61,7 +61,7 @@ def draw_path(
     return count
 
 
-@step
+@kernel(allocates=False)
 def _log_density(rows: Rows, row: int, coef: np.ndarray, psi: np.ndarray, error: np.ndarray) -> float:
     """Of one row, but for the determinant."""
     total = 0.0
@@ -76,7 +76,7 @@ def _log_density(rows: Rows, row: int, coef: np.ndarray, psi: np.ndarray, error:
     return total
 
 
-@step
+@kernel(allocates=False)
 def shift_edge(
     edges: np.ndarray,
     edge: int,

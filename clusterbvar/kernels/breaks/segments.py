@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 
 
 class Rows(NamedTuple):
@@ -38,14 +38,14 @@ def accumulate(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> Rows:
     return Rows(x, residual, gram, cross, outer, latest)
 
 
-@step
+@kernel(allocates=False)
 def _difference(sums: np.ndarray, start: int, end: int, result: np.ndarray) -> None:
     before, through = sums[start].flat, sums[end].flat
     for a in range(result.size):
         result.flat[a] = through[a] - before[a]
 
 
-@step
+@kernel(allocates=False)
 def segment(rows: Rows, start: int, end: int) -> Moments:
     """The cross-products of a segment. They last until the next call."""
     gram, cross, outer, anchor, _ = rows.latest

@@ -8,7 +8,7 @@ from clusterbvar.kernels.breaks.dates import shift_edge
 from clusterbvar.kernels.breaks.segments import Rows, segment
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.ssvs import Prior, State, sweep
-from clusterbvar.kernels.linalg import step
+from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.variates import covariance_from_root
 
 
@@ -25,7 +25,7 @@ class Record(NamedTuple):
     """(M(M + 1)/2, 2, F): of values and squares over draws; the regime of one, those of two, and so on."""
 
 
-@step
+@kernel(allocates=False)
 def _flatten(regimes: State, m: int, root: np.ndarray, sigma: np.ndarray, row: np.ndarray) -> None:
     equations, width = regimes.coef.shape[1:]
     size, square = equations * width, equations * equations
@@ -40,7 +40,7 @@ def _flatten(regimes: State, m: int, root: np.ndarray, sigma: np.ndarray, row: n
         row[2 * size + 2 * square + a] = sigma.flat[a]
 
 
-@step
+@kernel(allocates=False)
 def run(
     regimes: State,
     edges: np.ndarray,

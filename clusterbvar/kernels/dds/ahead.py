@@ -28,7 +28,7 @@ def iterate(
     return means, errors[horizons - 1], np.reshape(derivatives, (-1, targets, n, k))
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _recur(coef: np.ndarray, path: np.ndarray, responses: np.ndarray) -> None:
     """With C the companion matrix: `path` gets Cˢ x, and `responses` the targets' rows of Cˢ."""
     n, k = coef.shape

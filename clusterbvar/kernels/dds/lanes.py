@@ -14,17 +14,16 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_jitable, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from clusterbvar.kernels.dds.memory import aligned_zeros
+from clusterbvar.kernels.jit import subroutine
 
 LANES = 16
 
 # Callers do not pass an intrinsic's first argument, which mypy cannot know.
 intrinsic: Any = extending.intrinsic
 
-# For the small steps of a kernel, which allocate nothing and so need no reference counts.
-inlined = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
 
 _REALS = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
@@ -237,19 +236,19 @@ def _exponent(_: Any, x: Any) -> Any:
     return _primitive(_lanes, (x,), emit)
 
 
-@inlined
+@subroutine(inline=True)
 def maximum(a: Any, b: Any) -> Any:
     return where_above(a, b, a, b)
 
 
-@inlined
+@subroutine(inline=True)
 def exp(x: Any) -> Any:
     """e^x for |x| < 700, as 2^k e^r with |r| at most log √2."""
     rounded = x * (1 / _LOG_2) + _ROUNDER
     return _power_of_two(rounded) * _polynomial(x - (rounded - _ROUNDER) * _LOG_2, _EXP_SERIES)
 
 
-@inlined
+@subroutine(inline=True)
 def log(x: Any) -> Any:
     """log x as k log 2 + 2 artanh z, with 2^k the power nearest x. Not finite unless 0 < x < infinity."""
     rounded = _exponent(x * 2**0.5)

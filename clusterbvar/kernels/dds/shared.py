@@ -18,7 +18,6 @@ import numpy as np
 
 from clusterbvar.kernels.dds.lanes import (
     as_lanes,
-    inlined,
     last,
     pointer,
     registers,
@@ -26,7 +25,7 @@ from clusterbvar.kernels.dds.lanes import (
     tiled,
     zero_lanes,
 )
-from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.jit import kernel, subroutine
 
 _BORDER = 2
 
@@ -83,7 +82,7 @@ class SubsetWalk:
         _walk(tree, start, self._later, self._lags, *work, target, means, covariances)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _border_gram(columns: np.ndarray, weights: np.ndarray, gram: np.ndarray, matrices: np.ndarray) -> None:
     """Fill the whole matrix for a tile of dates, and move `gram`, the sums over earlier tiles, past it."""
     column, weight, matrix = as_lanes(columns), as_lanes(weights)[0], pointer(matrices)
@@ -97,7 +96,7 @@ def _border_gram(columns: np.ndarray, weights: np.ndarray, gram: np.ndarray, mat
             matrix[row + 1] = column[i]
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _walk(
     tree: np.ndarray,
     start: int,
@@ -131,12 +130,12 @@ def _walk(
         covariance[m, target, target] -= matrix[own + 2]
 
 
-@inlined
+@subroutine(inline=True)
 def _start_of(row: int) -> int:
     return row * (row + 1) >> 1
 
 
-@inlined
+@subroutine(inline=True)
 def _eliminate(
     matrix: Any, parent: int, own: int, first: int, lags: tuple[int, ...], kept: int, band: int, panel: Any
 ) -> None:
@@ -169,7 +168,7 @@ def _eliminate(
             matrix[target + j] = _less_products(matrix[source + j], row, panel, j, lags)
 
 
-@inlined
+@subroutine(inline=True)
 def _factor(matrix: Any, parent: int, first: int, lags: tuple[int, ...], factor: Any) -> None:
     """L D L' of the pivots' block: `factor` (p, p) gets L below the diagonal, 1 / D on it and D L' above."""
     p = len(lags)
@@ -186,7 +185,7 @@ def _factor(matrix: Any, parent: int, first: int, lags: tuple[int, ...], factor:
                     factor[a * p + a] = 1.0 / entry
 
 
-@inlined
+@subroutine(inline=True)
 def _less_products(entry: Any, row: Any, panel: Any, j: int, lags: tuple[int, ...]) -> Any:
     p = len(lags)
     for a in range(p):

@@ -148,7 +148,7 @@ def _filter(
         update_sigma(sigma, error, decay[t])
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def update_sigma(sigma: np.ndarray, residual: np.ndarray, decay: float) -> None:
     """Equation (1)."""
     for i in range(len(sigma)):
@@ -156,7 +156,7 @@ def update_sigma(sigma: np.ndarray, residual: np.ndarray, decay: float) -> None:
             sigma[i, j] = sigma[j, i] = decay * sigma[i, j] + (1 - decay) * residual[i] * residual[j]
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _apply_regressors(x: np.ndarray, state: np.ndarray, product: np.ndarray, equations: int) -> None:
     """The first `equations` entries of Z times `state` (K,)."""
     k = len(x)
@@ -167,7 +167,7 @@ def _apply_regressors(x: np.ndarray, state: np.ndarray, product: np.ndarray, equ
         product[i] = total
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _cross_covariances(x: np.ndarray, covariance: np.ndarray, cross: np.ndarray) -> None:
     """Z P, as (dates, n, K), for each row of `x`."""
     n, k = cross.shape[1], x.shape[1]
@@ -179,7 +179,7 @@ def _cross_covariances(x: np.ndarray, covariance: np.ndarray, cross: np.ndarray)
             gemm(1.0, x, False, covariance[stop:, start:stop], True, 0.0, cross[:, i, stop : n * k])
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _apply_gains(gains: np.ndarray, k: int, covariance: np.ndarray) -> None:
     """P ← P − W'W."""
     for start in range(0, len(covariance), k):
@@ -188,7 +188,7 @@ def _apply_gains(gains: np.ndarray, k: int, covariance: np.ndarray) -> None:
         gemm(-1.0, gains[:, start:stop], True, gains[:, :width], False, 1.0, covariance[start:stop, :width])
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _keep_definite(sigma: np.ndarray, factor: np.ndarray) -> None:
     """Raise the diagonal of `sigma` wherever D, in its L D L', is under the floor.
 
@@ -207,7 +207,7 @@ def _keep_definite(sigma: np.ndarray, factor: np.ndarray) -> None:
         factor[i, i] = 1 / (pivot + shortfall)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _invert_cholesky(matrix: np.ndarray, inverse: np.ndarray) -> None:
     """L⁻¹, where L L' is `matrix`, whose lower triangle is read and overwritten."""
     for i in range(len(matrix)):
@@ -226,7 +226,7 @@ def _invert_cholesky(matrix: np.ndarray, inverse: np.ndarray) -> None:
             inverse[i, j] = total * inverse[i, i]
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _times_lower_half(rows: np.ndarray, covariance: np.ndarray, k: int, product: np.ndarray) -> None:
     """Add `rows` times Q to `product`, where Q is block lower triangular and Q + Q' is `covariance`."""
     for start in range(0, len(covariance), k):

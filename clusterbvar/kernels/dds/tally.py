@@ -15,7 +15,6 @@ from clusterbvar.kernels.dds.lanes import (
     as_lanes,
     every,
     exp,
-    inlined,
     last,
     log,
     maximum,
@@ -24,7 +23,7 @@ from clusterbvar.kernels.dds.lanes import (
     where_above,
     zero_lanes,
 )
-from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.jit import kernel, subroutine
 
 CHUNK = 1024
 """The most models scored at a time: their forecasts stay in the cache."""
@@ -112,7 +111,7 @@ class Tally:
         return {name: values[self._wanted] for name, values in by_date.items()}
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _log_densities(
     means: np.ndarray,
     covariances: np.ndarray,
@@ -144,12 +143,12 @@ def _log_densities(
         density[m, f] = joint
 
 
-@inlined
+@subroutine(inline=True)
 def _log_normal(error: Any, variance: Any) -> Any:
     return -0.5 * (_LOG_2_PI + log(variance) + error * error / variance)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _forget(densities: np.ndarray, alpha: float, carried: np.ndarray, scores: np.ndarray) -> None:
     """Equations (3) and (4) in logs: each model's score before each date."""
     density, score, joint = as_lanes(densities), as_lanes(scores), densities.shape[1] - 1
@@ -158,12 +157,12 @@ def _forget(densities: np.ndarray, alpha: float, carried: np.ndarray, scores: np
         carried[m] = alpha * last(score[m] + density[m, joint])
 
 
-@inlined
+@subroutine(inline=True)
 def _weight(below_peak: Any) -> Any:
     return where_above(below_peak, _NEGLIGIBLE, exp(below_peak), 0.0)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _add_weights(
     scores: np.ndarray,
     means: np.ndarray,
@@ -204,7 +203,7 @@ def _add_weights(
         node = tree[2, node]
 
 
-@inlined
+@subroutine(inline=True)
 def _close_subtree(weight: Any, size: int, row: int, below: Any, sums: Any) -> None:
     subtree = weight + below[size + 1]
     below[size + 1] = every(0.0)
@@ -213,7 +212,7 @@ def _close_subtree(weight: Any, size: int, row: int, below: Any, sums: Any) -> N
         sums[row] += subtree
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _add_densities(scores: np.ndarray, densities: np.ndarray, peaks: np.ndarray, totals: np.ndarray) -> None:
     """Add weight times density. An outlier can favour a model of no weight, so these have their own peaks."""
     score, density, peak, sums = as_lanes(scores), as_lanes(densities), as_lanes(peaks), as_lanes(totals)
@@ -229,7 +228,7 @@ def _add_densities(scores: np.ndarray, densities: np.ndarray, peaks: np.ndarray,
         peak[i], sums[i] = highest, total
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _keep_best(
     scores: np.ndarray,
     means: np.ndarray,

@@ -16,9 +16,8 @@ from clusterbvar.kernels.gibbs.tableau import (
     Tableau,
     add_rows,
     empty_tableau,
-    inline_step,
-    inner_step,
 )
+from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.lanes import LANES, add_scaled, load, padded_zeros, store, zeros
 
 
@@ -73,7 +72,7 @@ def workspace(equations: int, regressors: int, blocks: Sequence[Sequence[int]] |
     )
 
 
-@inner_step
+@subroutine
 def start_sweep(coef: np.ndarray, moments: Moments, work: Work) -> None:
     """Load the data into `work`."""
     for a in range(len(work.gram)):
@@ -82,7 +81,7 @@ def start_sweep(coef: np.ndarray, moments: Moments, work: Work) -> None:
     update_score(work.members, coef, moments, work)
 
 
-@inline_step
+@subroutine(inline=True)
 def update_score(members: np.ndarray, coef: np.ndarray, moments: Moments, work: Work) -> None:
     """Bring the rows `members` of the score, E'X − (B − A)X'X, up to date with `coef`."""
     width, factors = len(work.gram), work.tableau.vectors[FACTORS]
@@ -92,7 +91,7 @@ def update_score(members: np.ndarray, coef: np.ndarray, moments: Moments, work: 
         add_rows(work.score[i], factors, work.gram, width, width)
 
 
-@inner_step
+@subroutine
 def residual_products(coef: np.ndarray, moments: Moments, score: np.ndarray, products: np.ndarray) -> None:
     """S = (Y − XB')'(Y − XB') = E'E − (B − A)X'E − score (B − A)', in the lower triangle."""
     gram, cross, outer, anchor, _ = moments
@@ -104,7 +103,7 @@ def residual_products(coef: np.ndarray, moments: Moments, score: np.ndarray, pro
             products[i, j] = outer[i, j] - total
 
 
-@inner_step
+@subroutine
 def block_likelihood(members: np.ndarray, error_precision: np.ndarray, work: Work) -> int:
     """Put the likelihood of the equations `members`, given the others, in the tableau; return its size.
 

@@ -7,12 +7,13 @@ cancel it between them. Given that Σ, no equation can mend its fit alone. With 
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Work
-from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, NOISE, add_rows, inner_step
+from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, NOISE, add_rows
+from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.linalg import cholesky, solve_lower
 
 
-@inner_step
+@subroutine
 def mirror_partners(partners: np.ndarray, centre: int, size: int) -> None:
     """Pair a with `centre` − a, modulo `size`. Any two regressors are partners for exactly one centre."""
     keep_loops_plain()
@@ -20,7 +21,7 @@ def mirror_partners(partners: np.ndarray, centre: int, size: int) -> None:
         partners[a] = centre - a if a <= centre else centre - a + size
 
 
-@inner_step
+@subroutine
 def freed_likelihood(i: int, error_precision: np.ndarray, work: Work) -> bool:
     """Put the likelihood of equation i in the tableau. Σ must be drawn afresh before it is next used.
 

@@ -13,11 +13,11 @@ from clusterbvar.kernels.gibbs.tableau import (
     BORDER,
     DIAGONAL,
     Tableau,
-    inline_step,
     read_entry,
     read_row,
     subtract,
 )
+from clusterbvar.kernels.jit import subroutine
 
 # The rows of a table of partners: two pairings to choose from at random, everyone alone, and a spare.
 PAIRINGS = ALONE = 2
@@ -47,7 +47,7 @@ def partner_table(variables: int, regressors: int, size: int) -> np.ndarray:
     return table
 
 
-@inline_step
+@subroutine(inline=True)
 def flip_pairs(
     weigh: Callable[..., Flip],
     follow: Callable[..., None],
@@ -90,7 +90,7 @@ def flip_pairs(
     return steps
 
 
-@inline_step
+@subroutine(inline=True)
 def choose_flips(first: Flip, second: Flip, second_after_first: Flip, uniform: float) -> tuple[bool, bool]:
     """Whether each of two indicators flips: the Metropolised Gibbs step of Liu (1996) on their four states.
 
@@ -109,6 +109,6 @@ def choose_flips(first: Flip, second: Flip, second_after_first: Flip, uniform: f
     return uniform < up_to_both, (up_to_first <= uniform) & (uniform < up_to_second)
 
 
-@inline_step
+@subroutine(inline=True)
 def _odds(factor: float, exponent: float) -> float:
     return factor * np.exp(min(exponent, LARGEST_EXPONENT)) if factor > 0.0 else 0.0

@@ -16,11 +16,10 @@ from clusterbvar.kernels.gibbs.tableau import (
     Tableau,
     add_row,
     draw_noise,
-    inline_step,
-    inner_step,
     reset,
     sweep_in,
 )
+from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
@@ -37,7 +36,7 @@ class Slab(NamedTuple):
     """At 0 or 1 the indicator stays as the state has it."""
 
 
-@inner_step
+@subroutine
 def draw_block(
     coef: np.ndarray,
     indicator: np.ndarray,
@@ -82,7 +81,7 @@ def draw_block(
     return True
 
 
-@inner_step
+@subroutine
 def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
     """Sweep the included coefficients afresh, and count them; −1 if their precision is not definite."""
     reset(work.tableau, size)
@@ -95,7 +94,7 @@ def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
     return included
 
 
-@inline_step
+@subroutine(inline=True)
 def _zero(
     coef: np.ndarray, place: np.ndarray, a: int, flip: Flip, tableau: Tableau, steps: int, size: int
 ) -> None:
@@ -104,7 +103,7 @@ def _zero(
     coef[place[0], place[1]] = 0.0
 
 
-@inline_step
+@subroutine(inline=True)
 def _flip(
     coef: np.ndarray, indicator: np.ndarray, prior: Slab, place: np.ndarray, diagonal: float, border: float
 ) -> Flip:

@@ -14,11 +14,10 @@ from clusterbvar.kernels.gibbs.tableau import (
     Tableau,
     add_row,
     draw_noise,
-    inline_step,
-    inner_step,
     reset,
     sweep_in,
 )
+from clusterbvar.kernels.jit import subroutine
 
 
 class Mixture(NamedTuple):
@@ -32,7 +31,7 @@ class Mixture(NamedTuple):
     """At 0 or 1 the indicator stays as the state has it."""
 
 
-@inner_step
+@subroutine
 def sweep_posterior(values: np.ndarray, indicator: np.ndarray, prior: Mixture, size: int, work: Work) -> bool:
     """Add the prior of the elements at `work.places` to the likelihood in the tableau, and sweep all."""
     places, tableau = work.places, work.tableau
@@ -48,7 +47,7 @@ def sweep_posterior(values: np.ndarray, indicator: np.ndarray, prior: Mixture, s
     return definite
 
 
-@inner_step
+@subroutine
 def draw_mixture(
     values: np.ndarray,
     indicator: np.ndarray,
@@ -70,7 +69,7 @@ def draw_mixture(
         values[places[a, 0], places[a, 1]] += vectors[BORDER, a] + vectors[NOISE, a]
 
 
-@inline_step
+@subroutine(inline=True)
 def _move_noise(
     values: np.ndarray, place: np.ndarray, a: int, flip: Flip, tableau: Tableau, steps: int, size: int
 ) -> None:
@@ -80,7 +79,7 @@ def _move_noise(
     add_row(noise, -stretch / variance, tableau.rows[steps], size)
 
 
-@inline_step
+@subroutine(inline=True)
 def _flip(
     values: np.ndarray,
     indicator: np.ndarray,

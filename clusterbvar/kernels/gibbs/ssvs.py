@@ -18,8 +18,8 @@ from clusterbvar.kernels.gibbs.equations import (
 from clusterbvar.kernels.gibbs.flips import ALONE, PAIRINGS
 from clusterbvar.kernels.gibbs.spike_slab import Mixture, draw_mixture, sweep_posterior
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
+from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import keep_loops_plain
-from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import covariance_from_root
 
 
@@ -44,7 +44,7 @@ class State(NamedTuple):
     """(n, n), int8: ω, above the diagonal. The rest is left alone."""
 
 
-@step
+@kernel(allocates=False)
 def sweep(state: State, moments: Moments, prior: Prior, work: Work, rng: np.random.Generator) -> bool:
     """Update `state` in place, for any number of rows. False if a factorisation fails."""
     keep_loops_plain()
@@ -93,7 +93,7 @@ def sweep(state: State, moments: Moments, prior: Prior, work: Work, rng: np.rand
     return True
 
 
-@step
+@kernel(allocates=False)
 def run(
     state: State,
     moments: Moments,

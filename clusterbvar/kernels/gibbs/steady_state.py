@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
-from clusterbvar.kernels.gibbs.tableau import inner_step
+from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
@@ -35,7 +35,7 @@ class SteadyState(NamedTuple):
     """Room, (nq + 1, nq)."""
 
 
-@inner_step
+@subroutine
 def adjust_moments(level: np.ndarray, steady: SteadyState, moments: Moments) -> None:
     """Write the cross-products of the deviations from the steady state `level` to `moments`."""
     keep_loops_plain()
@@ -57,14 +57,14 @@ def adjust_moments(level: np.ndarray, steady: SteadyState, moments: Moments) -> 
         _add_outer(moments.outer if s else outside.outer, errors, errors, moments.outer)
 
 
-@inner_step
+@subroutine
 def _add_outer(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, total: np.ndarray) -> None:
     for a in range(len(left)):
         for b in range(len(right)):
             total[a, b] = matrix[a, b] + left[a] * right[b]
 
 
-@inner_step
+@subroutine
 def draw_steady_state(
     level: np.ndarray,
     coef: np.ndarray,

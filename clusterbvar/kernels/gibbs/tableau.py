@@ -11,15 +11,9 @@ product r r' × weight per step. A step then costs one pass over the earlier row
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from clusterbvar.kernels.jit import FAST_MATH
+from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.lanes import LANES, add_scaled, load, padded_zeros, store, zeros
-
-# Steps that only kernels call. Unpacking their tuples from Python would double the time to compile.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": FAST_MATH, "no_cfunc_wrapper": True}
-inner_step = register_jitable(**_OPTIONS)
-inline_step = register_jitable(forceinline=True, **_OPTIONS)
 
 # The rows of `Tableau.vectors`. The caller fills the first.
 GRADIENT, BORDER, DIAGONAL, UNSWEPT, NOISE, WEIGHTS, FACTORS = range(7)
@@ -42,7 +36,7 @@ def empty_tableau(size: int) -> Tableau:
     )
 
 
-@inline_step
+@subroutine(inline=True)
 def add_rows(target: np.ndarray, factors: np.ndarray, rows: np.ndarray, count: int, size: int) -> None:
     """Add the first `count` of `rows`, each times its factor, to `target`. Both are padded."""
     for start in range(0, size, 2 * LANES):
@@ -54,13 +48,13 @@ def add_rows(target: np.ndarray, factors: np.ndarray, rows: np.ndarray, count: i
         store(target, (start + LANES,), second)
 
 
-@inline_step
+@subroutine(inline=True)
 def add_row(target: np.ndarray, factor: float, row: np.ndarray, size: int) -> None:
     for start in range(0, size, LANES):
         store(target, (start,), add_scaled(load(target, (start,)), factor, load(row, (start,))))
 
 
-@inline_step
+@subroutine(inline=True)
 def reset(tableau: Tableau, size: int) -> None:
     """Start with nothing swept."""
     precision, _, vectors = tableau
@@ -69,7 +63,7 @@ def reset(tableau: Tableau, size: int) -> None:
         vectors[UNSWEPT, a], vectors[NOISE, a] = 1.0, 0.0
 
 
-@inline_step
+@subroutine(inline=True)
 def read_entry(tableau: Tableau, a: int, b: int, steps: int) -> float:
     """Entry (a, b) of the swept matrix, after `steps` steps."""
     precision, rows, vectors = tableau
@@ -79,7 +73,7 @@ def read_entry(tableau: Tableau, a: int, b: int, steps: int) -> float:
     return entry
 
 
-@inline_step
+@subroutine(inline=True)
 def read_row(tableau: Tableau, pivot: int, steps: int, size: int) -> None:
     """Write row `pivot` of the swept matrix, after `steps` steps, to the row of the next."""
     precision, rows, vectors = tableau
@@ -91,7 +85,7 @@ def read_row(tableau: Tableau, pivot: int, steps: int, size: int) -> None:
     add_rows(rows[steps], vectors[FACTORS], rows, steps, size)
 
 
-@inline_step
+@subroutine(inline=True)
 def subtract(tableau: Tableau, steps: int, weight: float, shift: float, size: int) -> None:
     """For the row r just read, take r r' × `weight` from the matrix and r × `shift` from the border."""
     _, rows, vectors = tableau
@@ -103,7 +97,7 @@ def subtract(tableau: Tableau, steps: int, weight: float, shift: float, size: in
         store(vectors, (BORDER, start), add_scaled(load(vectors, (BORDER, start)), -shift, row))
 
 
-@inline_step
+@subroutine(inline=True)
 def sweep_in(tableau: Tableau, pivot: int, steps: int, size: int) -> bool:
     """Sweep `pivot` as the next step. False if P is not positive definite on the swept elements."""
     _, rows, vectors = tableau
@@ -119,7 +113,7 @@ def sweep_in(tableau: Tableau, pivot: int, steps: int, size: int) -> bool:
     return 0.0 < precision < np.inf
 
 
-@inline_step
+@subroutine(inline=True)
 def draw_noise(tableau: Tableau, steps: int, size: int, rng: np.random.Generator) -> None:
     """After nothing but `sweep_in`, give the swept elements of NOISE their covariance, Σ r r' × weight."""
     _, rows, vectors = tableau

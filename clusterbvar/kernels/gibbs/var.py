@@ -16,9 +16,8 @@ from clusterbvar.kernels.gibbs.escape import freed_likelihood, mirror_partners
 from clusterbvar.kernels.gibbs.flips import PAIRINGS, SPARE
 from clusterbvar.kernels.gibbs.selection import Slab, draw_block
 from clusterbvar.kernels.gibbs.steady_state import SteadyState, adjust_moments, draw_steady_state
-from clusterbvar.kernels.gibbs.tableau import inner_step
+from clusterbvar.kernels.jit import kernel, subroutine
 from clusterbvar.kernels.lanes import keep_loops_plain
-from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.variates import draw_wishart
 
 # A gamma variate of small shape can underflow to zero, which is no precision.
@@ -66,7 +65,7 @@ class Draws(NamedTuple):
     steady_state: np.ndarray
 
 
-@step
+@kernel(allocates=False)
 def run(
     state: State,
     moments: Moments,
@@ -120,7 +119,7 @@ def run(
     return True
 
 
-@inner_step
+@subroutine
 def _posterior_scale(coef: np.ndarray, moments: Moments, prior: Prior, work: Work) -> None:
     """Write the residual cross-products plus the prior's scale to the lower triangle of `work.products`."""
     keep_loops_plain()
@@ -130,7 +129,7 @@ def _posterior_scale(coef: np.ndarray, moments: Moments, prior: Prior, work: Wor
             work.products[i, j] += prior.scale[i, j]
 
 
-@inner_step
+@subroutine
 def _draw_shrinkage(
     coef: np.ndarray, indicator: np.ndarray, precision: np.ndarray, prior: Prior, rng: np.random.Generator
 ) -> None:
@@ -143,7 +142,7 @@ def _draw_shrinkage(
             precision[i, a] = max(rng.standard_gamma(prior.shape + half) / rate, SMALLEST_PRECISION)
 
 
-@inner_step
+@subroutine
 def _keep(state: State, kept: Draws, draw: int) -> None:
     keep_loops_plain()
     count, width = state.coef.shape

@@ -9,7 +9,7 @@ from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_z
 from clusterbvar.kernels.tvp.smoother import smoothed_scores
 
 
-@kernel(fastmath={"contract"})
+@kernel(reorder=False)
 def likelihood_gradient(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
     """Twice the gradient in Q, Σ_t (r_t r_t' - N_t), and twice that in Σ, Σ_t (u_t u_t' - D_t); padded.
 

@@ -8,13 +8,13 @@ so one step size serves all data. Both priors are IW(dof, I).
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import cholesky, inverse_from_factor, log_determinant, step
+from clusterbvar.kernels.linalg import cholesky, inverse_from_factor, log_determinant
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
 from clusterbvar.kernels.tvp.kalman import Regression, System, kalman_filter
-from clusterbvar.kernels.tvp.padded import cross_products, inner, padded_zeros, product, transposed
+from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros, product, transposed
 
 
-@step
+@kernel(allocates=False)
 def _kinetic_energy(momentum: np.ndarray) -> float:
     total = 0.0
     for i in range(len(momentum)):
@@ -23,7 +23,7 @@ def _kinetic_energy(momentum: np.ndarray) -> float:
     return total
 
 
-@inner
+@kernel(from_python=False)
 def _launch(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """C, and a fresh P."""
     size = len(covariance)
@@ -38,7 +38,7 @@ def _launch(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarra
     return root, momentum
 
 
-@inner
+@kernel(from_python=False)
 def _kick(root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: float, time: float) -> float:
     """Add the force ½ (C' `gradient` C + (C'C)⁻¹ - dof I) to P. Returns the log prior, in this geometry."""
     size = len(root)
@@ -56,7 +56,7 @@ def _kick(root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: flo
     return log_prior
 
 
-@inner
+@kernel(from_python=False)
 def _glide(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
     """C exp(time P / 2), by Cayley's approximation 2 (I - time P / 4)⁻¹ - I, which is exactly reversible."""
     size = len(root)

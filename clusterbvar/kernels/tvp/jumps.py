@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import cholesky, solve_lower, solve_transposed, step
-from clusterbvar.kernels.tvp.padded import inner
+from clusterbvar.kernels.linalg import cholesky, solve_lower, solve_transposed
 
 
-@step
+@kernel(allocates=False)
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     total = 0.0
     for j in range(len(left)):
@@ -23,7 +22,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@inner
+@kernel(from_python=False)
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.empty(len(matrix))
     for j in range(len(matrix)):
@@ -55,12 +54,12 @@ def add_coefficient(
     drift[new, new] = variance * (1 + _dot(slope, covariance))
 
 
-@step
+@kernel(allocates=False)
 def _calm_range(dof: float, dates: int) -> float:
     return np.log(1 + 1.5 * dates / dof)
 
 
-@inner
+@kernel(from_python=False)
 def _precision_along(drift: np.ndarray, unit: np.ndarray, spare_dof: float) -> tuple[float, float]:
     """u'Q⁻¹u for a unit vector u, NaN on failure, and the degrees of freedom of its chi-squared prior."""
     members, size = np.empty(len(drift), np.int64), 0
@@ -97,7 +96,7 @@ def log_proposal_over_prior(
     return np.log((1 - calm) * np.exp(log_prior) + calm / width) - log_prior
 
 
-@inner
+@kernel(from_python=False)
 def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarray) -> None:
     """Overwrite Q with MQM', where M = I + size · left right'."""
     image = _times(drift, right)
@@ -109,7 +108,7 @@ def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarr
             drift[i, j] += left[i] * image[j] + image[i] * left[j]
 
 
-@inner
+@kernel(from_python=False)
 def _reflect(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
     """Transform Q by the reflection that swaps two unit vectors. `old` is overwritten."""
     for j in range(len(old)):
@@ -118,7 +117,7 @@ def _reflect(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
         _transform(drift, -2 / _dot(old, old), old, old)
 
 
-@inner
+@kernel(from_python=False)
 def _directions(typical: np.ndarray, indicator: np.ndarray, equations: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows of Z at typical regressors, as unit vectors (n, K) and lengths (n,); zero where empty."""
     unit, length = np.zeros((equations, len(typical))), np.zeros(equations)
@@ -132,7 +131,7 @@ def _directions(typical: np.ndarray, indicator: np.ndarray, equations: int) -> t
     return unit, length
 
 
-@inner
+@kernel(from_python=False)
 def _stretch(drift: np.ndarray, unit: np.ndarray, equation: int, factor: float, spare_dof: float) -> float:
     """Multiply one row and column of H = UQU' by `factor`, for orthonormal or zero rows U (n, K).
 

@@ -69,7 +69,7 @@ def included_system(indicator: np.ndarray, drift: np.ndarray, equations: int) ->
 
 
 # Sums stay in order: they are so short that vectorising them costs more than it saves.
-@kernel(fastmath={"contract"})
+@kernel(reorder=False)
 def kalman_filter(regression: Regression, system: System, sigma: np.ndarray) -> tuple[float, Gains]:
     """The log likelihood, with the path integrated out; NaN if a predictive covariance is not positive."""
     y, all_z, initial_mean, initial_variance = regression

@@ -4,13 +4,9 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import LANES, add_scaled, load, store
-from clusterbvar.kernels.linalg import step
-
-# For kernels that only other kernels may call: without an entry from Python they compile much sooner.
-inner = kernel(no_cpython_wrapper=True)
 
 
-@inner
+@kernel(from_python=False)
 def aligned(count: int) -> np.ndarray:
     """Unset floats that start on a cache line, so that no load of lanes straddles two."""
     spare = np.empty(count + LANES)
@@ -18,7 +14,7 @@ def aligned(count: int) -> np.ndarray:
     return spare[start : start + count]
 
 
-@inner
+@kernel(from_python=False)
 def padded_zeros(rows: int, columns: int) -> np.ndarray:
     """(rows, w)."""
     width = (columns + LANES - 1) // LANES * LANES
@@ -28,7 +24,7 @@ def padded_zeros(rows: int, columns: int) -> np.ndarray:
     return values.reshape(rows, width)
 
 
-@inner
+@kernel(from_python=False)
 def transposed(matrix: np.ndarray, columns: int) -> np.ndarray:
     """The first `columns` columns of `matrix`, as padded rows."""
     result = padded_zeros(columns, len(matrix))
@@ -38,7 +34,7 @@ def transposed(matrix: np.ndarray, columns: int) -> np.ndarray:
     return result
 
 
-@step
+@kernel(allocates=False)
 def add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """Add left (rows, at least m) @ right (m, w) to `total` (rows, w)."""
     last = len(total) - 1
@@ -58,14 +54,14 @@ def add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
             store(total, (m, block), d)
 
 
-@inner
+@kernel(from_python=False)
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     total = padded_zeros(len(left), right.shape[1])
     add_product(total, left, right)
     return total
 
 
-@inner
+@kernel(from_python=False)
 def cross_products(matrix: np.ndarray, columns: int) -> np.ndarray:
     """X'X (m, w), for X (rows, w) with m `columns`."""
     return product(transposed(matrix, columns), matrix)

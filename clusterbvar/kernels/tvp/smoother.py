@@ -6,10 +6,10 @@ from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.linalg import cholesky
 from clusterbvar.kernels.tvp.kalman import Gains, Regression, System
-from clusterbvar.kernels.tvp.padded import add_product, inner, padded_zeros, product
+from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
 
 
-@inner
+@kernel(from_python=False)
 def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator) -> np.ndarray:
     """Draws (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor."""
     size = len(covariance)
@@ -28,7 +28,7 @@ def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator
     return product(shocks, factor)
 
 
-@inner
+@kernel(from_python=False)
 def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
     """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ u_t.
 
@@ -52,7 +52,7 @@ def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.nda
     return score, error_score
 
 
-@kernel(fastmath={"contract"})
+@kernel(reorder=False)
 def draw_increments(
     regression: Regression,
     system: System,

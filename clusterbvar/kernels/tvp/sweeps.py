@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import step
 from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, hand_to_twin, log_proposal_over_prior
 from clusterbvar.kernels.tvp.kalman import Regression, System, included_system, kalman_filter
-from clusterbvar.kernels.tvp.padded import cross_products, inner, padded_zeros
+from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.variates import draw_wishart
 
@@ -73,14 +72,14 @@ class Record(NamedTuple):
     """(sweeps, n, n): ZQZ' for the Z of the first forecast."""
 
 
-@step
+@kernel(allocates=False)
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(target)):
         for j in range(target.shape[1]):
             target[i, j] = source[i, j]
 
 
-@inner
+@kernel(from_python=False)
 def _propose(
     flips: Flips, chain: Chain, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, np.ndarray, np.ndarray]:
@@ -121,7 +120,7 @@ def _propose(
     return log_ratio, proposal, drift
 
 
-@inner
+@kernel(from_python=False)
 def _follow_path(
     regression: Regression, system: System, initial: np.ndarray, increments: np.ndarray, path: np.ndarray
 ) -> np.ndarray:
@@ -141,7 +140,7 @@ def _follow_path(
     return errors
 
 
-@inner
+@kernel(from_python=False)
 def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.Generator) -> np.ndarray:
     """Equations (B.6) and (B.7): the covariance of `shocks`, under the prior IW(dof, I). NaN on failure."""
     scale, covariance = np.empty((size, size)), np.empty((size, size))
@@ -153,7 +152,7 @@ def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.G
     return covariance
 
 
-@step
+@kernel(allocates=False)
 def _add_to_moments(path: np.ndarray, mean: np.ndarray, squares: np.ndarray, count: int) -> None:
     """Welford's update for the `count`-th path."""
     share = 1.0 / count
@@ -164,7 +163,7 @@ def _add_to_moments(path: np.ndarray, mean: np.ndarray, squares: np.ndarray, cou
             squares[t, j] += (1 - share) * gap * gap
 
 
-@step
+@kernel(allocates=False)
 def _project(system: System, z: np.ndarray, result: np.ndarray) -> None:
     """Write ZQZ' to `result`."""
     coefficient, first, drift = system
