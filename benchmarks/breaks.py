@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.ssvs import SSVS
+from clusterbvar.models.ssvs.settings import SSVS
 from tests.helpers import var_frame
 from tests.literal import breaks as literal
 from tests.proofs import posterior_of

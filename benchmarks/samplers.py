@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from clusterbvar.kernels.gibbs.equations import workspace
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.ssvs import SSVS
-from clusterbvar.models.var import VAR
+from clusterbvar.models.ssvs.settings import SSVS
+from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
 from tests.literal import ssvs as literal_ssvs
 from tests.literal import var as literal_var

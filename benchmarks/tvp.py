@@ -17,7 +17,7 @@ from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks.samplers import DATA, UNDECIDED, figure, paper_panel, table
-from clusterbvar.models.tvp import TVP
+from clusterbvar.models.tvp.settings import TVP
 from tests.literal import tvp as literal
 from tests.proofs import posterior_of
 

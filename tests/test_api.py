@@ -2,7 +2,7 @@ import pytest
 
 import clusterbvar as cb
 from clusterbvar.errors import FitError
-from clusterbvar.models.ols import OLSEstimator
+from clusterbvar.models.benchmarks.ols import OLSEstimator
 from tests.helpers import var_frame
 from tests.sweep.tools import assert_identical, snapshot
 

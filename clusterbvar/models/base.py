@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveInt
 
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Output, declare
 from clusterbvar.data.dates import DateText, parse_date
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.settings import Settings, one_or_many
@@ -135,28 +137,11 @@ class Problem:
         return outcomes
 
 
-@dataclass(frozen=True)
-class Output:
-    """A stored variable. The sweep adds the ``origin`` and ``replication`` axes; unwritten cells are NaN."""
-
-    dims: tuple[str, ...]
-    description: str
-    dtype: Literal["float64", "float32"] = "float64"
-
-
 def forecast_outputs(*leading: str) -> dict[str, Output]:
     """The forecast group that every model fills, in the units of the data, after any `leading` axes."""
-    each = (*leading, "horizon", "variable")
-    return {
-        "forecast/mean": Output(each, "Predictive mean"),
-        "forecast/sd": Output(each, "Predictive standard deviation"),
-        "forecast/quantiles": Output((*each, "quantile"), "Predictive quantiles"),
-        "forecast/actual": Output(("horizon", "variable"), "The outcome"),
-        "forecast/log_score": Output(each, "Log predictive density at the outcome"),
-        "forecast/joint_log_score": Output(each[:-1], "Log predictive density of all variables together"),
-        "forecast/crps": Output(each, "Continuous ranked probability score"),
-        "forecast/pit": Output(each, "Predictive probability of a value below the outcome"),
-    }
+    predictive = (stored.mean, stored.sd, stored.quantiles)
+    scores = (stored.log_score, stored.joint_log_score, stored.crps, stored.pit)
+    return declare(*predictive, *scores, leading=leading) | declare(stored.actual)
 
 
 class Estimator(ABC):

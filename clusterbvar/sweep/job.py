@@ -15,8 +15,8 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny, fie
 from clusterbvar.data import Data
 from clusterbvar.data.fetch import is_url
 from clusterbvar.errors import InputError, SettingError
-from clusterbvar.models import KINDS, model_class
 from clusterbvar.models.base import Forecast, Model, Sampler
+from clusterbvar.models.kinds import KINDS, model_class
 from clusterbvar.settings import Settings, plain, read_toml
 from clusterbvar.store.files import expanded
 from clusterbvar.sweep.simulate import Simulate

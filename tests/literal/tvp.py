@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.models.priors import autoregression_variances
+from clusterbvar.models.parts.priors.normal import autoregression_variances
 
 
 class Prior(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.models.steady_state import lagged_terms
+from clusterbvar.models.parts.steady_state import lagged_terms
 from tests.literal.ssvs import gaussian
 
 

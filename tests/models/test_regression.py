@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.models.ols import OLS
+from clusterbvar.models.benchmarks.ols import OLS
 from clusterbvar.models.regression import Design
 from tests.helpers import fit_origin, problem, var_frame
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import clusterbvar as cb
 from clusterbvar.cli import main
 from clusterbvar.errors import FitError, RunError
-from clusterbvar.models.ols import OLSEstimator
+from clusterbvar.models.benchmarks.ols import OLSEstimator
 from clusterbvar.store.files import Files
 from clusterbvar.store.verify import verify
 from clusterbvar.sweep import tasks

@@ -138,7 +138,7 @@ def own_client():
 def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_client, tmp_path, monkeypatch):
     class Poison(WorkerPlugin):
         def setup(self, worker):
-            from clusterbvar.models.ols import OLSEstimator
+            from clusterbvar.models.benchmarks.ols import OLSEstimator
 
             def deadly(estimator, origin, *rest, run=OLSEstimator.run):
                 if origin == 77:

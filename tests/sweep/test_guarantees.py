@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import clusterbvar as cb
-from clusterbvar.models import KINDS
+from clusterbvar.models.kinds import KINDS
 from clusterbvar.sweep import tasks
 from tests.helpers import var_frame
 from tests.sweep.tools import (

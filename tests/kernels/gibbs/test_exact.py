@@ -9,8 +9,8 @@ from scipy.special import logsumexp, softmax
 
 from clusterbvar.kernels.gibbs.equations import workspace
 from clusterbvar.kernels.gibbs.selection import FACTOR_SIZE
-from clusterbvar.models.ssvs import SSVS
-from clusterbvar.models.var import VAR
+from clusterbvar.models.ssvs.settings import SSVS
+from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
 from tests.proofs import escapes_only, largest, posterior_of, run_chain, z_against
 

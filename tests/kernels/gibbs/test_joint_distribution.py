@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from clusterbvar.kernels.gibbs.equations import workspace
-from clusterbvar.models import gibbs, steady_state
-from clusterbvar.models.ssvs import SSVS
-from clusterbvar.models.var import VAR
+from clusterbvar.models.parts import gibbs, steady_state
+from clusterbvar.models.ssvs.settings import SSVS
+from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
 from tests.proofs import escapes_only, geweke, largest, posterior_of
 

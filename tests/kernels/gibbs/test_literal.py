@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from clusterbvar.models.ssvs import SSVS
-from clusterbvar.models.var import VAR
+from clusterbvar.models.ssvs.settings import SSVS
+from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
 from tests.proofs import largest, posterior_of, run_chain, z_between
 

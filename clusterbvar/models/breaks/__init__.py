@@ -1,5 +1,0 @@
-"""An SSVS VAR whose parameters all change at breaks: Jochmann, Koop and Strachan (2008)."""
-
-from clusterbvar.models.breaks.family import Breaks, BreaksFamily
-
-__all__ = ["Breaks", "BreaksFamily"]

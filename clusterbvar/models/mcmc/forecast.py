@@ -1,0 +1,87 @@
+"""The predictive of a sampled model: a mixture of one Gaussian per scenario."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from clusterbvar.errors import FitError
+from clusterbvar.kernels.gaussian import LOG_TWO_PI
+from clusterbvar.kernels.mixture import Mixture, sorted_crps, sorted_quantiles
+from clusterbvar.models.base import Arrays
+from clusterbvar.models.mcmc.base import Posterior, Scenarios
+
+# Scenarios are made a block of draws at a time, since those that vary by step are large.
+BLOCK_VALUES = 2**19
+
+
+@np.errstate(all="ignore")
+def forecast(
+    posterior: Posterior,
+    draws: Arrays,
+    steps: Sequence[int],
+    actual: np.ndarray,
+    quantiles: Sequence[float],
+    rng: np.random.Generator,
+) -> Arrays:
+    """The forecast group at `steps` (counted from 0), from draws led by one axis and outcomes (H, n)."""
+    count, n, k = draws["coef"].shape
+    size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
+    blocks = []
+    for first in range(0, count, size):
+        block = {name: values[first : first + size] for name, values in draws.items()}
+        scenarios = posterior.scenarios(block, rng)
+        share = len(block["coef"]) / count
+        blocks.append(_components(scenarios, share, posterior.sample.recent, steps, actual))
+    weights, means, sds, joints = zip(*blocks, strict=True)
+    mixture = Mixture(np.concatenate(weights), rng)
+
+    centre, spread, log_score, crps, pit = np.full((5, *actual.shape), np.nan)
+    bands = np.empty((*actual.shape, len(quantiles)))
+    for cell, outcome in np.ndenumerate(actual):
+        mean, sd = (np.concatenate([block[cell] for block in part]) for part in (means, sds))
+        centre[cell], spread[cell] = mixture.moments(mean, sd)
+        points = mixture.points(mean, sd)
+        bands[cell] = sorted_quantiles(points, quantiles)
+        if not np.isnan(outcome):
+            log_score[cell], pit[cell] = mixture.log_score_and_pit(mean, sd, outcome)
+            crps[cell] = sorted_crps(points, outcome)
+    if not np.isfinite(spread).all():
+        raise FitError(
+            "the forecasts are not finite, because some draws explode. "
+            "Set stable = true, tighten the prior or shorten the horizons."
+        )
+    joint = np.full(len(actual), np.nan)
+    for row, densities in enumerate(np.concatenate(joints, axis=1)):
+        joint[row] = mixture.log_average(densities)
+    return {
+        "forecast/mean": centre,
+        "forecast/sd": spread,
+        "forecast/quantiles": bands,
+        "forecast/actual": actual,
+        "forecast/log_score": log_score,
+        "forecast/joint_log_score": joint,
+        "forecast/crps": crps,
+        "forecast/pit": pit,
+    }
+
+
+def _components(
+    scenarios: Scenarios, share: float, recent: np.ndarray, steps: Sequence[int], actual: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Weights (D,) that sum to `share`, means and sds (H, n, D), and joint log densities (known H, D)."""
+    from clusterbvar.kernels.predictive import predictives
+
+    weight = np.ones(len(scenarios.sigma)) if scenarios.weight is None else scenarios.weight
+    possible = slice(None) if weight.all() else weight > 0
+    weight = weight[possible] * (share / weight.sum())
+    intercept, lag_coef, sigma = (np.require(values[possible], float, ["C", "W"]) for values in scenarios[:3])
+    known = actual[~np.isnan(actual[:, 0])]
+    moments, parts = np.empty((2, *actual.shape, len(weight))), np.empty((2, *known.shape, len(weight)))
+    predictives(
+        intercept[..., None], lag_coef, sigma, recent[::-1].flatten(), np.array(steps), known, moments, parts
+    )
+    sd, error = parts
+    distance = np.einsum("hid,hid->hd", error, error)
+    joint = -0.5 * (actual.shape[1] * LOG_TWO_PI + distance) - np.log(sd, out=sd).sum(axis=1)
+    # A wildly explosive draw's covariance is singular to rounding. It has no density worth counting.
+    return weight, *moments, np.where(np.isnan(joint), -np.inf, joint)

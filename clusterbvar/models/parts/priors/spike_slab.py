@@ -1,0 +1,135 @@
+"""The spike-and-slab prior of George, Sun and Ni (2008), with or without breaks."""
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from clusterbvar.errors import InputError
+from clusterbvar.models.mcmc.base import SampledModel
+from clusterbvar.models.parts.priors.normal import Probability, Selection, by_kind, own_lag_mean, per_variable
+from clusterbvar.models.regression import Design, Sample
+from clusterbvar.settings import Settings
+
+if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.ssvs import Prior
+
+# A flip from spike to slab cancels up to the square of their ratio.
+MOST_SLAB_TO_SPIKE = 1e6
+
+
+class SpikeAndSlab(Settings):
+    """The standard deviations of a coefficient that is out, and of one that is in."""
+
+    spike: PositiveFloat = 0.1
+    slab: PositiveFloat
+    mean: float | dict[str, float] = 0.0
+    """The slab's centre on each variable's own first lag; elsewhere it is zero."""
+    intercept: PositiveFloat | None = None
+    """If given, the terms are always in, with this variance."""
+
+
+class SemiAutomatic(SpikeAndSlab):
+    """Spike and slab are multiples of the OLS standard error."""
+
+    kind: Literal["semi_automatic"] = "semi_automatic"
+    slab: PositiveFloat = 10.0
+
+
+class Fixed(SpikeAndSlab):
+    """Spike and slab are the same numbers for all coefficients."""
+
+    kind: Literal["fixed"] = "fixed"
+    slab: PositiveFloat = 5.0
+
+
+class PsiPrior(Settings):
+    """The prior of Ψ. Above the diagonal it is of the coefficients' kind, by default with their widths."""
+
+    probability: Probability = 0.5
+    spike: PositiveFloat | None = None
+    slab: PositiveFloat | None = None
+    shape: PositiveFloat = 2.2
+    """Of the gamma prior on each squared diagonal element, as is `rate`."""
+    rate: PositiveFloat = 0.24
+
+
+class SearchModel(SampledModel):
+    """The settings that define the SSVS prior."""
+
+    select: Literal["both", "coefficients", "psi", "neither"] = "both"
+    prior: Annotated[
+        SemiAutomatic | Fixed, Field(discriminator="kind"), by_kind("semi_automatic", "fixed")
+    ] = SemiAutomatic()
+    selection: Selection = Selection()
+    psi: PsiPrior = PsiPrior()
+
+    def psi_widths(self) -> tuple[float, float]:
+        return self.psi.spike or self.prior.spike, self.psi.slab or self.prior.slab
+
+    @model_validator(mode="after")
+    def _check_widths(self) -> Self:
+        for key, (spike, slab) in {
+            "prior": (self.prior.spike, self.prior.slab),
+            "psi": self.psi_widths(),
+        }.items():
+            if not spike < slab <= MOST_SLAB_TO_SPIKE * spike * (1 + 1e-9):
+                raise ValueError(
+                    f"{key}.slab is {slab:g} and {key}.spike is {spike:g}. "
+                    "Make the slab wider than the spike, by a factor of at most a million."
+                )
+        return self
+
+
+class SearchPrior:
+    """A `SearchModel` checked against the regressors. Raises InputError if it does not fit them."""
+
+    def __init__(self, model: SearchModel, design: Design) -> None:
+        self.model = model
+        count = len(design.variables)
+        self.first_lag = per_variable(model.prior.mean, design.variables, "prior.mean")
+        self.probability = model.selection.probabilities(design)
+        """(n, k)."""
+        if model.prior.intercept is not None:
+            if named := model.selection.overridden(design.terms):
+                raise InputError(
+                    f"selection.overrides names '{named[0]}', but prior.intercept keeps every term in. "
+                    "Remove one of the two."
+                )
+            self.probability[:, : len(design.terms)] = 1.0
+        if model.select in ("psi", "neither"):
+            self.probability[:] = 1.0
+        above = model.psi.probability if model.select in ("both", "psi") else 1.0
+        self.psi_probability = np.triu(np.full((count, count), above), 1) + np.eye(count)
+        """(n, n): 1 on the diagonal and 0 below it."""
+
+    def for_sample(self, sample: Sample) -> "Prior":
+        """The kernel's prior. A semi-automatic one needs at least k + n rows."""
+        from clusterbvar.kernels.gibbs.spike_slab import Mixture
+        from clusterbvar.kernels.gibbs.ssvs import Prior
+
+        prior, psi = self.model.prior, self.model.psi
+        unit, psi_unit = np.ones(self.probability.shape), np.ones(self.psi_probability.shape)
+        if prior.kind == "semi_automatic":
+            fit = sample.least_squares()
+            unit, psi_unit = np.ascontiguousarray(fit.standard_error), psi_errors(fit.residual_products)
+        slab = (prior.slab * unit) ** -2
+        if prior.intercept is not None:
+            slab[:, : sample.terms] = 1 / prior.intercept
+        psi_spike, psi_slab = ((width * psi_unit) ** -2 for width in self.model.psi_widths())
+        return Prior(
+            Mixture((prior.spike * unit) ** -2, slab, own_lag_mean(self.first_lag, sample), self.probability),
+            Mixture(psi_spike, psi_slab, np.zeros_like(psi_unit), self.psi_probability),
+            float(psi.shape),
+            float(psi.rate),
+        )
+
+
+def psi_errors(residual_products: np.ndarray) -> np.ndarray:
+    """The standard errors of Ψ: for column j, the root of the diagonal of S[:j, :j]⁻¹. Ones elsewhere."""
+    scale = np.sqrt(np.diag(residual_products))
+    inverse = np.linalg.inv(np.linalg.cholesky(residual_products / np.outer(scale, scale))) / scale
+    errors = np.ones(residual_products.shape)
+    for column in range(1, len(errors)):
+        errors[:column, column] = np.linalg.norm(inverse[:column, :column], axis=0)
+    return errors

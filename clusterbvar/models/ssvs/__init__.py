@@ -1,0 +1,1 @@
+"""Stochastic search variable selection, with or without breaks."""

@@ -1,0 +1,1 @@
+"""The Bayesian VAR with constant parameters."""

@@ -1,0 +1,146 @@
+"""The four proofs of the TVP sampler: exact, Geweke's, against the paper's sampler, and on real data."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from clusterbvar.models.tvp.settings import TVP
+from tests import proofs
+from tests.helpers import fit_origin, problem, var_frame
+from tests.literal import tvp as literal
+
+pytestmark = pytest.mark.slow
+
+# No prior depends on the data. The scales differ from one, so that a slip in the units would show.
+SMALL = TVP(
+    prior={"kind": "ridge", "variance": 0.1, "intercept": 0.5, "mean": 0.3},
+    initial_factor=2,
+    drift={"dof": 8, "factor": 0.03},
+    covariance={"dof": 7, "scale": {"a": 3, "b": 6}},
+    selection={"probability": 0.4, "overrides": {"a": {"a.L1": 0.7, "b.L1": 0.3}}},
+)
+MEAN = np.array([0, 0.3, 0, 0, 0, 0.3])
+VARIANCE = np.tile([0.5, 0.1, 0.1], 2)
+PROBABILITY = np.array([0.4, 0.7, 0.3, 0.4, 0.4, 0.4])
+PRIOR = literal.Prior(
+    MEAN, 2 * VARIANCE, PROBABILITY, 8.0, np.diag(0.24 * VARIANCE), 7.0, np.diag([3.0, 6.0])
+)
+
+
+def enumerate_models(sample, count):
+    """Batches of estimates of the inclusion probabilities, from all 64 models' dense marginal likelihoods."""
+    rng, dates = np.random.default_rng(0), len(sample.y)
+    drift = stats.invwishart(PRIOR.drift_dof, PRIOR.drift_scale).rvs(count, random_state=rng)
+    sigma = stats.invwishart(PRIOR.sigma_dof, PRIOR.sigma_scale).rvs(count, random_state=rng)
+    noise, time = np.kron(np.eye(dates), sigma), np.repeat(np.arange(1, dates + 1), 2)
+    models, weights = np.array(list(itertools.product([0, 1], repeat=6))), []
+    for model in models:
+        z = np.vstack([np.kron(np.eye(2), row) for row in sample.x]) * model
+        covariance = np.minimum.outer(time, time) * (z @ drift @ z.T) + z * PRIOR.variance @ z.T + noise
+        error = sample.y.ravel() - z @ PRIOR.mean
+        distance = np.linalg.solve(covariance, error) @ error
+        likelihood = np.exp(-0.5 * (distance + np.linalg.slogdet(covariance)[1]))
+        weights.append(
+            likelihood.reshape(40, -1).mean(axis=1) * stats.bernoulli.pmf(model, PROBABILITY).prod()
+        )
+    return (weights / np.sum(weights, axis=0)).T @ models
+
+
+# Away from zero the regressors are alike, so that most proposals hand drift over.
+@pytest.mark.parametrize("level", [0, [3, -3]], ids=["centred", "levels"])
+def test_inclusion_probabilities_match_enumeration(level):
+    posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2) + level)
+    exact = enumerate_models(posterior.sample, 10_000)
+    drawn = proofs.run_chain(posterior, 30_000)["indicator"].reshape(-1, 6)
+    assert proofs.largest(proofs.z_between(drawn, exact)) < 4.5
+    assert np.abs(drawn.mean(axis=0) - exact.mean(axis=0)).max() < 0.02
+    assert np.abs(exact.mean(axis=0) - PROBABILITY).max() > 0.2
+
+
+def geweke(planted_dof=0.0, chains=1500):
+    frozen = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
+    family, sample = frozen.family, frozen.sample
+    z = np.stack([np.kron(np.eye(2), row) for row in sample.x])
+
+    def draw_prior(rng):
+        return {
+            "indicator": 1.0 * (rng.random(6) < PROBABILITY),
+            "drift": literal.inverse_wishart(PRIOR.drift_dof, PRIOR.drift_scale, rng),
+            "sigma": literal.inverse_wishart(PRIOR.sigma_dof, PRIOR.sigma_scale, rng),
+        }
+
+    def simulate(state, rng):
+        indicator = state["indicator"]
+        drift = state["drift"] * np.outer(indicator, indicator) + np.diag(1 - indicator)
+        steps = rng.standard_normal((len(z), 6)) @ np.linalg.cholesky(drift).T
+        state["path"] = indicator * (rng.normal(PRIOR.mean, np.sqrt(PRIOR.variance)) + steps.cumsum(axis=0))
+        errors = rng.standard_normal((len(z), 2)) @ np.linalg.cholesky(state["sigma"]).T
+        return np.einsum("tik,tk->ti", z, state["path"]) + errors
+
+    def sweep(state, y, rng):
+        posterior = family.posterior(replace(sample, y=y))
+        posterior.spare_dof += planted_dof
+        unit, indicator = posterior.coef_unit.ravel(), state["indicator"]
+        drift_unit, sigma_unit = np.outer(unit, unit), np.outer(posterior.error_unit, posterior.error_unit)
+        drift = state["drift"] / drift_unit * np.outer(indicator, indicator)
+        inner = posterior.start(0, rng) | {"indicator": indicator, "drift": drift}
+        inner["sigma"] = state["sigma"] / sigma_unit
+        posterior.advance(inner, 1, 4, rng)
+        units = {"indicator": 1, "drift": drift_unit, "sigma": sigma_unit, "path": unit}
+        return {name: inner[name] * units[name] for name in units}
+
+    def statistics(state, y):
+        indicator, drift, sigma, path = (state[name] for name in ("indicator", "drift", "sigma", "path"))
+        sd = np.sqrt(np.where(indicator, np.diag(drift), 1))
+        correlation = (drift * np.outer(indicator / sd, indicator / sd))[np.triu_indices(6, 1)]
+        errors = y - np.einsum("tik,tk->ti", z, path)
+        distance = np.sum(errors @ np.linalg.inv(sigma) * errors)
+        moments = [np.log(sd), correlation**2, np.log(np.diag(sigma)), np.tanh(path[[0, -1]]).ravel()]
+        roughness = np.mean(np.diff(path, axis=0) ** 2, axis=0) / sd**2
+        return np.hstack([indicator, *moments, roughness, distance, np.tanh(sigma[0, 1])])
+
+    return proofs.geweke(draw_prior, simulate, sweep, statistics, chains=chains, length=6)
+
+
+def test_the_joint_distribution_is_kept():
+    assert proofs.largest(geweke()) < 4.5
+
+
+def test_the_joint_distribution_test_finds_one_degree_of_freedom_too_many():
+    assert proofs.largest(geweke(planted_dof=1.0)) > 4.5
+
+
+@pytest.mark.parametrize("selection", [None, SMALL.selection], ids=["all", "selection"])
+def test_the_papers_sampler_agrees(selection):
+    model = SMALL.model_copy(update={"selection": selection})
+    posterior = proofs.posterior_of(model, var_frame(rows=11, variables=2))
+    prior = PRIOR if selection else PRIOR._replace(probability=np.ones(6))
+    theirs = literal.run(posterior.sample.y, posterior.sample.x, prior, 20_000, np.random.default_rng(1))
+    ours = proofs.run_chain(posterior, 20_000)
+    for name in ours.keys() & theirs.keys():
+        first, second = (draws[name].reshape(20_000, -1).astype(float) for draws in (ours, theirs))
+        for power in (1, 2):
+            assert proofs.largest(proofs.z_between(first**power, second[200:] ** power)) < 4.5
+
+
+def test_six_variables_and_two_lags_run(paper_panel):
+    frame = paper_panel("koop_us_monthly").iloc[:200, :6]
+    for selection in (None, {}):
+        short = problem(frame, {"horizons": [1, 4]}, {"draws": 150, "burn": 150, "chains": 2})
+        results = fit_origin(TVP(lags=2, selection=selection).estimator(short))
+        assert (np.abs(results["forecast/mean"][0] - frame.iloc[-1]) < 3 * frame.std()).all()
+        assert np.isfinite(results["summary/path_sd"][2:]).all()
+
+
+def test_chains_from_the_full_and_the_empty_model_agree_on_the_uk_panel(paper_panel):
+    # With free intercepts, modes of the posterior hold a chain for longer than a test can wait.
+    model = TVP(lags=2, selection={"always": ["const"]})
+    posterior = proofs.posterior_of(model, paper_panel("korobilis_uk_quarterly"))
+    full, empty = (
+        proofs.run_chain(posterior, 18_000, chain=chain, burn=1000, seed=chain)["indicator"].mean(axis=0)
+        for chain in (0, 1)
+    )
+    assert np.abs(full - empty).max() < 0.1
