@@ -8,13 +8,12 @@ from typing import Any
 import pandas as pd
 
 from clusterbvar.analysis import draws
-from clusterbvar.analysis.contests import stored_labels
 from clusterbvar.analysis.query import Query
 from clusterbvar.errors import InputError
 
 
 def _asked(query: Query, model: str, axis: str) -> list[Any]:
-    labels = stored_labels(query, model, axis)
+    labels = query.labels(model, axis)
     if axis not in query.filters or not labels:
         return [None]
     return [label for label, passes in zip(labels, query.mask(axis, labels), strict=True) if passes]

@@ -9,14 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
+from clusterbvar.analysis.frames import VARIANTS, tidy
 from clusterbvar.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from clusterbvar.store import Store
 
 JOINT = "(joint)"
-VARIANTS = ("alpha", "kappa", "rule")
-"""Axes along which one model holds several forecasters."""
 _VARIABLE_AXES = ("variable", "equation", "candidate")
 _COMMON_KEYS = ("model", "variable", "horizon", "origin")
 
@@ -90,6 +89,11 @@ class Query:
         if path not in self._datasets:
             self._datasets[path] = self.store.dataset(path) if self.store.has(path) else None
         return self._datasets[path]
+
+    def labels(self, model: str, axis: str) -> list[Any]:
+        """Return the labels of an axis of a model's forecasts, whatever the filters."""
+        dataset = self.dataset(f"{model}/forecast")
+        return [] if dataset is None or axis not in dataset.dims else dataset[axis].values.tolist()
 
     def has(self, model: str, variable: str) -> bool:
         """Whether a model stores a ``group/name``."""
@@ -245,22 +249,3 @@ def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
         return slice(0, 0)
     unbroken = positions[-1] - positions[0] + 1 == len(positions)
     return slice(positions[0], positions[-1] + 1) if unbroken else positions
-
-
-def tidy(dataset: xr.Dataset, written: Sequence[str] | None = None) -> pd.DataFrame:
-    """One row per cell, but for those where all of `written` (by default, every variable) are unwritten."""
-    names = [str(name) for name in dataset.data_vars]
-    axes = list({axis: None for name in names for axis in dataset[name].dims})
-    axes.sort(key=lambda axis: VARIANTS.index(axis) if axis in VARIANTS else len(VARIANTS))
-    sizes = {axis: dataset.sizes[axis] for axis in axes}
-    values = {name: dataset[name].variable.set_dims(sizes).values for name in names}
-    present = np.zeros(tuple(sizes.values()), dtype=bool)
-    for name in written or names:
-        present |= pd.notna(values[name])
-    cells = np.nonzero(present) if axes else ()
-    labels = {axis: _labels(dataset[axis].values)[cell] for axis, cell in zip(axes, cells, strict=True)}
-    return pd.DataFrame(labels | {name: array[present] for name, array in values.items()})
-
-
-def _labels(values: np.ndarray) -> np.ndarray:
-    return values if values.dtype.kind in "iufb" else np.array(values.tolist(), dtype=object)

@@ -13,7 +13,7 @@ import xarray as xr
 from clusterbvar.analysis.catalog import FIGURES, TABLES, find
 from clusterbvar.analysis.options import checked_options, option_names
 from clusterbvar.analysis.query import Query
-from clusterbvar.analysis.work import describe
+from clusterbvar.analysis.tables.work import describe
 from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         """What to know before trusting these results, each with its cure."""
-        from clusterbvar.analysis.warnings import warnings
+        from clusterbvar.analysis.report.warnings import warnings
 
         return warnings(Query(self.store))
 
@@ -76,7 +76,7 @@ class Results:
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one offline HTML page of the figures, tables and warnings that apply."""
-        from clusterbvar.analysis.report import page
+        from clusterbvar.analysis.report.page import page
 
         target = Path(path)
         if not target.parent.is_dir():
@@ -97,7 +97,7 @@ class Results:
         return "\n".join([f"clusterbvar results: {describe(self.store)}", header, *rows, *more, usage])
 
     def _repr_html_(self) -> str:
-        from clusterbvar.analysis.report import html_table, render
+        from clusterbvar.analysis.report.page import html_table, render
 
         models = html_table("Models", self._overview(), MOST_MODELS_SHOWN)
         return render(

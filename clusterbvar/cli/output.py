@@ -28,7 +28,7 @@ def print_table(frame: "pd.DataFrame", format: str = "table") -> None:
 
 def print_headline(results: "Results") -> None:
     """Print the few tables that sum up a run, and then its warnings."""
-    from clusterbvar.analysis.headline import headline
+    from clusterbvar.analysis.report.headline import headline
     from clusterbvar.analysis.text import printable
 
     for section in headline(results):

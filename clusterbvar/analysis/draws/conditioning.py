@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from clusterbvar.analysis.draws.fits import Draws, Fits
 from clusterbvar.analysis.draws.options import MOST_STEPS, Levels, Steps
-from clusterbvar.analysis.forecasts import quantile_column
+from clusterbvar.analysis.frames import quantile_column
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import mean_path, moving_average
 from clusterbvar.kernels.mixture import Mixture, sorted_quantiles

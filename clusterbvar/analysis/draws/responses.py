@@ -8,7 +8,7 @@ import pandas as pd
 
 from clusterbvar.analysis.draws.fits import Draws, Fits
 from clusterbvar.analysis.draws.options import Levels, Order, Steps
-from clusterbvar.analysis.forecasts import quantile_column
+from clusterbvar.analysis.frames import quantile_column
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import moving_average
 from clusterbvar.store import Store

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from clusterbvar.analysis import parameters, selection
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables import parameters, selection
 
 MOST_CANDIDATES = 20
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pydantic import PositiveInt
 
-from clusterbvar.analysis import comparisons
 from clusterbvar.analysis.figures import canvas
-from clusterbvar.analysis.forecasts import forecasts
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
+from clusterbvar.analysis.tables import comparisons
+from clusterbvar.analysis.tables.forecasts import forecasts
 
 
 def _grid(

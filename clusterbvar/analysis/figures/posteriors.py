@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from clusterbvar.analysis import parameters
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables import parameters
 
 _CASE = ("replication", "horizon", "origin")
 MOST_POINTS = 600

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from clusterbvar import InputError
-from clusterbvar.analysis.statistics import confidence_set_pvalues
+from clusterbvar.analysis.tables.statistics import confidence_set_pvalues
 from tests.analysis.stores import FRAME, OLS, RANDOM_WALK, row, run
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from clusterbvar.analysis.contests import Contest, common, forecasters, mean, table_of
 from clusterbvar.analysis.draws.grammar import parse_event
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables.samples import Contest, common, forecasters, mean, table_of
 from clusterbvar.errors import InputError, unknown
 
 

@@ -88,17 +88,12 @@ def labels(table: pd.DataFrame) -> pd.Series:
 def read_forecasts(query: Query, model: str, names: Sequence[str]) -> xr.Dataset:
     """A model's forecasts. With `log_score` and several variables, `JOINT` is one more variable."""
     dataset = query.read(model, "forecast", names)
-    several = len(stored_labels(query, model, "variable")) > 1
+    several = len(query.labels(model, "variable")) > 1
     if several and "log_score" in names and query.mask("variable", [JOINT])[0]:
         score = query.read(model, "forecast", ["joint_log_score"])["joint_log_score"]
         dataset = dataset.pad(variable=(0, 1)).assign_coords(variable=[*dataset["variable"].values, JOINT])
         dataset["log_score"][{"variable": -1}] = score
     return dataset
-
-
-def stored_labels(query: Query, model: str, axis: str) -> list[Any]:
-    dataset = query.dataset(f"{model}/forecast")
-    return [] if dataset is None or axis not in dataset.dims else dataset[axis].values.tolist()
 
 
 def forecasters(query: Query, names: Sequence[str]) -> list[Forecaster]:
@@ -124,7 +119,7 @@ def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecas
         in_window = query.mask("date", dates).reshape(in_window.shape)
     in_window = np.tile(in_window, (len(samples), 1))[:, :, None]
     variables = dataset["variable"].values.tolist()
-    system = frozenset(stored_labels(query, model, "variable"))
+    system = frozenset(query.labels(model, "variable"))
     axes = [axis for axis in VARIANTS if axis in dataset.dims]
     for labels in product(*(dataset[axis].values.tolist() for axis in axes)):
         variant = dict(zip(axes, labels, strict=True))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.parameters import summaries
-from clusterbvar.analysis.query import Query, tidy
+from clusterbvar.analysis.frames import tidy
+from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables.parameters import summaries
 
 DDS = "a dds model (for var, ssvs and tvp, see inclusion in the table 'coefficients')"
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from statsmodels.tools import eval_measures
 
-from clusterbvar.analysis.forecasts import quantile_column
+from clusterbvar.analysis.frames import quantile_column
 from tests.analysis.stores import FRAME, OLS, row, run
 
 

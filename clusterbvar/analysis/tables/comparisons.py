@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from clusterbvar.analysis import statistics
-from clusterbvar.analysis.contests import (
+from clusterbvar.analysis.query import JOINT, VARIANTS, Query
+from clusterbvar.analysis.tables import statistics
+from clusterbvar.analysis.tables.samples import (
     Contest,
     Forecaster,
     contests,
     forecasters,
     label,
     mean,
-    stored_labels,
     table_of,
 )
-from clusterbvar.analysis.query import JOINT, VARIANTS, Query
 from clusterbvar.errors import InputError
 
 Loss = Literal["squared", "absolute", "log_score", "crps"]
@@ -158,7 +157,7 @@ def mcs_summary(
 
 def coverage(query: Query) -> pd.DataFrame:
     """Of every central interval that a pair of stored quantiles bounds."""
-    levels = {model: np.array(stored_labels(query, model, "quantile")) for model in query.chosen}
+    levels = {model: np.array(query.labels(model, "quantile")) for model in query.chosen}
     pairs = {model: np.argwhere(np.triu(np.isclose(q[:, None] + q, 1), 1)) for model, q in levels.items()}
     if not any(map(len, pairs.values())):
         raise query.not_applicable("a pair of quantiles such as 0.05 and 0.95 under [forecast]")

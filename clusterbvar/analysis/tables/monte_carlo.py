@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from clusterbvar.analysis import statistics
-from clusterbvar.analysis.comparisons import first_of_kind
-from clusterbvar.analysis.contests import common, forecasters, table_of
-from clusterbvar.analysis.parameters import summaries, upper_triangle
-from clusterbvar.analysis.query import Query, tidy
+from clusterbvar.analysis.frames import tidy
+from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables import statistics
+from clusterbvar.analysis.tables.comparisons import first_of_kind
+from clusterbvar.analysis.tables.parameters import summaries, upper_triangle
+from clusterbvar.analysis.tables.samples import common, forecasters, table_of
 
 Threshold = Annotated[float, Field(ge=0, le=1)]
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.query import Query, tidy
+from clusterbvar.analysis.frames import tidy
+from clusterbvar.analysis.query import Query
 
 BREAKS = "an ssvs model with breaks"
 _PARAMETER_AXES = ("equation", "other_equation", "regressor")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from clusterbvar.analysis.statistics import confidence_set_pvalues, diebold_mariano, gain
+from clusterbvar.analysis.tables.statistics import confidence_set_pvalues, diebold_mariano, gain
 
 
 def test_diebold_mariano_at_one_step_is_a_t_test():

@@ -3,14 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from clusterbvar.analysis.contests import contests, forecasters, mean, read_forecasts, table_of
-from clusterbvar.analysis.query import Query, tidy
-
-
-def quantile_column(level: float) -> str:
-    """q05 for 0.05, q50 for 0.5, q02.5 for 0.025."""
-    whole, _, fraction = f"{100 * level:.10f}".rstrip("0").partition(".")
-    return f"q{whole:0>2}" + (f".{fraction}" if fraction else "")
+from clusterbvar.analysis.frames import quantile_column, tidy
+from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.tables.samples import contests, forecasters, mean, read_forecasts, table_of
 
 
 def forecasts(query: Query) -> pd.DataFrame:

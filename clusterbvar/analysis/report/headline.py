@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from clusterbvar.analysis.contests import labels, stored_labels
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
+from clusterbvar.analysis.tables.samples import labels
 
 if TYPE_CHECKING:
     from clusterbvar.analysis.results import Results
@@ -32,7 +32,7 @@ def headline(results: "Results") -> list[Section]:
 
 def leading_variables(query: Query, most: int) -> list[str]:
     """The variables that most models forecast, in the models' order."""
-    counts = Counter(name for model in query.chosen for name in stored_labels(query, model, "variable"))
+    counts = Counter(name for model in query.chosen for name in query.labels(model, "variable"))
     return [name for name, _ in counts.most_common(most)]
 
 
@@ -57,7 +57,7 @@ def _forecasting(results: "Results") -> Iterator[Section]:
 
 
 def _has_joint(query: Query) -> bool:
-    return any(len(stored_labels(query, model, "variable")) > 1 for model in query.chosen)
+    return any(len(query.labels(model, "variable")) > 1 for model in query.chosen)
 
 
 def by_variable(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,11 +12,10 @@ from pandas.api.types import is_numeric_dtype
 
 from clusterbvar import __version__
 from clusterbvar.analysis.catalog import FIGURES, TABLES
-from clusterbvar.analysis.contests import stored_labels
-from clusterbvar.analysis.headline import by_variable, leading_variables, short_names
 from clusterbvar.analysis.query import VARIANTS, NotApplicable, Query
+from clusterbvar.analysis.report.headline import by_variable, leading_variables, short_names
+from clusterbvar.analysis.tables.work import describe
 from clusterbvar.analysis.text import cells, without_swept
-from clusterbvar.analysis.work import describe
 
 if TYPE_CHECKING:
     from clusterbvar.analysis.results import Results
@@ -47,7 +46,7 @@ class Chapter:
 
 
 def render(template: str, **values: Any) -> str:
-    loader = jinja2.PackageLoader("clusterbvar.analysis")
+    loader = jinja2.PackageLoader("clusterbvar.analysis.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.get_template(template).render(**values)
 
@@ -132,7 +131,7 @@ class _Writer:
     def _forecasts(self) -> Chapter:
         chapter = self.start("Forecasts")
         for variable in self.variables[:MOST_SINGLE_FIGURES] if len(self.models) > 1 else [None]:
-            having = [m for m in self.models if variable in (None, *stored_labels(self.query, m, "variable"))]
+            having = [m for m in self.models if variable in (None, *self.query.labels(m, "variable"))]
             self.figure("fan", model=having, variable=variable)
         self.table("forecasts", origin="last", **self._some_variables())
         return chapter

@@ -1,0 +1,1 @@
+"""Summaries of a whole store: the headline, the warnings and the HTML report."""
