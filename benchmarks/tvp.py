@@ -25,15 +25,19 @@ CHAINS, BURN, LITERAL_DRAWS, LITERAL_BURN = 4, 1000, 400, 100
 PEERS = {False: ("BMR", 1770), True: ("bvartools", 282_000)}
 
 
-def microseconds(run: Callable[[int], Any], sweeps: int) -> float:
-    """A sweep's cost in the quickest of several stretches, after one that compiles."""
-    return 1e6 * min(timeit.repeat(lambda: run(sweeps), timer=time.process_time, number=1, repeat=6)) / sweeps
+def microseconds(run: Callable[[int], Any], iterations: int) -> float:
+    """An iteration's cost in the quickest of several stretches, after one that compiles."""
+    return (
+        1e6
+        * min(timeit.repeat(lambda: run(iterations), timer=time.process_time, number=1, repeat=6))
+        / iterations
+    )
 
 
-def run_literal(posterior: Any, sweeps: int, chain: int = 0) -> np.ndarray:
+def run_literal(posterior: Any, iterations: int, chain: int = 0) -> np.ndarray:
     rng, sample = np.random.default_rng(chain), posterior.sample
     prior = literal.paper_prior(posterior)
-    return literal.run(sample.y, sample.x, prior, sweeps, rng, posterior.start(chain, rng)["indicator"])[
+    return literal.run(sample.y, sample.x, prior, iterations, rng, posterior.start(chain, rng)["indicator"])[
         "indicator"
     ]
 
@@ -42,8 +46,11 @@ def cost_row(posterior: Any, selected: bool) -> list[str]:
     rng = np.random.default_rng(0)
     state = posterior.start(2, rng)
     posterior.burn(state, 400, rng)
-    ours = microseconds(lambda sweeps: posterior.advance(state, sweeps, 1, rng), 400)
-    theirs, (peer, peers) = microseconds(lambda sweeps: run_literal(posterior, sweeps), 10), PEERS[selected]
+    ours = microseconds(lambda iterations: posterior.advance(state, iterations, 1, rng), 400)
+    theirs, (peer, peers) = (
+        microseconds(lambda iterations: run_literal(posterior, iterations), 10),
+        PEERS[selected],
+    )
     name, ratios = (
         "TVP, selection" if selected else "TVP",
         (figure(each / ours, "×") for each in (theirs, peers)),
@@ -97,7 +104,7 @@ def main() -> None:
     )
     print("Real data.\n" if DATA else "Simulated data.\n")
 
-    print("µs a sweep. The peers were measured in another run, on another core.\n")
+    print("µs an iteration. The peers were measured in another run, on another core.\n")
     costs = [cost_row(plain, False), cost_row(selected, True)]
     table(["Work", "Ours", "Literal", "Ratio", "Fastest peer", "Ratio"], costs)
 

@@ -149,6 +149,10 @@ regime_psi_inclusion = _by_regime(psi_inclusion)
 # Time-varying parameters.
 path_mean = _summary("path_mean", ("date", *BY_REGRESSOR), "Posterior mean of the coefficient at each date")
 path_sd = _summary("path_sd", ("date", *BY_REGRESSOR), "Posterior sd of the coefficient at each date")
+paths = Variable(
+    "summary", "paths", ("path_draw", "date", *BY_REGRESSOR), "A drawn path of the coefficient", "float32"
+)
+future_coef = _draw("future_coef", ("step", *BY_REGRESSOR), "Coefficient after the origin")
 forecast_sigma = _draw("forecast_sigma", BY_EQUATION, "Covariance of the errors and the drift")
 
 # Dynamic dimension selection.

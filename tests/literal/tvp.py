@@ -91,14 +91,14 @@ def inverse_wishart(dof, scale, rng):
     return root.T @ root
 
 
-def run(y, x, prior, sweeps, rng, indicator=None):
-    """The draws of θ_T (sweeps, K), Σ and γ."""
+def run(y, x, prior, iterations, rng, indicator=None):
+    """The draws of θ_T (iterations, K), Σ and γ."""
     (rows, count), size = y.shape, len(prior.mean)
     y, z = np.ascontiguousarray(y), np.stack([np.kron(np.eye(count), row) for row in x])
     indicator = np.ones(size) if indicator is None else indicator.astype(float)
     drift, sigma = prior.drift_scale / prior.drift_dof, prior.sigma_scale.copy()
     draws = []
-    for _ in range(sweeps):
+    for _ in range(iterations):
         shocks = rng.standard_normal((rows + 1, size))
         path = carter_kohn(y, z * indicator, drift, sigma, prior.mean, prior.variance, shocks)
         order, uniforms = rng.permutation(size), rng.random(size)

@@ -4,23 +4,23 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
-from clusterbvar.kernels.tvp.kalman import RANK, Gains, System
+from clusterbvar.kernels.tvp.kalman import RANK, Gains, Included
 from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import smoothed_scores
 
 
 @kernel(reorder=False)
-def likelihood_gradient(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
+def likelihood_gradient(z: np.ndarray, included: Included, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
     """Twice the gradient in Q, Σ_t (r_t r_t' - N_t), and twice that in Σ, Σ_t (u_t u_t' - D_t); padded.
 
     N_t and D_t are the variances of r_t and u_t. With Kalman's gain transposed, J = L'⁻¹G, and A = J N_{t+1}:
     D_t = (LL')⁻¹ + AJ', and N_t = N_{t+1} + Z'B + B'Z for B = ½ D_t Z - A.
     """
-    coefficient, first, drift = system
+    coefficient, first, drift = included
     gain, root, surprise = gains
     dates, equations = surprise.shape
     size, width = drift.shape
-    score, error_score = smoothed_scores(z, system, gains)
+    score, error_score = smoothed_scores(z, included, gains)
     in_drift, in_sigma = cross_products(score, size), cross_products(error_score, equations)
     height = gain.shape[1]
     variance, error_variance = padded_zeros(size, size), np.empty((equations, equations))

@@ -10,7 +10,7 @@ import numpy as np
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import cholesky, inverse_from_factor, log_determinant
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
-from clusterbvar.kernels.tvp.kalman import Regression, System, kalman_filter
+from clusterbvar.kernels.tvp.kalman import Dof, Included, Regression, kalman_filter
 from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros, product, transposed
 
 
@@ -76,24 +76,27 @@ def _glide(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
 @kernel
 def trajectory(
     regression: Regression,
-    system: System,
+    included: Included,
     sigma: np.ndarray,
-    drift_dof: float,
-    sigma_dof: float,
-    steps: int,
-    step_size: float,
+    dof: Dof,
+    leapfrog: tuple[int, float],
     rng: np.random.Generator,
-) -> tuple[float, System, np.ndarray]:
-    """Leapfrog from Q and Σ. Returns the log acceptance ratio, NaN on divergence, and where they end."""
-    drift_root, drift_momentum = _launch(system.drift, rng)
+) -> tuple[float, Included, np.ndarray]:
+    """Move Q and Σ by the number and size of steps in `leapfrog`.
+
+    Returns the log acceptance ratio, which is NaN if the trajectory diverges, and the new Q and Σ.
+    """
+    steps, step_size = leapfrog
+    drift_dof = dof.spare + len(included.drift)
+    drift_root, drift_momentum = _launch(included.drift, rng)
     sigma_root, sigma_momentum = _launch(sigma, rng)
     log_ratio = _kinetic_energy(drift_momentum) + _kinetic_energy(sigma_momentum)
     for taken in range(steps + 1):
-        log_density, gains = kalman_filter(regression, system, sigma)
-        in_drift, in_sigma = likelihood_gradient(regression.z, system, gains)
+        log_density, gains = kalman_filter(regression, included, sigma)
+        in_drift, in_sigma = likelihood_gradient(regression.z, included, gains)
         time = step_size if 0 < taken < steps else 0.5 * step_size
         log_density += _kick(drift_root, drift_momentum, in_drift, drift_dof, time)
-        log_density += _kick(sigma_root, sigma_momentum, in_sigma, sigma_dof, time)
+        log_density += _kick(sigma_root, sigma_momentum, in_sigma, dof.sigma, time)
         if taken == 0:
             log_ratio -= log_density
         if taken == steps or np.isnan(log_density):
@@ -102,6 +105,6 @@ def trajectory(
         drift_root = _glide(drift_root, drift_momentum, step_size)
         sigma_root = _glide(sigma_root, sigma_momentum, step_size)
         drift = product(drift_root, transposed(drift_root, len(drift_root)))
-        system = System(system.coefficient, system.first, drift)
+        included = Included(included.coefficient, included.first, drift)
         sigma = product(sigma_root, transposed(sigma_root, len(sigma_root)))
-    return log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum), system, sigma
+    return log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum), included, sigma

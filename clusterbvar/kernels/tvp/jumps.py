@@ -32,11 +32,11 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @kernel
 def add_coefficient(
-    drift: np.ndarray, new: int, spare_dof: float, calm: float, dates: int, rng: np.random.Generator
+    drift: np.ndarray, new: int, spare_dof: float, small_drift: float, dates: int, rng: np.random.Generator
 ) -> None:
     """Fill row and column `new` from the prior given the others: a regression of its η on theirs.
 
-    With probability `calm`, that regression's precision is instead log-uniform, up to about the most that
+    With probability `small_drift`, that regression's precision is instead log-uniform, up to the most that
     so many `dates` without drift could make it.
     """
     slope, dof = np.zeros(len(drift)), spare_dof + 1
@@ -44,8 +44,8 @@ def add_coefficient(
         if drift[j, j] > 0:
             slope[j] = rng.standard_normal()
             dof += 1
-    if rng.random() < calm:
-        variance = np.exp(-rng.random() * _calm_range(dof, dates)) / dof
+    if rng.random() < small_drift:
+        variance = np.exp(-rng.random() * _small_drift_range(dof, dates)) / dof
     else:
         variance = 0.5 / rng.standard_gamma(0.5 * dof)
     covariance = _times(drift, slope)
@@ -55,7 +55,7 @@ def add_coefficient(
 
 
 @kernel(allocates=False)
-def _calm_range(dof: float, dates: int) -> float:
+def _small_drift_range(dof: float, dates: int) -> float:
     return np.log(1 + 1.5 * dates / dof)
 
 
@@ -80,20 +80,20 @@ def _precision_along(drift: np.ndarray, unit: np.ndarray, spare_dof: float) -> t
 
 @kernel
 def log_proposal_over_prior(
-    drift: np.ndarray, member: int, spare_dof: float, calm: float, dates: int
+    drift: np.ndarray, member: int, spare_dof: float, small_drift: float, dates: int
 ) -> float:
     """How much more often `add_coefficient` gives the present row `member` than the prior does."""
-    if calm == 0:
+    if small_drift == 0:
         return 0.0
     unit = np.zeros(len(drift))
     unit[member] = 1.0
     precision, dof = _precision_along(drift, unit, spare_dof)
-    width = _calm_range(dof, dates)
+    width = _small_drift_range(dof, dates)
     if not 0 <= np.log(precision / dof) <= width:
-        return np.log(1 - calm)
+        return np.log(1 - small_drift)
     # The prior density of the log of a chi-squared precision.
     log_prior = 0.5 * (dof * np.log(0.5 * precision) - precision) - math.lgamma(0.5 * dof)
-    return np.log((1 - calm) * np.exp(log_prior) + calm / width) - log_prior
+    return np.log((1 - small_drift) * np.exp(log_prior) + small_drift / width) - log_prior
 
 
 @kernel(from_python=False)
@@ -160,12 +160,11 @@ def _stretch(drift: np.ndarray, unit: np.ndarray, equation: int, factor: float, 
 
 
 @kernel
-def hand_over(
+def transfer_drift(
     drift: np.ndarray,
     indicator: np.ndarray,
     proposal: np.ndarray,
     equation: int,
-    equations: int,
     typical: np.ndarray,
     spare_dof: float,
 ) -> float:
@@ -175,8 +174,8 @@ def hand_over(
     new one; a stretch then restores ZQZ'. The map for the reverse proposal undoes it. Returns the log of
     the prior ratio times the Jacobian.
     """
-    old, old_length = _directions(typical, indicator, equations)
-    new, new_length = _directions(typical, proposal, equations)
+    old, old_length = _directions(typical.ravel(), indicator, len(typical))
+    new, new_length = _directions(typical.ravel(), proposal, len(typical))
     if old_length[equation] == 0 or new_length[equation] == 0:
         return 0.0
     _reflect(drift, old[equation], new[equation])
@@ -184,10 +183,10 @@ def hand_over(
 
 
 @kernel
-def hand_to_twin(
+def transfer_to_substitute(
     drift: np.ndarray, indicator: np.ndarray, proposal: np.ndarray, loading: np.ndarray, spare_dof: float
 ) -> float:
-    """As `hand_over`, but keep the drift of `loading`' θ, and touch no coefficient whose loading is zero.
+    """As `transfer_drift`, but keep the drift of `loading`' θ. Coefficients without a loading stay put.
 
     If the regressors are in proportion to their loadings, ZQZ' stays the same at every date. Both the
     present and the proposed set must hold a coefficient with a loading.

@@ -29,7 +29,15 @@ class Regression(NamedTuple):
     """(K,)."""
 
 
-class System(NamedTuple):
+class Dof(NamedTuple):
+    """The degrees of freedom of the two inverse Wishart priors, whose scales are identity matrices."""
+
+    spare: float
+    """ξ - K, where ξ belongs to the whole of Q. A block of m coefficients has `spare` + m."""
+    sigma: float
+
+
+class Included(NamedTuple):
     """The included coefficients. Indices are unsigned, which spares each use a test for a negative one."""
 
     coefficient: np.ndarray
@@ -52,7 +60,7 @@ class Gains(NamedTuple):
 
 
 @kernel
-def included_system(indicator: np.ndarray, drift: np.ndarray, equations: int) -> System:
+def select_included(indicator: np.ndarray, drift: np.ndarray, equations: int) -> Included:
     """Select from Q (K, K) where `indicator` (K,) is 1."""
     first, coefficient = np.zeros(equations + 1, np.uint64), np.zeros(len(indicator), np.uint64)
     size = 0
@@ -65,15 +73,15 @@ def included_system(indicator: np.ndarray, drift: np.ndarray, equations: int) ->
     for row in range(size):
         for column in range(size):
             block[row, column] = drift[coefficient[row], coefficient[column]]
-    return System(coefficient[:size], first, block)
+    return Included(coefficient[:size], first, block)
 
 
 # Sums stay in order: they are so short that vectorising them costs more than it saves.
 @kernel(reorder=False)
-def kalman_filter(regression: Regression, system: System, sigma: np.ndarray) -> tuple[float, Gains]:
+def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray) -> tuple[float, Gains]:
     """The log likelihood, with the path integrated out; NaN if a predictive covariance is not positive."""
     y, all_z, initial_mean, initial_variance = regression
-    coefficient, first, drift = system
+    coefficient, first, drift = included
     dates, equations = y.shape
     size, width = drift.shape
     height = (equations + RANK - 1) // RANK * RANK

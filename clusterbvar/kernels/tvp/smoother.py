@@ -5,7 +5,7 @@ import numpy as np
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.linalg import cholesky
-from clusterbvar.kernels.tvp.kalman import Gains, Regression, System
+from clusterbvar.kernels.tvp.kalman import Gains, Included, Regression
 from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
 
 
@@ -29,12 +29,12 @@ def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator
 
 
 @kernel(from_python=False)
-def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
+def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
     """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ u_t.
 
     Going backwards, u_t = L_t'⁻¹ (surprise_t - G_t r_{t+1}) and r_t = r_{t+1} + Z_t' u_t.
     """
-    coefficient, first, drift = system
+    coefficient, first, drift = included
     gain, root, surprise = gains
     dates, equations = surprise.shape
     score, error_score = padded_zeros(dates + 1, len(drift)), padded_zeros(dates, equations)
@@ -55,7 +55,7 @@ def smoothed_scores(z: np.ndarray, system: System, gains: Gains) -> tuple[np.nda
 @kernel(reorder=False)
 def draw_increments(
     regression: Regression,
-    system: System,
+    included: Included,
     gains: Gains,
     sigma: np.ndarray,
     ahead: int,
@@ -66,7 +66,7 @@ def draw_increments(
     It is a draw from the prior, plus the posterior mean given what that draw leaves of the data.
     """
     y, z, initial_mean, initial_variance = regression
-    coefficient, first, drift = system
+    coefficient, first, drift = included
     gain, root, _ = gains
     dates, equations = y.shape
     size, width = drift.shape
@@ -95,7 +95,7 @@ def draw_increments(
             store(level, (0, block), total)
 
     # The posterior means: Q r_t for η_t, and V_0 r_1 for β_0.
-    score, _ = smoothed_scores(z, system, Gains(gain, root, surprise))
+    score, _ = smoothed_scores(z, included, Gains(gain, root, surprise))
     add_product(increments[:dates], score, drift)
     for row in range(size):
         initial[row] += initial_variance[coefficient[row]] * score[0, row]

@@ -4,16 +4,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
-from clusterbvar.kernels.tvp.kalman import included_system, kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, select_included
 from tests.kernels.tvp import dense
 
 
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(1, 4), st.sampled_from([0.2, 0.7, 1.0]))
 def test_gradient_agrees_with_differences_of_the_dense_likelihood(seed, equations, regressors, share):
     regression, indicator, drift, sigma = dense.random_case(seed, equations, regressors, share)
-    system = included_system(indicator, drift, equations)
+    included = select_included(indicator, drift, equations)
     in_drift, in_sigma = likelihood_gradient(
-        regression.z, system, kalman_filter(regression, system, sigma)[1]
+        regression.z, included, kalman_filter(regression, included, sigma)[1]
     )
 
     rng, kept = np.random.default_rng(seed), indicator > 0

@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, hand_to_twin, log_proposal_over_prior
+from clusterbvar.kernels.tvp.jumps import (
+    add_coefficient,
+    log_proposal_over_prior,
+    transfer_drift,
+    transfer_to_substitute,
+)
 from tests.kernels.tvp.dense import random_covariance
 from tests.proofs import largest, z_against
 
@@ -24,7 +29,7 @@ def test_coefficients_added_one_by_one_have_the_inverse_wishart_prior():
         assert stats.ks_2samp(ours[:, i, j], exact[:, i, j]).pvalue > 1e-4
 
 
-def test_calm_proposals_weighted_back_have_the_prior():
+def test_small_drift_proposals_weighted_back_have_the_prior():
     rng, precisions, weights = np.random.default_rng(0), [], []
     for _ in range(4000):
         drift = np.diag([0.5, 0, 0, 2])
@@ -37,12 +42,14 @@ def test_calm_proposals_weighted_back_have_the_prior():
     assert largest(z_against(above, stats.chi2(4).sf(cuts))) < 4.5
 
 
-@pytest.mark.parametrize("to_twin", [False, True])
+@pytest.mark.parametrize("to_substitute", [False, True])
 @given(st.integers(0, 999), FIRST_EQUATION, FIRST_EQUATION, st.sampled_from([(0, 0, 0), (1, 1, 0)]))
-def test_hand_over_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(to_twin, seed, old, new, other):
+def test_transfer_drift_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(
+    to_substitute, seed, old, new, other
+):
     rng = np.random.default_rng(seed)
     old, new, typical = np.array(old + other, float), np.array(new + other, float), rng.uniform(0.5, 2, 6)
-    if to_twin:
+    if to_substitute:
         typical *= [1, -1, 0, 0, 0, 0]
     either = np.flatnonzero(old + new)
     block, lower = np.ix_(either, either), np.tril_indices(len(either))
@@ -50,9 +57,9 @@ def test_hand_over_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(to_tw
     def move(entries, source, target):
         drift = np.zeros((6, 6))
         drift[either[lower[0]], either[lower[1]]] = drift[either[lower[1]], either[lower[0]]] = entries
-        if to_twin:
-            return hand_to_twin(drift, source, target, typical, 1.0), drift
-        return hand_over(drift, source, target, 0, 2, typical, 1.0), drift
+        if to_substitute:
+            return transfer_to_substitute(drift, source, target, typical, 1.0), drift
+        return transfer_drift(drift, source, target, 0, typical.reshape(2, 3), 1.0), drift
 
     def fitted_drift(drift, indicator):
         z = np.repeat(np.eye(2), 3, axis=1) * typical * indicator

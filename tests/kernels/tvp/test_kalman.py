@@ -3,7 +3,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from clusterbvar.kernels.tvp.kalman import included_system, kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, select_included
 from tests.kernels.tvp import dense
 
 
@@ -11,10 +11,10 @@ from tests.kernels.tvp import dense
 @example(0, 3, 2, 0.0)
 def test_likelihood_is_that_of_the_dense_gaussian(seed, equations, regressors, share):
     regression, indicator, drift, sigma = case = dense.random_case(seed, equations, regressors, share)
-    found, _ = kalman_filter(regression, included_system(indicator, drift, equations), sigma)
+    found, _ = kalman_filter(regression, select_included(indicator, drift, equations), sigma)
     assert_allclose(found, dense.log_likelihood(*case), rtol=1e-9)
 
 
 def test_a_covariance_that_is_not_positive_gives_nan():
     regression, indicator, drift, sigma = dense.random_case(0, 2, 2)
-    assert np.isnan(kalman_filter(regression, included_system(indicator, drift, 2), -1e3 * sigma)[0])
+    assert np.isnan(kalman_filter(regression, select_included(indicator, drift, 2), -1e3 * sigma)[0])

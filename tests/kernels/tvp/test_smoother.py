@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from clusterbvar.kernels.tvp.kalman import included_system, kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, select_included
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from tests.kernels.tvp import dense
 from tests.proofs import largest
@@ -11,19 +11,19 @@ from tests.proofs import largest
 @pytest.mark.parametrize(("equations", "regressors", "share"), [(1, 2, 1.0), (2, 3, 0.6), (5, 2, 1.0)])
 def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share):
     regression, indicator, drift, sigma = case = dense.random_case(1, equations, regressors, share, dates=3)
-    system = included_system(indicator, drift, equations)
-    _, gains = kalman_filter(regression, system, sigma)
-    rng, count, size = np.random.default_rng(0), 6000, len(system.drift)
+    included = select_included(indicator, drift, equations)
+    _, gains = kalman_filter(regression, included, sigma)
+    rng, count, size = np.random.default_rng(0), 6000, len(included.drift)
     draws = []
     for _ in range(count):
-        initial, increments = draw_increments(regression, system, gains, sigma, 1, rng)
+        initial, increments = draw_increments(regression, included, gains, sigma, 1, rng)
         draws.append(
             np.vstack([initial + increments[:-1, :size].cumsum(axis=0), increments[-1, :size]]).ravel()
         )
 
     # The step after the data keeps its prior. Whitened by the exact moments, the draws are standard normal.
     mean, covariance = dense.path_posterior(*case)
-    root = np.linalg.cholesky(block_diag(covariance, system.drift[:, :size]))
+    root = np.linalg.cholesky(block_diag(covariance, included.drift[:, :size]))
     white = np.linalg.solve(root, (np.array(draws) - np.append(mean, np.zeros(size))).T)
     identity = np.eye(len(white))
     assert largest(white.mean(axis=1) * np.sqrt(count)) < 4.5

@@ -59,8 +59,8 @@ def test_a_chain_is_the_same_wherever_it_is_cut():
     def run(burns, lengths):
         rng = np.random.default_rng(0)
         state, blocks = posterior.start(0, rng), []
-        for sweeps in burns:
-            posterior.burn(state, sweeps, rng)
+        for iterations in burns:
+            posterior.burn(state, iterations, rng)
         for draws in lengths:
             state = {name: np.array(values) for name, values in state.items()}
             blocks.append(posterior.advance(state, draws, 3, rng))

@@ -80,9 +80,9 @@ def geweke(planted_dof=0.0, chains=1500):
         errors = rng.standard_normal((len(z), 2)) @ np.linalg.cholesky(state["sigma"]).T
         return np.einsum("tik,tk->ti", z, state["path"]) + errors
 
-    def sweep(state, y, rng):
+    def iteration(state, y, rng):
         posterior = family.posterior(replace(sample, y=y))
-        posterior.spare_dof += planted_dof
+        posterior.dof = posterior.dof._replace(spare=posterior.dof.spare + planted_dof)
         unit, indicator = posterior.coef_unit.ravel(), state["indicator"]
         drift_unit, sigma_unit = np.outer(unit, unit), np.outer(posterior.error_unit, posterior.error_unit)
         drift = state["drift"] / drift_unit * np.outer(indicator, indicator)
@@ -102,7 +102,7 @@ def geweke(planted_dof=0.0, chains=1500):
         roughness = np.mean(np.diff(path, axis=0) ** 2, axis=0) / sd**2
         return np.hstack([indicator, *moments, roughness, distance, np.tanh(sigma[0, 1])])
 
-    return proofs.geweke(draw_prior, simulate, sweep, statistics, chains=chains, length=6)
+    return proofs.geweke(draw_prior, simulate, iteration, statistics, chains=chains, length=6)
 
 
 def test_the_joint_distribution_is_kept():

@@ -8,20 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.tvp.jumps import add_coefficient, hand_over, hand_to_twin, log_proposal_over_prior
-from clusterbvar.kernels.tvp.kalman import Regression, System, included_system, kalman_filter
+from clusterbvar.kernels.tvp.jumps import (
+    add_coefficient,
+    log_proposal_over_prior,
+    transfer_drift,
+    transfer_to_substitute,
+)
+from clusterbvar.kernels.tvp.kalman import Dof, Included, Regression, kalman_filter, select_included
 from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.variates import draw_wishart
 
 SWAPS = 0.4
-"""The share of trades with a twin in which the twin flips too."""
+"""The share of trades with a substitute in which the substitute flips too."""
 
 
 class Flips(NamedTuple):
     """How to propose indicators. A proposal flips a leader, and perhaps others of its equation."""
 
-    per_sweep: int
+    per_iteration: int
     log_odds: np.ndarray
     """(K,): of inclusion, under the prior."""
     leader: np.ndarray
@@ -31,17 +36,17 @@ class Flips(NamedTuple):
     follower: np.ndarray
     """(K,): the chance to follow when asked."""
     typical: np.ndarray
-    """(K,): the row of Z at which `hand_over` keeps the drift of the fitted values."""
-    hand_over: np.ndarray
+    """(n, k): the rows of Z at which `transfer_drift` keeps the drift of the fitted values."""
+    transfer_drift: np.ndarray
     """(K,): the share of a leader's proposals that use it."""
-    calm: np.ndarray
+    small_drift: np.ndarray
     """(K,): in the other proposals, the chance that a coefficient comes in with little drift."""
-    twin: np.ndarray
+    substitute: np.ndarray
     """(K,): the coefficient that can best stand in for each, such as another lag of the same series."""
     paired: np.ndarray
-    """(K,): the chance that a leader does none of the above, and trades its drift with its twin."""
+    """(K,): the chance that a leader does none of the above, and trades its drift with its substitute."""
     loading: np.ndarray
-    """(K, K): by leader, the signed sizes of its own regressor and its twin's; zero elsewhere."""
+    """(K, K): by leader, the signed sizes of its own regressor and its substitute's; zero elsewhere."""
 
 
 class Chain(NamedTuple):
@@ -54,22 +59,26 @@ class Chain(NamedTuple):
     path: np.ndarray
     """(T + the dates ahead, K): the last draw of θ_t = Γβ_t."""
     path_mean: np.ndarray
-    """(T, K): over the sweeps so far."""
+    """(T, K): over the iterations so far."""
     path_squares: np.ndarray
     """(T, K): the sum of squared deviations from that mean."""
 
 
 class Record(NamedTuple):
-    """One row a sweep."""
+    """What to record, and room for it: one row an iteration."""
 
+    summed: int
+    """The paths that the chain's moments hold already."""
+    next_z: np.ndarray
+    """(K,): the regressors of the first forecast."""
     indicator: np.ndarray
-    """(sweeps, K)."""
+    """(iterations, K)."""
     sigma: np.ndarray
-    """(sweeps, n, n)."""
+    """(iterations, n, n)."""
     coef: np.ndarray
-    """(sweeps, 1 + the dates ahead, K): θ_T, θ_{T+1}, ..."""
+    """(iterations, 1 + the dates ahead, K): θ_T, θ_{T+1}, ..."""
     drift_effect: np.ndarray
-    """(sweeps, n, n): ZQZ' for the Z of the first forecast."""
+    """(iterations, n, n): ZQZ' for the Z of the first forecast."""
 
 
 @kernel(allocates=False)
@@ -90,31 +99,33 @@ def _propose(
     leader, chance = 0, rng.random()
     while flips.leader[leader] <= chance:
         leader += 1
-    equation, twin = leader // regressors, flips.twin[leader]
+    equation, substitute = leader // regressors, flips.substitute[leader]
     paired = rng.random() < flips.paired[leader]
     swapped = paired and rng.random() < SWAPS
     followed = not paired and rng.random() < flips.followed[leader]
-    handed = paired or rng.random() < flips.hand_over[leader]
+    transferred = paired or rng.random() < flips.transfer_drift[leader]
     # One of a pair must be in both before and after, which rules out a proposal and its reverse alike.
-    if paired and indicator[twin] + swapped * indicator[leader] != 1:
+    if paired and indicator[substitute] + swapped * indicator[leader] != 1:
         return -np.inf, proposal, drift
 
     for j in range(equation * regressors, (equation + 1) * regressors):
-        if j == leader or (swapped and j == twin) or (followed and rng.random() < flips.follower[j]):
+        if j == leader or (swapped and j == substitute) or (followed and rng.random() < flips.follower[j]):
             proposal[j] = 1 - indicator[j]
             if proposal[j]:
-                calm = 0.0 if handed else flips.calm[j]
-                add_coefficient(drift, j, spare_dof, calm, dates, rng)
-                log_ratio += flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, calm, dates)
+                small_drift = 0.0 if transferred else flips.small_drift[j]
+                add_coefficient(drift, j, spare_dof, small_drift, dates, rng)
+                log_ratio += flips.log_odds[j] - log_proposal_over_prior(
+                    drift, j, spare_dof, small_drift, dates
+                )
     if paired:
-        log_ratio += hand_to_twin(drift, indicator, proposal, flips.loading[leader], spare_dof)
-    elif handed:
-        log_ratio += hand_over(drift, indicator, proposal, equation, equations, flips.typical, spare_dof)
+        log_ratio += transfer_to_substitute(drift, indicator, proposal, flips.loading[leader], spare_dof)
+    elif transferred:
+        log_ratio += transfer_drift(drift, indicator, proposal, equation, flips.typical, spare_dof)
     # Backwards, to undo what the reverse proposal would add.
     for j in range(len(indicator) - 1, -1, -1):
         if indicator[j] > proposal[j]:
-            calm = 0.0 if handed else flips.calm[j]
-            log_ratio -= flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, calm, dates)
+            small_drift = 0.0 if transferred else flips.small_drift[j]
+            log_ratio -= flips.log_odds[j] - log_proposal_over_prior(drift, j, spare_dof, small_drift, dates)
             for other in range(len(drift)):
                 drift[j, other] = drift[other, j] = 0.0
     return log_ratio, proposal, drift
@@ -122,7 +133,7 @@ def _propose(
 
 @kernel(from_python=False)
 def _follow_path(
-    regression: Regression, system: System, initial: np.ndarray, increments: np.ndarray, path: np.ndarray
+    regression: Regression, included: Included, initial: np.ndarray, increments: np.ndarray, path: np.ndarray
 ) -> np.ndarray:
     """Sum the increments into `path`, and return the errors (T, n padded) that it leaves."""
     y, z, _, _ = regression
@@ -131,11 +142,11 @@ def _follow_path(
         for j in range(path.shape[1]):
             path[t, j] = 0.0
         for row in range(len(initial)):
-            path[t, system.coefficient[row]] = initial[row] = initial[row] + increments[t, row]
+            path[t, included.coefficient[row]] = initial[row] = initial[row] + increments[t, row]
         for i in range(y.shape[1] if t < len(y) else 0):
             error = y[t, i]
-            for row in range(system.first[i], system.first[i + 1]):
-                error -= z[t, system.coefficient[row]] * initial[row]
+            for row in range(included.first[i], included.first[i + 1]):
+                error -= z[t, included.coefficient[row]] * initial[row]
             errors[t, i] = error
     return errors
 
@@ -164,9 +175,9 @@ def _add_to_moments(path: np.ndarray, mean: np.ndarray, squares: np.ndarray, cou
 
 
 @kernel(allocates=False)
-def _project(system: System, z: np.ndarray, result: np.ndarray) -> None:
+def _project(included: Included, z: np.ndarray, result: np.ndarray) -> None:
     """Write ZQZ' to `result`."""
-    coefficient, first, drift = system
+    coefficient, first, drift = included
     for i in range(len(result)):
         for j in range(i + 1):
             total = 0.0
@@ -177,52 +188,49 @@ def _project(system: System, z: np.ndarray, result: np.ndarray) -> None:
 
 
 @kernel
-def run_sweeps(
+def run_iterations(
     regression: Regression,
-    spare_dof: float,
-    sigma_dof: float,
-    next_z: np.ndarray,
+    dof: Dof,
     flips: Flips,
     chain: Chain,
-    summed: int,
     record: Record,
     rng: np.random.Generator,
 ) -> bool:
-    """Fill `record`, and add to the moments of the `summed` paths so far. False if the filter fails."""
+    """Fill `record`, and add each path to the chain's moments. False if the filter fails."""
     dates, equations = regression.y.shape
     indicator, drift, sigma, path, path_mean, path_squares = chain
-    for sweep in range(len(record.coef)):
-        system = included_system(indicator, drift, equations)
-        log_likelihood, gains = kalman_filter(regression, system, sigma)
+    for iteration in range(len(record.coef)):
+        included = select_included(indicator, drift, equations)
+        log_likelihood, gains = kalman_filter(regression, included, sigma)
         if not np.isfinite(log_likelihood):
             return False
 
-        for _ in range(flips.per_sweep):
-            log_ratio, proposal, moved = _propose(flips, chain, spare_dof, rng)
+        for _ in range(flips.per_iteration):
+            log_ratio, proposal, moved = _propose(flips, chain, dof.spare, rng)
             if log_ratio == -np.inf:
                 continue
-            new_system = included_system(proposal, moved, equations)
-            new_likelihood, new_gains = kalman_filter(regression, new_system, sigma)
+            new_included = select_included(proposal, moved, equations)
+            new_likelihood, new_gains = kalman_filter(regression, new_included, sigma)
             if np.log(rng.random()) < log_ratio + new_likelihood - log_likelihood:
-                system, log_likelihood, gains = new_system, new_likelihood, new_gains
+                included, log_likelihood, gains = new_included, new_likelihood, new_gains
                 _copy(moved, drift)
                 for j in range(len(indicator)):
                     indicator[j] = proposal[j]
 
-        initial, increments = draw_increments(regression, system, gains, sigma, len(path) - dates, rng)
-        errors = _follow_path(regression, system, initial, increments, path)
-        _add_to_moments(path, path_mean, path_squares, summed + sweep + 1)
+        initial, increments = draw_increments(regression, included, gains, sigma, len(path) - dates, rng)
+        errors = _follow_path(regression, included, initial, increments, path)
+        _add_to_moments(path, path_mean, path_squares, record.summed + iteration + 1)
         # Recorded now, while Σ and the increments ahead still belong to one draw of Q.
-        _copy(path[dates - 1 :], record.coef[sweep])
-        _copy(sigma, record.sigma[sweep])
-        _project(system, next_z, record.drift_effect[sweep])
+        _copy(path[dates - 1 :], record.coef[iteration])
+        _copy(sigma, record.sigma[iteration])
+        _project(included, record.next_z, record.drift_effect[iteration])
         for j in range(len(indicator)):
-            record.indicator[sweep, j] = indicator[j]
+            record.indicator[iteration, j] = indicator[j]
 
         size = len(initial)
-        block = _draw_covariance(increments[:dates], size, spare_dof + size, rng)
+        block = _draw_covariance(increments[:dates], size, dof.spare + size, rng)
         for row in range(size):
             for column in range(size):
-                drift[system.coefficient[row], system.coefficient[column]] = block[row, column]
-        _copy(_draw_covariance(errors, equations, sigma_dof, rng), sigma)
+                drift[included.coefficient[row], included.coefficient[column]] = block[row, column]
+        _copy(_draw_covariance(errors, equations, dof.sigma, rng), sigma)
     return True
