@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import intrinsic
+from clusterbvar.kernels.simd import intrinsic
 
 # Below this size a call to LAPACK costs more than plain loops do.
 LAPACK_SIZE = 28

@@ -10,7 +10,7 @@ import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import LANES, add_scaled, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, load, store, zeros
 
 # A pivot that is a smaller share of its diagonal element is rounding error, and so would the evidence be.
 LEAST_PIVOT = 1e-13

@@ -4,12 +4,11 @@ from typing import Any
 
 import llvmlite.binding
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address
 
-# Callers do not pass an intrinsic's first argument, which mypy cannot know.
-intrinsic: Any = extending.intrinsic
+from clusterbvar.kernels.simd import intrinsic
 
 # Code that calls by name, not by address, can be cached.
 _DGEMM = "clusterbvar_dgemm"

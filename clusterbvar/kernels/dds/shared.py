@@ -9,23 +9,23 @@ With precision A = V⁻¹ + X'WX from the dates before t, the symmetric matrix
 holds −x'A⁻¹X'Wy and −x'A⁻¹x in row 1 once a model's rows are eliminated: its predictive mean, and the
 variance due to its coefficients. A subset's matrix is its parent's with p more pivots eliminated. Only
 candidates that may still join are kept, and they form the top left corner, so most matrices are tiny.
-Matrices are packed lower triangles, and every entry holds LANES dates.
+Matrices are packed lower triangles, and every entry holds TILE dates.
 """
 
 from typing import Any
 
 import numpy as np
 
-from clusterbvar.kernels.dds.lanes import (
-    as_lanes,
+from clusterbvar.kernels.jit import kernel, subroutine
+from clusterbvar.kernels.simd import (
+    as_tiles,
     last,
     pointer,
     registers,
     running_sum,
     tiled,
-    zero_lanes,
+    zero_tiles,
 )
-from clusterbvar.kernels.jit import kernel, subroutine
 
 _BORDER = 2
 
@@ -36,7 +36,7 @@ class SubsetWalk:
     Parameters
     ----------
     lagged : (T, series, p), the candidates from last to first, then the series of every model.
-        T is a multiple of LANES.
+        T is a multiple of TILE.
     y, variance : (T,), the outcome and its known error variance.
     later : (candidates,), how many candidates may join after each.
     max_size : the most candidates in a subset.
@@ -57,7 +57,7 @@ class SubsetWalk:
             _BORDER + lags * (len(later) - size) * (size < max_size) for size in range(1, max_size + 1)
         ]
         self._starts = np.cumsum([0] + [height * (height + 1) // 2 for height in heights])
-        self._matrices, self._panel = zero_lanes(self._starts[-1]), zero_lanes(rows, lags)
+        self._matrices, self._panel = zero_tiles(self._starts[-1]), zero_tiles(rows, lags)
         self._gram = np.zeros(self._starts[1])
 
     def restart(self, prior_variance: np.ndarray) -> None:
@@ -74,9 +74,9 @@ class SubsetWalk:
     def predict(
         self, tree: np.ndarray, start: int, target: int, means: np.ndarray, covariances: np.ndarray
     ) -> None:
-        """Visit the next M nodes of `tree`, from `start`, and fill in this target's `means` (M, f, LANES).
+        """Visit the next M nodes of `tree`, from `start`, and fill in this target's `means` (M, f, TILE).
 
-        The variance due to its coefficients is added to the diagonal of `covariances` (M, f, f, LANES).
+        The variance due to its coefficients is added to the diagonal of `covariances` (M, f, f, TILE).
         """
         work = self._starts, self._matrices, self._panel
         _walk(tree, start, self._later, self._lags, *work, target, means, covariances)
@@ -85,7 +85,7 @@ class SubsetWalk:
 @kernel(allocates=False)
 def _border_gram(columns: np.ndarray, weights: np.ndarray, gram: np.ndarray, matrices: np.ndarray) -> None:
     """Fill the whole matrix for a tile of dates, and move `gram`, the sums over earlier tiles, past it."""
-    column, weight, matrix = as_lanes(columns), as_lanes(weights)[0], pointer(matrices)
+    column, weight, matrix = as_tiles(columns), as_tiles(weights)[0], pointer(matrices)
     for i in range(len(columns)):
         row, weighted = _start_of(i), weight * column[i]
         for j in range(i + 1):
@@ -111,7 +111,7 @@ def _walk(
 ) -> None:
     """The matrix of the current subset of each size begins at `starts[size]`."""
     matrix, panel = pointer(matrices), pointer(panels)
-    mean, covariance = as_lanes(means), as_lanes(covariances)
+    mean, covariance = as_tiles(means), as_tiles(covariances)
     p, max_size = len(lags), len(starts) - 2
     for m in range(len(means)):
         size, member = tree[0, start + m], tree[1, start + m]

@@ -10,8 +10,8 @@ import numpy as np
 from numba.extending import register_jitable
 
 from clusterbvar.kernels.dds.blas import gemm
-from clusterbvar.kernels.dds.memory import LINE, aligned_zeros
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.simd import LANES, aligned_zeros
 
 WAITING_DATES = 4
 """The rows of the data must be a multiple of this."""
@@ -84,7 +84,7 @@ class SystemFilter:
 
 @register_jitable
 def _whole_lines(length: int) -> int:
-    return -(-length // LINE) * LINE
+    return -(-length // LANES) * LANES
 
 
 @kernel

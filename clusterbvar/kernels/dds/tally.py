@@ -1,7 +1,7 @@
 """Score models, and reduce any number of them to a few sums per date.
 
 The normaliser of equations (3) and (4) is common to all models, so a model's log weight follows from its own
-forecasts: s ← α (s + log density). Shapes: M models, f targets, and a last axis of LANES dates.
+forecasts: s ← α (s + log density). Shapes: M models, f targets, and a last axis of TILE dates.
 """
 
 import math
@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from clusterbvar.kernels.dds.lanes import (
-    LANES,
+from clusterbvar.kernels.jit import kernel, subroutine
+from clusterbvar.kernels.simd import (
+    TILE,
     any_reaches,
-    as_lanes,
-    every,
+    as_tiles,
+    broadcast,
     exp,
     last,
     log,
@@ -21,9 +22,8 @@ from clusterbvar.kernels.dds.lanes import (
     running_sum,
     tiled,
     where_above,
-    zero_lanes,
+    zero_tiles,
 )
-from clusterbvar.kernels.jit import kernel, subroutine
 
 CHUNK = 1024
 """The most models scored at a time: their forecasts stay in the cache."""
@@ -38,7 +38,7 @@ class Tally:
 
     Parameters
     ----------
-    outcomes : (T, f), with T a multiple of LANES.
+    outcomes : (T, f), with T a multiple of TILE.
     wanted : the dates to keep. Earlier ones only move the scores.
     candidates, max_size : how many candidates there are, and how many a subset may hold.
     top : how many of the best models to list.
@@ -57,16 +57,16 @@ class Tally:
         densities = targets + (targets > 1)
         self._outcomes, self._alphas, self._wanted = tiled(outcomes), alphas, wanted
         lead = len(self._outcomes), len(alphas)
-        self._peak = zero_lanes(*lead, 1)
-        self._density_peak = zero_lanes(*lead, densities)
+        self._peak = zero_tiles(*lead, 1)
+        self._density_peak = zero_tiles(*lead, densities)
         self._peak[:] = self._density_peak[:] = _LOWEST
-        self._sums = zero_lanes(*lead, 2 * targets + max_size + 1 + candidates)
-        self._density_sum = zero_lanes(*lead, densities)
-        self._top_score = np.full((*lead, top, LANES), -np.inf)
-        self._top_model = np.zeros((*lead, top, LANES), dtype=np.int64)
-        self._top_forecast = np.zeros((*lead, top, 2 * targets + 1, LANES))
-        self._density, self._scores = zero_lanes(CHUNK, densities), zero_lanes(CHUNK)
-        self._factor, self._below = zero_lanes(targets + 1, targets + 1), zero_lanes(max_size + 2)
+        self._sums = zero_tiles(*lead, 2 * targets + max_size + 1 + candidates)
+        self._density_sum = zero_tiles(*lead, densities)
+        self._top_score = np.full((*lead, top, TILE), -np.inf)
+        self._top_model = np.zeros((*lead, top, TILE), dtype=np.int64)
+        self._top_forecast = np.zeros((*lead, top, 2 * targets + 1, TILE))
+        self._density, self._scores = zero_tiles(CHUNK, densities), zero_tiles(CHUNK)
+        self._factor, self._below = zero_tiles(targets + 1, targets + 1), zero_tiles(max_size + 2)
 
     def add(
         self,
@@ -89,7 +89,7 @@ class Tally:
         _log_densities(means, covariances, self._outcomes[tile], self._factor, density)
         for index, alpha in enumerate(self._alphas):
             _forget(density, alpha, carried[index, first_node:], scores)
-            if (tile + 1) * LANES <= self._wanted.start:
+            if (tile + 1) * TILE <= self._wanted.start:
                 continue
             at = tile, index
             peak, sums = self._peak[at], self._sums[at]
@@ -120,8 +120,8 @@ def _log_densities(
     densities: np.ndarray,
 ) -> None:
     """Gaussian log densities of each target and, in the last column, of all together."""
-    mean, covariance, outcome = as_lanes(means), as_lanes(covariances), as_lanes(outcomes)
-    factor, density, f = as_lanes(scratch), as_lanes(densities), len(outcomes)
+    mean, covariance, outcome = as_tiles(means), as_tiles(covariances), as_tiles(outcomes)
+    factor, density, f = as_tiles(scratch), as_tiles(densities), len(outcomes)
     for i in range(f):
         for m in range(len(means)):
             density[m, i] = _log_normal(outcome[i] - mean[m, i], covariance[m, i, i])
@@ -151,7 +151,7 @@ def _log_normal(error: Any, variance: Any) -> Any:
 @kernel(allocates=False)
 def _forget(densities: np.ndarray, alpha: float, carried: np.ndarray, scores: np.ndarray) -> None:
     """Equations (3) and (4) in logs: each model's score before each date."""
-    density, score, joint = as_lanes(densities), as_lanes(scores), densities.shape[1] - 1
+    density, score, joint = as_tiles(densities), as_tiles(scores), densities.shape[1] - 1
     for m in range(len(scores)):
         score[m] = running_sum(carried[m], alpha * density[m, joint], alpha)
         carried[m] = alpha * last(score[m] + density[m, joint])
@@ -174,8 +174,8 @@ def _add_weights(
     totals: np.ndarray,
 ) -> None:
     """Add the models' weights to the moments, the sizes and the candidates."""
-    score, mean, covariance = as_lanes(scores), as_lanes(means), as_lanes(covariances)
-    peak, sums, below = as_lanes(peaks), as_lanes(totals), as_lanes(scratch)
+    score, mean, covariance = as_tiles(scores), as_tiles(means), as_tiles(covariances)
+    peak, sums, below = as_tiles(peaks), as_tiles(totals), as_tiles(scratch)
     f = means.shape[1]
     by_size, by_member = 2 * f, 2 * f + len(scratch) - 1
     highest = peak[0]
@@ -189,7 +189,7 @@ def _add_weights(
     # A candidate is in every subset below the node that adds it. Backwards, children come before parents,
     # and below[size] gathers the weight of the subtrees of that size until their parent takes it.
     for m in range(len(scores) - 1, -1, -1):
-        size, weight = tree[0, first_node + m], every(0.0)
+        size, weight = tree[0, first_node + m], broadcast(0.0)
         if any_reaches(score[m] - highest, _NEGLIGIBLE):
             weight = _weight(score[m] - highest)
             sums[by_size + size] += weight
@@ -199,14 +199,14 @@ def _add_weights(
         _close_subtree(weight, size, by_member + tree[1, first_node + m], below, sums)
     node = tree[2, first_node]
     while node >= 0:
-        _close_subtree(every(0.0), tree[0, node], by_member + tree[1, node], below, sums)
+        _close_subtree(broadcast(0.0), tree[0, node], by_member + tree[1, node], below, sums)
         node = tree[2, node]
 
 
 @subroutine(inline=True)
 def _close_subtree(weight: Any, size: int, row: int, below: Any, sums: Any) -> None:
     subtree = weight + below[size + 1]
-    below[size + 1] = every(0.0)
+    below[size + 1] = broadcast(0.0)
     if size > 0:
         below[size] += subtree
         sums[row] += subtree
@@ -215,7 +215,7 @@ def _close_subtree(weight: Any, size: int, row: int, below: Any, sums: Any) -> N
 @kernel(allocates=False)
 def _add_densities(scores: np.ndarray, densities: np.ndarray, peaks: np.ndarray, totals: np.ndarray) -> None:
     """Add weight times density. An outlier can favour a model of no weight, so these have their own peaks."""
-    score, density, peak, sums = as_lanes(scores), as_lanes(densities), as_lanes(peaks), as_lanes(totals)
+    score, density, peak, sums = as_tiles(scores), as_tiles(densities), as_tiles(peaks), as_tiles(totals)
     for i in range(len(peaks)):
         highest = peak[i]
         for m in range(len(scores)):
@@ -241,13 +241,13 @@ def _keep_best(
     top_forecast: np.ndarray,
 ) -> None:
     """Keep each date's best models in order. Of equal scores, the model with the lower number is better."""
-    score, listed = as_lanes(scores), as_lanes(top_score)
+    score, listed = as_tiles(scores), as_tiles(top_score)
     top, f = len(top_score), means.shape[1]
     for m in range(len(scores)):
         if not any_reaches(score[m], listed[top - 1]):
             continue
         model = first_model + m * model_step
-        for date in range(LANES):
+        for date in range(TILE):
             new, rank = scores[m, date], top
             while rank > 0 and (
                 new > top_score[rank - 1, date]

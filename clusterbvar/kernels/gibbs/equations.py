@@ -18,7 +18,7 @@ from clusterbvar.kernels.gibbs.tableau import (
     empty_tableau,
 )
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.lanes import LANES, add_scaled, load, padded_zeros, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, load, padded_zeros, store, zeros
 
 
 class Moments(NamedTuple):

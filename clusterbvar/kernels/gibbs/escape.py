@@ -9,8 +9,8 @@ import numpy as np
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, NOISE, add_rows
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.lanes import keep_loops_plain
 from clusterbvar.kernels.linalg import cholesky, solve_lower
+from clusterbvar.kernels.simd import keep_loops_plain
 
 
 @subroutine

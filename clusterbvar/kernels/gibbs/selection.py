@@ -20,7 +20,7 @@ from clusterbvar.kernels.gibbs.tableau import (
     sweep_in,
 )
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.lanes import keep_loops_plain
+from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 # From this size on, with nothing to select, LAPACK's Cholesky factor is quicker than the tableau.

@@ -19,7 +19,7 @@ from clusterbvar.kernels.gibbs.flips import ALONE, PAIRINGS
 from clusterbvar.kernels.gibbs.spike_slab import Mixture, draw_mixture, sweep_posterior
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import keep_loops_plain
+from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import covariance_from_root
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.lanes import keep_loops_plain
+from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 

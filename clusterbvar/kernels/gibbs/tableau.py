@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.lanes import LANES, add_scaled, load, padded_zeros, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, load, padded_zeros, store, zeros
 
 # The rows of `Tableau.vectors`. The caller fills the first.
 GRADIENT, BORDER, DIAGONAL, UNSWEPT, NOISE, WEIGHTS, FACTORS = range(7)

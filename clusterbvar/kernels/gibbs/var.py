@@ -17,7 +17,7 @@ from clusterbvar.kernels.gibbs.flips import PAIRINGS, SPARE
 from clusterbvar.kernels.gibbs.selection import Slab, draw_block
 from clusterbvar.kernels.gibbs.steady_state import SteadyState, adjust_moments, draw_steady_state
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.lanes import keep_loops_plain
+from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import draw_wishart
 
 # A gamma variate of small shape can underflow to zero, which is no precision.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import RANK, Gains, Included
 from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import smoothed_scores

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import LANES, add_scaled, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, load, store, zeros
 from clusterbvar.kernels.tvp.padded import aligned, padded_zeros
 
 RANK = 4

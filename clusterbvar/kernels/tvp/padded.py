@@ -3,7 +3,7 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import LANES, add_scaled, load, store
+from clusterbvar.kernels.simd import LANES, add_scaled, load, store
 
 
 @kernel(from_python=False)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.lanes import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.linalg import cholesky
+from clusterbvar.kernels.simd import LANES, add_scaled, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import Gains, Included, Regression
 from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
 

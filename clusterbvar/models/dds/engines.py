@@ -9,10 +9,10 @@ import numpy as np
 
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.dds.equations import EquationFilter
-from clusterbvar.kernels.dds.lanes import LANES, tiled, zero_lanes
 from clusterbvar.kernels.dds.shared import SubsetWalk
 from clusterbvar.kernels.dds.system import VARIANCE_FLOOR, SystemFilter
 from clusterbvar.kernels.dds.tally import CHUNK, Tally
+from clusterbvar.kernels.simd import TILE, tiled, zero_tiles
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.dds.setup import Setup
 
@@ -35,7 +35,7 @@ class Engine(ABC):
 
     def __init__(self, setup: Setup, kappa: float) -> None:
         self.setup, self.decay = setup, setup.decay(kappa)
-        self.tiles = -(-setup.steps.stop // LANES)
+        self.tiles = -(-setup.steps.stop // TILE)
 
     @abstractmethod
     def filter(self, members: list[int], shrinkage: float) -> SystemFilter | EquationFilter:
@@ -142,7 +142,7 @@ class Shared(Engine):
         shape = later, min(space.max_size, len(later))
         walks = [SubsetWalk(lagged, setup.changes[:, i], self._sigma[:, i, i], *shape) for i in range(f)]
         nodes = tree - np.array([[0], [skipped], [0]])
-        sigma, means, covariances = tiled(self._sigma), zero_lanes(CHUNK, f), zero_lanes(CHUNK, f, f)
+        sigma, means, covariances = tiled(self._sigma), zero_tiles(CHUNK, f), zero_tiles(CHUNK, f, f)
         # The nodes before `start` only lead to it.
         edges = [*range(0, start, CHUNK), *range(start, tree.shape[1], CHUNK), tree.shape[1]]
         for index, shrinkage in enumerate(setup.model.shrinkage):
