@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from clusterbvar.core.future import Timeline
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.collinearity import continue_terms, first_dependence, usable_columns
 from clusterbvar.models.base import Estimator, Model, Names, Problem
@@ -59,6 +60,12 @@ class Sample:
     def recent(self) -> np.ndarray:
         """(p, n): the values that a forecast starts from, oldest first."""
         return self.history[-self.lags :]
+
+    @property
+    def timeline(self) -> Timeline:
+        """What a forecast knows of the steps after the origin."""
+        terms = np.vstack([self.term_history[-self.lags :], self.future_terms])
+        return Timeline(self.recent, terms, self.horizon)
 
     def least_squares(self) -> LeastSquares:
         """The OLS fit, for T > k. It copes with terms that the sample says nothing about."""

@@ -2,29 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from clusterbvar.core.draws import VARDraws
+from clusterbvar.core.future import project
 from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Sampler
 from clusterbvar.models.regression import Design, RegressionModel, Sample
-
-
-class Scenarios(NamedTuple):
-    """Gaussian VARs over the steps after an origin; the predictive is their weighted mixture.
-
-    With D scenarios, S steps, n variables and p lags. An axis marked S|1 may have length one, for
-    parameters that stay constant. A direct forecast has one step, which spans its horizon.
-    """
-
-    intercept: np.ndarray
-    """(D, S|1, n): all that does not depend on lags."""
-    lag_coef: np.ndarray
-    """(D, S|1, n, np): equations by lags, as in `Sample.x`."""
-    sigma: np.ndarray
-    """(D, S|1, n, n)."""
-    weight: np.ndarray | None = None
-    """(D,), of any positive scale; None for equal weights."""
 
 
 class Posterior(ABC):
@@ -60,11 +45,9 @@ class Posterior(ABC):
         """
         return {}
 
-    def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
-        """The future of each draw in a block, led by one axis. By default, parameters stay as they are."""
-        terms = self.sample.terms
-        intercept = np.tensordot(draws["coef"][:, :, :terms], self.sample.future_terms, (2, 1)).swapaxes(1, 2)
-        return Scenarios(intercept, draws["coef"][:, None, :, terms:], draws["sigma"][:, None])
+    def project(self, draws: Arrays, rng: np.random.Generator) -> VARDraws:
+        """The VARs after the origin, for a block of draws led by one axis."""
+        return project(draws, self.sample.timeline, rng)
 
     def handover(self, draws: Arrays) -> Arrays:
         """What `second_stage` needs of these draws (chain, draw, ...). Every later step saves it."""

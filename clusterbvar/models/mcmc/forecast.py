@@ -1,17 +1,15 @@
-"""The predictive of a sampled model: a mixture of one Gaussian per scenario."""
+"""The predictive of a sampled model: a mixture of one Gaussian per draw."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from clusterbvar.core.draws import BLOCK_VALUES, VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.gaussian import LOG_TWO_PI
 from clusterbvar.kernels.mixture import Mixture, sorted_crps, sorted_quantiles
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.mcmc.base import Posterior, Scenarios
-
-# Scenarios are made a block of draws at a time, since those that vary by step are large.
-BLOCK_VALUES = 2**19
+from clusterbvar.models.mcmc.base import Posterior
 
 
 @np.errstate(all="ignore")
@@ -29,9 +27,8 @@ def forecast(
     blocks = []
     for first in range(0, count, size):
         block = {name: values[first : first + size] for name, values in draws.items()}
-        scenarios = posterior.scenarios(block, rng)
         share = len(block["coef"]) / count
-        blocks.append(_components(scenarios, share, posterior.sample.recent, steps, actual))
+        blocks.append(_components(posterior.project(block, rng), share, steps, actual))
     weights, means, sds, joints = zip(*blocks, strict=True)
     mixture = Mixture(np.concatenate(weights), rng)
 
@@ -66,19 +63,28 @@ def forecast(
 
 
 def _components(
-    scenarios: Scenarios, share: float, recent: np.ndarray, steps: Sequence[int], actual: np.ndarray
+    draws: VARDraws, share: float, steps: Sequence[int], actual: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Weights (D,) that sum to `share`, means and sds (H, n, D), and joint log densities (known H, D)."""
     from clusterbvar.kernels.predictive import predictives
 
-    weight = np.ones(len(scenarios.sigma)) if scenarios.weight is None else scenarios.weight
+    weight = np.ones(len(draws)) if draws.weight is None else draws.weight
     possible = slice(None) if weight.all() else weight > 0
     weight = weight[possible] * (share / weight.sum())
-    intercept, lag_coef, sigma = (np.require(values[possible], float, ["C", "W"]) for values in scenarios[:3])
+    intercept, lag_coef, sigma = (
+        np.require(values[possible], float, ["C", "W"]) for values in draws.parameters
+    )
     known = actual[~np.isnan(actual[:, 0])]
     moments, parts = np.empty((2, *actual.shape, len(weight))), np.empty((2, *known.shape, len(weight)))
     predictives(
-        intercept[..., None], lag_coef, sigma, recent[::-1].flatten(), np.array(steps), known, moments, parts
+        intercept[..., None],
+        lag_coef,
+        sigma,
+        draws.recent[::-1].flatten(),
+        np.array(steps),
+        known,
+        moments,
+        parts,
     )
     sd, error = parts
     distance = np.einsum("hid,hid->hd", error, error)

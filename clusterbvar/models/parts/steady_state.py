@@ -101,20 +101,3 @@ def start_level(sample: Sample, mean: np.ndarray, sd: np.ndarray, rng: np.random
         lengths = np.linalg.norm(design, axis=0)
         level[i] = np.linalg.lstsq(design / lengths, target)[0] / lengths
     return level
-
-
-def intercepts(lag_coef: np.ndarray, level: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Φd less the lags' coefficients times Φd at their dates: all that does not depend on lagged values.
-
-    From `lag_coef` (D, n, np), `level` (D, n, q) and `terms` (S, p + 1, q), as (D, S, n).
-    """
-    paths = np.tensordot(level, terms, (2, 2))
-    lagged = paths[..., 1:].transpose(0, 2, 3, 1).reshape(len(level), len(terms), -1)
-    return paths[..., 0].swapaxes(1, 2) - lagged @ lag_coef.swapaxes(1, 2)
-
-
-def future_lagged_terms(sample: Sample) -> np.ndarray:
-    """(S, p + 1, q): as `lagged_terms`, for each forecast step; one step stands for all if they agree."""
-    timeline = np.vstack([sample.term_history, sample.future_terms])
-    terms = timeline[np.arange(len(sample.term_history), len(timeline))[:, None] - np.arange(sample.lags + 1)]
-    return terms[:1] if (terms == terms[0]).all() else terms

@@ -8,7 +8,7 @@ import numpy as np
 from clusterbvar.core import variables
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.mcmc.base import Posterior, Scenarios
+from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.priors.normal import (
     autoregression_variances,
@@ -168,12 +168,3 @@ class TVPPosterior(Posterior):
         dated[..., first : first + rows, :, :] = paths.reshape(*leading, rows, *self.coef_unit.shape)
         dated *= self.coef_unit
         return dated
-
-    def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
-        if not self.family.ahead:
-            return super().scenarios(
-                {"coef": draws[variables.coef.name], "sigma": draws[variables.forecast_sigma.name]}, rng
-            )
-        terms, coef = self.sample.terms, draws[variables.future_coef.name]
-        intercept = np.einsum("dsnq,sq->dsn", coef[..., :terms], self.sample.future_terms)
-        return Scenarios(intercept, coef[..., terms:], draws[variables.sigma.name][:, None])

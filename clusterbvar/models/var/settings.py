@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from clusterbvar.core.future import steady_state_intercepts
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gaussian import joint_log_density
 from clusterbvar.models.base import Arrays, Output
-from clusterbvar.models.mcmc.base import Family, Posterior, SampledModel, Scenarios
+from clusterbvar.models.mcmc.base import Family, Posterior, SampledModel
 from clusterbvar.models.parts import gibbs, steady_state
 from clusterbvar.models.parts.priors.normal import (
     CoefficientPrior,
@@ -179,12 +180,6 @@ class SteadyStatePosterior(VARPosterior):
         sample = self.sample
         coef, level, sigma = (draws[name].mean(axis=(0, 1)) for name in ("coef", "steady_state", "sigma"))
         lag_coef = coef[:, sample.terms :]
-        fitted = steady_state.intercepts(lag_coef[None], level[None], steady_state.lagged_terms(sample))[0]
+        fitted = steady_state_intercepts(lag_coef[None], level[None], steady_state.lagged_terms(sample))[0]
         errors = sample.y - fitted - sample.x[:, sample.terms :] @ lag_coef.T
         return super().summarise(draws, states) | {"log_likelihood": joint_log_density(errors, sigma).sum()}
-
-    def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
-        lag_coef = draws["coef"][:, :, self.sample.terms :]
-        terms = steady_state.future_lagged_terms(self.sample)
-        intercept = steady_state.intercepts(lag_coef, draws["steady_state"], terms)
-        return Scenarios(intercept, lag_coef[:, None], draws["sigma"][:, None])

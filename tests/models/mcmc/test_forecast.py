@@ -1,3 +1,5 @@
+from collections import namedtuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,13 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from clusterbvar.core.draws import VARDraws
 from clusterbvar.models.benchmarks.ols import OLS
-from clusterbvar.models.mcmc.base import Scenarios
 from clusterbvar.models.mcmc.forecast import forecast
 from clusterbvar.models.regression import Design
 from tests.helpers import problem, var_frame
 
 LEVELS = [0.05, 0.5, 0.9]
+Scenarios = namedtuple("Scenarios", "intercept lag_coef sigma weight")
 
 
 class Given:
@@ -20,8 +23,10 @@ class Given:
     def __init__(self, n, lags):
         self.sample = Design(OLS(lags=lags), problem(var_frame(30, n))).sample(29)
 
-    def scenarios(self, draws, rng):
-        return Scenarios(draws["intercept"], draws["lag_coef"], draws["sigma"], draws["weight"])
+    def project(self, draws, rng):
+        return VARDraws(
+            draws["intercept"], draws["lag_coef"], draws["sigma"], self.sample.recent, draws["weight"]
+        )
 
 
 def predict(posterior, scenarios, steps, actual):

@@ -62,7 +62,7 @@ def test_forecast_steps_follow_the_var_in_deviations(lags, horizon, direct):
     posterior = posterior_of(model, FRAME, forecast=forecast)
     draws = run_chain(posterior, 2, burn=1)
     settled = Design(model, problem(FRAME)).term_values @ draws["steady_state"][1].T
-    intercept = posterior.scenarios(draws, None).intercept[1]
+    intercept = posterior.project(draws, None).intercept[1]
     for step, date in enumerate([59 + horizon] if direct else range(60, 60 + horizon)):
         lagged = np.concatenate([settled[59 + step - lag] for lag in range(lags)])
         np.testing.assert_allclose(intercept[step], settled[date] - draws["coef"][1, :, 3:] @ lagged)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from clusterbvar.models.mcmc.base import Scenarios
+from clusterbvar.core.draws import VARDraws
 from clusterbvar.models.regression import Sample
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ BREAK_SCENARIOS = 0.25
 
 
 def allow_for_a_break(
-    lasting: Scenarios, rate: np.ndarray, prior: "Prior", sample: Sample, rng: np.random.Generator
-) -> Scenarios:
+    lasting: VARDraws, rate: np.ndarray, prior: "Prior", sample: Sample, rng: np.random.Generator
+) -> VARDraws:
     """Add to the D scenarios without a break a few with one, given each draw's chance of a break, `rate`."""
     count, steps = len(rate), len(sample.future_terms)
     survival = (1 - rate[:, None]) ** (sample.horizon * np.arange(steps + 1))
@@ -30,12 +30,12 @@ def allow_for_a_break(
     mean, sigma = prior_predictive(prior, sample, len(picked), rng)
 
     parts = []
-    for before, after in zip(lasting[:3], (mean, np.zeros((1, 1, 1, 1)), sigma), strict=True):
+    for before, after in zip(lasting.parameters, (mean, np.zeros((1, 1, 1, 1)), sigma), strict=True):
         before = np.broadcast_to(before, (count, steps, *before.shape[2:]))
         switch = broken.reshape(broken.shape + (1,) * (before.ndim - 2))
         parts.append(np.concatenate([before, np.where(switch, after, before[picked])]))
     weight = np.append(survival[:, -1], np.repeat(ending.sum(axis=0) / each, each))
-    return Scenarios(parts[0], parts[1], parts[2], weight)
+    return VARDraws(parts[0], parts[1], parts[2], lasting.recent, weight)
 
 
 def prior_predictive(

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from clusterbvar.core.draws import VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.mcmc.base import Posterior, Scenarios
+from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.regression import Sample
 from clusterbvar.models.ssvs.breaks.future import allow_for_a_break
@@ -199,9 +200,9 @@ class BreaksPosterior(Posterior):
             total += joint_log_density(y[start:end] - x[start:end] @ coef.T, sigma).sum()
         return np.array(total)
 
-    def scenarios(self, draws: Arrays, rng: np.random.Generator) -> Scenarios:
+    def project(self, draws: Arrays, rng: np.random.Generator) -> VARDraws:
         return allow_for_a_break(
-            super().scenarios(draws, rng), draws["break_rate"], self.prior, self.sample, rng
+            super().project(draws, rng), draws["break_rate"], self.prior, self.sample, rng
         )
 
 
