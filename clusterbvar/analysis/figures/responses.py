@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from clusterbvar.analysis import from_draws
-from clusterbvar.analysis.draws.options import Order, Steps
-from clusterbvar.analysis.draws.responses import Identification
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.structural import tables
+from clusterbvar.analysis.structural.options import Order, Steps
+from clusterbvar.analysis.structural.responses import Identification
 
 
 def irf(
@@ -21,7 +21,7 @@ def irf(
 ) -> Figure:
     models = query.models("posterior/coef", 'stored draws: a sampled model without keep = "none"')
     query = canvas.first_replication(query.narrowed(model=models[0]))
-    responses = from_draws.irf(query, steps=steps, identification=identification, order=order)
+    responses = tables.irf(query, steps=steps, identification=identification, order=order)
     table, case = canvas.one_case(query, responses, "replication", "origin")
     variables, fewer_variables = canvas.first(table["variable"].unique(), 6, "variables")
     shocks, fewer_shocks = canvas.first(table["shock"].unique(), 4, "shocks")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from clusterbvar.analysis.draws.grammar import parse_event
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.structural.grammar import parse_event
 from clusterbvar.analysis.tables.samples import Contest, common, forecasters, mean, table_of
 from clusterbvar.errors import InputError, unknown
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from clusterbvar.analysis.draws.fits import Draws, Fits
-from clusterbvar.analysis.draws.options import Steps
+from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.options import Steps
 from clusterbvar.errors import InputError
 from clusterbvar.store import Store
 

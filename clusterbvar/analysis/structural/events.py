@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from clusterbvar.analysis.draws.fits import Draws, Fits
-from clusterbvar.analysis.draws.grammar import Condition, parse_event
-from clusterbvar.analysis.draws.options import Horizons
+from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.grammar import Condition, parse_event
+from clusterbvar.analysis.structural.options import Horizons
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import forecast_covariance
 from clusterbvar.store import Store

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.analysis.draws.options import MOST_STEPS
+from clusterbvar.analysis.structural.options import MOST_STEPS
 from clusterbvar.errors import InputError
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

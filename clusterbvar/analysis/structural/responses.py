@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from clusterbvar.analysis.draws.fits import Draws, Fits
-from clusterbvar.analysis.draws.options import Levels, Order, Steps
 from clusterbvar.analysis.frames import quantile_column
+from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.options import Levels, Order, Steps
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import moving_average
 from clusterbvar.store import Store

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from clusterbvar.analysis.draws import kl
-from clusterbvar.analysis.draws.divergence import _log_density
-from clusterbvar.analysis.draws.fits import Fits
+from clusterbvar.analysis.structural import kl
+from clusterbvar.analysis.structural.divergence import _log_density
+from clusterbvar.analysis.structural.fits import Fits
 from clusterbvar.errors import InputError
-from tests.analysis.draws.dense import DATA, parameters, path_distribution
+from tests.analysis.structural.dense import DATA, parameters, path_distribution
 
 
 def test_two_gaussian_predictives_have_the_textbook_distance(store):

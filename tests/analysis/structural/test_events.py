@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from clusterbvar.analysis.draws import event
-from clusterbvar.analysis.draws.grammar import Condition, parse_event
+from clusterbvar.analysis.structural import event
+from clusterbvar.analysis.structural.grammar import Condition, parse_event
 from clusterbvar.errors import InputError
-from tests.analysis.draws.dense import DATA, parameters, path_distribution
+from tests.analysis.structural.dense import DATA, parameters, path_distribution
 
 
 def test_names_may_hold_spaces_and_the_word_and():

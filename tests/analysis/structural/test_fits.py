@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 import clusterbvar as cb
-from clusterbvar.analysis.draws import TABLES, event, fits, irf
-from clusterbvar.analysis.draws.fits import Fits
+from clusterbvar.analysis.structural import TABLES, event, fits, irf
+from clusterbvar.analysis.structural.fits import Fits
 from clusterbvar.errors import InputError
 from clusterbvar.store.files import Files
 from clusterbvar.sweep.driver import sweep

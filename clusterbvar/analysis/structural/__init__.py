@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from clusterbvar.analysis.draws.conditioning import conditional
-from clusterbvar.analysis.draws.divergence import kl
-from clusterbvar.analysis.draws.events import event
-from clusterbvar.analysis.draws.responses import fevd, irf
+from clusterbvar.analysis.structural.conditioning import conditional
+from clusterbvar.analysis.structural.divergence import kl
+from clusterbvar.analysis.structural.events import event
+from clusterbvar.analysis.structural.responses import fevd, irf
 
 TABLES: dict[str, Callable[..., pd.DataFrame]] = {
     "irf": irf,

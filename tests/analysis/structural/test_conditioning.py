@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from pydantic import TypeAdapter
 from scipy import stats
 
-from clusterbvar.analysis.draws import conditional
-from clusterbvar.analysis.draws.conditioning import Paths
+from clusterbvar.analysis.structural import conditional
+from clusterbvar.analysis.structural.conditioning import Paths
 from clusterbvar.errors import InputError
-from tests.analysis.draws.dense import parameters, path_distribution
+from tests.analysis.structural.dense import parameters, path_distribution
 
 
 def dense(coef, sigma, values):

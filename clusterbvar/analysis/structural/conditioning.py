@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import BeforeValidator
 from scipy.special import softmax
 
-from clusterbvar.analysis.draws.fits import Draws, Fits
-from clusterbvar.analysis.draws.options import MOST_STEPS, Levels, Steps
 from clusterbvar.analysis.frames import quantile_column
+from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.options import MOST_STEPS, Levels, Steps
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import mean_path, moving_average
 from clusterbvar.kernels.mixture import Mixture, sorted_quantiles

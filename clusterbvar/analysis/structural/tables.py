@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from clusterbvar.analysis import draws
+from clusterbvar.analysis import structural as draws
 from clusterbvar.analysis.query import Query
 from clusterbvar.errors import InputError
 

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.vector_ar.var_model import VAR, VARProcess
 
-from clusterbvar.analysis.draws import fevd, irf
+from clusterbvar.analysis.structural import fevd, irf
 from clusterbvar.errors import InputError
-from tests.analysis.draws.dense import DATA, parameters
+from tests.analysis.structural.dense import DATA, parameters
 
 
 def cube(table, column="mean"):
