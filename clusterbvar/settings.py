@@ -35,13 +35,13 @@ class Settings(BaseModel):
             raise SettingError(*_fault(error, given), where) from None
 
     def given(self) -> dict[str, Any]:
-        """The keys that were set, as plain values that parse back into these settings."""
+        """Return the keys that were set, as plain values that parse back into these settings."""
         keys = [key for key in type(self).model_fields if key in self.model_fields_set or key == "kind"]
         return {key: plain(getattr(self, key)) for key in keys}
 
 
 def plain(value: Any) -> Any:
-    """As JSON values."""
+    """Convert settings, arrays and dates to JSON values."""
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, Settings):
@@ -59,7 +59,7 @@ def one_or_many(given: Any) -> Any:
 
 
 def explain(error: ValidationError, given: Any) -> str:
-    """The most specific fault as one line, led by its dotted key."""
+    """Return the most specific fault as one line, led by its dotted key."""
     return str(SettingError(*_fault(error, given)))
 
 
@@ -81,7 +81,7 @@ def _fault(error: ValidationError, given: Any) -> tuple[list[str], str]:
 
 
 def _keys(location: tuple[int | str, ...], given: Any, missing: bool) -> list[str]:
-    """The parts of pydantic's location that are keys the user wrote; the rest name types."""
+    """Keep the parts of pydantic's location that are keys the user wrote. The others name types."""
     keys = []
     for part in location:
         if isinstance(given, Mapping) and part in given:
@@ -108,7 +108,7 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
 
 
 def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:
-    """The line itself is not shown: it might hold a password."""
+    """Suggest a cure without quoting the faulty line, which might hold a password."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if "\\" in line:

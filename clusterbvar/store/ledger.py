@@ -53,13 +53,15 @@ class Mark:
     stamps: dict[int, str] = field(default_factory=dict)
     """The finished fits, each with a stamp of the data it saw."""
     failures: dict[int, list[Any]] = field(default_factory=dict)
-    """Replication, origin and cause."""
+    """The replication, origin and cause of each failed fit."""
     draws: dict[int, list[str]] = field(default_factory=dict)
     """The chunks of a fit's stored draws."""
     chunks: list[str] = field(default_factory=list)
 
 
 class Ledger:
+    """Reads and writes the bookkeeping files of one store."""
+
     def __init__(self, files: Files) -> None:
         self.files = files
 
@@ -95,7 +97,7 @@ class Ledger:
         self.write_json(page.key, asdict(mark))
 
     def pages(self) -> list[Page]:
-        """The pages that have a mark."""
+        """List the pages that have a mark."""
         fields = self._fields(MARKS, r"(\w+)\.(\d+)\.(\d+)")
         return sorted(Page(model_id, int(row), int(column)) for model_id, row, column in fields)
 
@@ -109,8 +111,8 @@ class Ledger:
     def _fields(self, folder: str, pattern: str) -> list[tuple[str, ...]]:
         return [found.groups() for name in self.files.names(folder) if (found := re.fullmatch(pattern, name))]
 
-    def vouched_files(self) -> set[str]:
-        """Every file that a layout or a mark says is there."""
+    def expected_files(self) -> set[str]:
+        """Return every file that a layout or a mark says is there."""
         layouts = (self.read_json(f"{LAYOUTS}/{name}") for name in self.files.names(LAYOUTS))
         keys = {key for layout in layouts if layout for key in layout["files"]}
         for mark in map(self.mark, self.pages()):

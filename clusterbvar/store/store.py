@@ -194,7 +194,7 @@ class _Checked(WrapperStore[Any]):
 
     def _is_vouched(self, key: str) -> bool:
         if self._vouched is None:
-            self._vouched = self._ledger.vouched_files()
+            self._vouched = self._ledger.expected_files()
         return key in self._vouched
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Buffer | None:

@@ -17,7 +17,7 @@ class Damage(NamedTuple):
 
 
 def lost_fits(files: Files, mark: Mark) -> tuple[set[int], list[str]]:
-    """The positions of a page that must be redone, and the files at fault."""
+    """Return the positions of a page that must be computed again, and the files at fault."""
     faulty = damaged_chunks(files, mark.chunks)
     lost = set(mark.stamps) if faulty else set()
     for position, keys in mark.draws.items():
@@ -28,7 +28,7 @@ def lost_fits(files: Files, mark: Mark) -> tuple[set[int], list[str]]:
 
 
 def verify(store: Store) -> Iterator[Damage]:
-    """Read every file that the ledger vouches for. Changes nothing."""
+    """Read every file that the ledger lists, and yield the damage. This changes nothing."""
     files, ledger = store.files, Ledger(store.files)
     names = {work["id"]: name for name, work in store.attributes["work"].items()}
     if faulty := damaged_layout(files, ROOT) + damaged_chunks(files, [JOB]):

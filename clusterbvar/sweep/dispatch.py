@@ -17,7 +17,7 @@ from clusterbvar.sweep.worker import logger, perform
 
 TASKS_PER_THREAD = 4
 SURVEY_SECONDS = 2.0
-MOST_CONVICTIONS_IN_A_ROW = 5
+MAX_FATAL_IN_A_ROW = 5
 QUIET_SECONDS = 20.0
 # A batch queue may hold workers back for hours, but a local one that is not back by then never comes.
 LOCAL_PATIENCE_SECONDS = 120.0
@@ -34,20 +34,20 @@ class Dispatcher:
         self.running: dict[Future, Task] = {}
         self.returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
         # Dask blames a worker's death on all the tasks it held, pre-emption included. A task that it has
-        # given up on twice is a suspect, and gets a last try alone.
-        self.suspects: deque[Task] = deque()
-        self.on_trial: Task | None = None
-        self.convictions_in_a_row = self.submitted = 0
+        # given up on twice gets a last try alone.
+        self.to_run_alone: deque[Task] = deque()
+        self.running_alone: Task | None = None
+        self.fatal_in_a_row = self.submitted = 0
         self.window, self.surveyed = TASKS_PER_THREAD, -SURVEY_SECONDS
-        self.vetted: set[str] = set()
-        self.last_staffed, self.told = time.monotonic(), False
+        self.checked_workers: set[str] = set()
+        self.last_saw_workers, self.warned = time.monotonic(), False
 
     def run(self, tasks: Iterable[Task]) -> None:
         stream = iter(tasks)
         try:
             while True:
                 self._survey()
-                while len(self.running) < self.window and self.on_trial is None:
+                while len(self.running) < self.window and self.running_alone is None:
                     if self.ready:
                         self._start(self.ready.popleft())
                     elif task := next(stream, None):
@@ -57,10 +57,10 @@ class Dispatcher:
                     else:
                         break
                 if not self.running:
-                    if not self.suspects:
+                    if not self.to_run_alone:
                         return
-                    self.on_trial = self.suspects.popleft()
-                    self._submit(self.on_trial)
+                    self.running_alone = self.to_run_alone.popleft()
+                    self._submit(self.running_alone)
                 self._collect()
         finally:
             for future in self.running:
@@ -73,7 +73,7 @@ class Dispatcher:
         self.surveyed = time.monotonic()
         try:
             threads = self.client.nthreads()
-            newcomers = sorted(set(threads) - self.vetted)
+            newcomers = sorted(set(threads) - self.checked_workers)
             answers = (
                 self.client.run(_version_probe(), workers=newcomers, on_error="ignore") if newcomers else {}
             )
@@ -85,20 +85,20 @@ class Dispatcher:
                 raise RunError(
                     f"The worker {worker} has {has}, and the driver {__version__}. Install the same on both."
                 )
-        self._mind_absence(bool(threads))
-        self.vetted = (self.vetted | set(answers)) & set(threads)
+        self._wait_for_workers(bool(threads))
+        self.checked_workers = (self.checked_workers | set(answers)) & set(threads)
         self.window = TASKS_PER_THREAD * max(2, sum(threads.values()))
 
-    def _mind_absence(self, staffed: bool) -> None:
-        absence = self.surveyed - self.last_staffed
-        if staffed:
-            self.last_staffed, self.told = self.surveyed, False
+    def _wait_for_workers(self, any_workers: bool) -> None:
+        absence = self.surveyed - self.last_saw_workers
+        if any_workers:
+            self.last_saw_workers, self.warned = self.surveyed, False
         elif absence > LOCAL_PATIENCE_SECONDS and isinstance(self.client.cluster, LocalCluster):
             raise RunError(
                 "The local workers died and did not restart. Run the job again to go on from here."
             )
-        elif absence > QUIET_SECONDS and not self.told:
-            self.told = True
+        elif absence > QUIET_SECONDS and not self.warned:
+            self.warned = True
             logger.warning("The scheduler has no workers. Waiting for some.")
 
     def _release(self, task: Task) -> None:
@@ -113,8 +113,8 @@ class Dispatcher:
             self._finish(task, task.outcome)
 
     def _submit(self, task: Task) -> None:
-        # Wrapped, or Dask would search the order's tuples for keys of its own.
-        future = self.client.submit(_Call(*self.address, task.order), key=f"{TASK_GROUP}-{uuid.uuid4().hex}")
+        # Wrapped, or Dask would search the work's tuples for keys of its own.
+        future = self.client.submit(_Call(*self.address, task.work), key=f"{TASK_GROUP}-{uuid.uuid4().hex}")
         self.running[future] = task
         future.add_done_callback(self.returned.put)
         self.submitted += 1
@@ -132,33 +132,33 @@ class Dispatcher:
         try:
             # The worker that holds the outcome may have died since; Dask then runs the task again.
             outcome = future.result(timeout=SURVEY_SECONDS)
-            self.convictions_in_a_row = 0
+            self.fatal_in_a_row = 0
         except TimeoutError:
             future.add_done_callback(self.returned.put)
             return
         except KilledWorker:
-            outcome = self._convict(task) if task is self.on_trial else None
+            outcome = self._give_up(task) if task is self.running_alone else None
         except ImportError:
             raise RunError("A worker lacks this clusterbvar. Install the driver's version on all.") from None
         del self.running[future]
         future.release()
         if outcome is not None:
             self._finish(task, outcome)
-        elif task.accused:
-            self.suspects.append(task)
+        elif task.resubmitted:
+            self.to_run_alone.append(task)
         else:
-            task.accused = True
+            task.resubmitted = True
             self._submit(task)
-        if task is self.on_trial:
-            self.on_trial = self.suspects.popleft() if self.suspects else None
-            if self.on_trial:
-                self._submit(self.on_trial)
+        if task is self.running_alone:
+            self.running_alone = self.to_run_alone.popleft() if self.to_run_alone else None
+            if self.running_alone:
+                self._submit(self.running_alone)
 
-    def _convict(self, task: Task) -> Outcome:
-        self.convictions_in_a_row += 1
-        if not isinstance(task.order, Compute) or self.convictions_in_a_row > MOST_CONVICTIONS_IN_A_ROW:
-            raise RunError(f"The run stops at a task of '{task.order.model}'. {KILLS_WORKERS}")
-        return Outcome(failures={fit.position: KILLS_WORKERS for fit in task.order.fits})
+    def _give_up(self, task: Task) -> Outcome:
+        self.fatal_in_a_row += 1
+        if not isinstance(task.work, Compute) or self.fatal_in_a_row > MAX_FATAL_IN_A_ROW:
+            raise RunError(f"The run stops at a task of '{task.work.model}'. {KILLS_WORKERS}")
+        return Outcome(failures={fit.position: KILLS_WORKERS for fit in task.work.fits})
 
     def _finish(self, task: Task, outcome: Outcome) -> None:
         task.outcome = outcome

@@ -15,7 +15,7 @@ from clusterbvar.store.ledger import STEPS, Ledger
 from clusterbvar.sweep.prepare import existing_store, prepare
 from clusterbvar.sweep.study import Study
 from clusterbvar.sweep.tasks import Backlog, Task
-from clusterbvar.sweep.worker import Workshop, cannot_write, one_blas_thread
+from clusterbvar.sweep.worker import TaskRunner, cannot_write, one_blas_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,16 +58,16 @@ def sweep(
                 Dispatcher(client, files.url, token, finished).run(backlog)
         elif backlog:
             with one_blas_thread(), _progress_bar(backlog, progress) as finished:
-                _run_here(Workshop(study, store, token), backlog, finished)
+                _run_here(TaskRunner(study, store, token), backlog, finished)
         if all(row.done == row.total for row in store.progress()):
             files.delete_folder(STEPS)  # a task that ran twice may have left one
     return store
 
 
-def _run_here(workshop: Workshop, backlog: Backlog, finished: Callable[[Task], None]) -> None:
+def _run_here(runner: TaskRunner, backlog: Backlog, finished: Callable[[Task], None]) -> None:
     for task in backlog:
         task.settle_needs()
-        task.outcome = task.outcome or workshop.perform(task.order)
+        task.outcome = task.outcome or runner.perform(task.work)
         finished(task)
 
 

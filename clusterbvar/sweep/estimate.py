@@ -24,13 +24,13 @@ class Estimate(NamedTuple):
     tasks: int
     seconds: float
     memory: int
-    """Bytes a worker needs."""
+    """The bytes that a worker needs."""
     stored: int
-    """Bytes, before compression."""
+    """The bytes in the store, before compression."""
 
 
 def estimate(study: Study) -> list[Estimate]:
-    """For a run from nothing."""
+    """Estimate what each model needs for a run into an empty store."""
     pagings = page_study(study)
     backlog = Backlog(pagings, Ledger(Files(None)))
     return [
@@ -54,7 +54,7 @@ def _measured_seconds(paging: Paging) -> float:
 
 
 def refuse_long_run(study: Study, store: Store | None, workers: int) -> None:
-    """Stop a job that would hold this machine for more than a day, and name the ways out."""
+    """Stop a job that would hold this machine for more than a day, and say how to make it cheaper."""
     pagings = page_study(study, store.attributes if store else None)
     backlog = Backlog(pagings, Ledger(store.files if store else Files(None)))
     # Saved steps mean that the user has chosen to go on before.

@@ -40,7 +40,7 @@ class Member:
     sampler: Sampler
 
     def resolved(self) -> dict[str, Any]:
-        """Every setting that the results depend on, defaults included."""
+        """Return every setting that the results depend on, defaults included."""
         settings = self.model.model_dump(mode="json", exclude={"grid"})
         settings["forecast"] = self.forecast.model_dump(mode="json")
         if "sampler" in settings:
@@ -53,7 +53,32 @@ def _as_text(given: Any) -> Any:
 
 
 class Job(Settings):
-    """A job: the data, the models and the forecasts wanted. The arguments are the job file's keys."""
+    """The data, the models and the forecasts wanted. The arguments are the keys of a job file.
+
+    Parameters
+    ----------
+    store : str or path, optional
+        The folder or ``s3://`` URL that receives the results.
+    seed : int, default 0
+        The seed of every random number.
+    data : Data or dict, optional
+        The files, series and transformations.
+    simulate : Simulate or dict, optional
+        A VAR to draw samples from, in place of `data`.
+    forecast : Forecast or dict, optional
+        The origins, horizons and quantiles of all models.
+    sampler : Sampler or dict, optional
+        The length and number of the chains of all sampled models.
+    models : dict
+        The models by name, each as a model object or as a dict with a ``kind``.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> job = cb.Job(forecast={"horizons": [1, 4]}, models={"ols": cb.OLS(grid={"lags": [1, 2]})})
+    >>> list(job.members())
+    ['ols[lags=1]', 'ols[lags=2]']
+    """
 
     store: Annotated[Annotated[str, Field(min_length=1)] | None, BeforeValidator(_as_text)] = None
     seed: NonNegativeInt = 0
@@ -65,13 +90,21 @@ class Job(Settings):
 
     @classmethod
     def load(cls, path: PathLike, store: PathLike | None = None, data: PathLike | None = None) -> "Job":
-        """Read a job file. Its relative paths start at the file; `store` and `data` replace its own."""
+        """Read a job file.
+
+        Parameters
+        ----------
+        path : str or path
+            The TOML file. Relative paths in it start at its folder.
+        store, data : str or path, optional
+            A store and a data file to use in place of the job's own.
+        """
         path = Path(path)
         job = cls.parse({"store": f"{path.stem}.zarr"} | read_toml(path, "job file"), f"{path}: ")
         return job.rooted(path.parent).redirected(store, data)
 
     def rooted(self, folder: Path) -> "Job":
-        """This job with its relative paths started at `folder`."""
+        """Return this job with its relative paths started at `folder`."""
         changes: dict[str, Any] = {}
         if self.store:
             changes["store"] = _absolute(self.store, folder)
@@ -80,7 +113,7 @@ class Job(Settings):
         return self.model_copy(update=changes)
 
     def redirected(self, store: PathLike | None, data: PathLike | None) -> "Job":
-        """This job with another store or data file, relative to the working folder."""
+        """Return this job with another store or data file, relative to the working folder."""
         changes: dict[str, Any] = {}
         if store is not None:
             changes["store"] = _absolute(store, Path())
@@ -112,13 +145,13 @@ class Job(Settings):
         return self
 
     def members(self) -> dict[str, Member]:
-        """The models by name, with every grid spread out."""
+        """Return the models by name, with one model for each point of a grid."""
         # Every replication's draws would fill a disk, so a Monte Carlo study keeps them only on request.
         sampler = _overlay(Sampler(keep="none"), self.sampler) if self.simulate else self.sampler
         members: dict[str, Member] = {}
         folded: set[str] = set()
         for base_name, base in self.models.items():
-            for name, swept, model in _spread(base_name, base):
+            for name, swept, model in _grid_points(base_name, base):
                 # Some file systems ignore case.
                 if name.casefold() in folded:
                     raise ValueError(
@@ -168,8 +201,8 @@ def _parse_at(keys: list[str], kind: type[Model], settings: Mapping[str, Any]) -
         raise SettingError(keys + error.keys, error.fault) from None
 
 
-def _spread(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
-    """One model per combination of the grid's values."""
+def _grid_points(name: str, model: Model) -> list[tuple[str, dict[str, Any], Model]]:
+    """Return the name, swept values and model of each combination of the grid's values."""
     if not model.grid:
         return [(name, {}, model)]
     if (size := math.prod(map(len, model.grid.values()))) > MAX_GRID:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clusterbvar.models.base import Output
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Output
 from clusterbvar.store import group_name
 from clusterbvar.store.arrays import Layout, Region, Variable
 from clusterbvar.store.ledger import Page
@@ -27,9 +28,9 @@ ORIGINS_PER_CHUNK = 128  # of a model that does all origins at once
 
 class Fit(NamedTuple):
     position: int
-    """Within its page."""
+    """The number of the fit within its page."""
     replication: int
-    """From 1; 0 outside a Monte Carlo study."""
+    """Replications count from 1. Outside a Monte Carlo study this is 0."""
     origin: int
 
 
@@ -37,7 +38,7 @@ class Paging:
     """A model's fits as a table of replications by origins, cut into pages."""
 
     def __init__(self, study: Study, name: str, saved: Mapping[str, Any] | None, job_fits: int = 0) -> None:
-        """`saved` is this model's `record` in a store that exists: its pages keep their shape."""
+        """Cut the fits into pages, which keep their shape if a store has `saved` this model's `record`."""
         self.study, self.name = study, name
         self.estimator = estimator = study.estimator(name)
         self.id = hashlib.sha256(name.encode()).hexdigest()[:12]
@@ -70,7 +71,7 @@ class Paging:
         )
 
     def record(self) -> dict[str, Any]:
-        """What `status` and a later run need to know."""
+        """Return what `status` and a later run need to know about the pages."""
         runs = np.split(self.origins, np.flatnonzero(np.diff(self.origins) > 1) + 1)
         return {
             "id": self.id,
@@ -83,13 +84,16 @@ class Paging:
 
     @cached_property
     def epoch(self) -> str:
-        """Changes when dates are added, or the future values of this model's exogenous series change."""
+        """A tag of the data that changes with new dates, and with the future of the exogenous series."""
         known = self.study.panel.future[self.exogenous].dropna(how="all")
         content = repr((len(self.study.panel.frame), list(map(str, known.index)), known.to_numpy().tolist()))
         return hashlib.sha256(content.encode()).hexdigest()[:8]
 
     def stamp(self, origin: int) -> str:
-        """A finished fit stands while this holds. New data cannot touch one whose outcomes are in."""
+        """Return the tag that a finished fit must carry to stay valid.
+
+        It is empty once all the fit's outcomes are known, because added dates then change nothing.
+        """
         problem = self.estimator.problem
         return "" if origin + max(problem.forecast.horizons) < len(problem.data) else self.epoch
 
@@ -111,7 +115,7 @@ class Paging:
         ]
 
     def path(self, key: str) -> str:
-        return key if key == "data/values" else f"{group_name(self.name)}/{key}"
+        return key if key == stored.values.key else f"{group_name(self.name)}/{key}"
 
     @cached_property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -175,7 +179,7 @@ class Paging:
         return tuple(slice(starts[dim], starts[dim] + 1) if dim in starts else slice(None) for dim in dims)
 
     def draw_keys(self, fit: Fit) -> list[str]:
-        """The variables of which this fit stores draws."""
+        """List the variables of which this fit stores draws."""
         return (
             [key for key in self.variables if is_draw(key)] if self.estimator.keeps_draws(fit.origin) else []
         )
@@ -188,14 +192,14 @@ class Paging:
         ]
 
     def fit_shape(self, key: str) -> tuple[int, ...]:
-        """The shape in which a fit returns an output."""
+        """Return the shape in which a fit delivers an output."""
         by_origin = self.at_once and "origin" in self.variables[key].dims
         return tuple(
             len(self.axes[dim]) for dim in ("origin",) * by_origin + self.estimator.outputs[key].dims
         )
 
     def stored_bytes(self) -> int:
-        """Before compression."""
+        """Return the size of the model's arrays before compression."""
         return sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in self.variables.values())
 
 
@@ -208,7 +212,7 @@ def _span(number: int, size: int, of: Sequence[int]) -> slice:
 
 
 def page_study(study: Study, record: Mapping[str, Any] | None = None) -> dict[str, Paging]:
-    """The paging of every model, in keeping with the store that has `record`."""
+    """Cut every model into pages, keeping those of the store whose `record` is given."""
     estimators = [study.estimator(name) for name in study.members]
     origins = sum(1 if estimator.all_origins_at_once else len(estimator.origins) for estimator in estimators)
     saved = record["work"] if record else {}

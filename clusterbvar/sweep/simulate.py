@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from clusterbvar.models.base import Arrays, Estimator, Names, Output, Problem, Step, random_stream
+from clusterbvar.core import variables as stored
+from clusterbvar.models.base import Arrays, Estimator, Names, Problem, Step, random_stream
 from clusterbvar.settings import Settings
 
 Matrix = list[list[float]]
@@ -56,12 +57,43 @@ class Regime(NamedTuple):
 class Path(NamedTuple):
     values: np.ndarray
     next_mean: np.ndarray
-    """Row t: the true expectation of row t + 1, given all up to t."""
+    """Row t holds the true expectation of row t + 1, given the rows up to t."""
     exploded: bool
 
 
 class Simulate(Parameters):
-    """A VAR to draw samples from. A row of `coefficients` is an equation: lag 1 of all, then lag 2, ..."""
+    """A known VAR that a Monte Carlo study draws its samples from: the ``[simulate]`` table.
+
+    Parameters
+    ----------
+    observations : int
+        The length of a sample, after its starting values.
+    coefficients : list of list of float
+        A row per equation, with all variables at lag 1, then all at lag 2, and so on.
+    replications : int, default 100
+        The number of samples.
+    variables : list of str, optional
+        The names of the variables; by default ``y1``, ``y2`` and so on.
+    intercept, steady_state : list of float, optional
+        One of them gives a number per variable. The default is zero.
+    sigma, psi : list of list of float, optional
+        The error covariance Σ, or the upper triangular Ψ with Σ⁻¹ = ΨΨ'. The default is the identity.
+    drift : float or list of list of float, default 0
+        The variance of each coefficient's random-walk step.
+    breaks : list of dict, optional
+        For each break, the first observation ``at`` of the new regime and the parameters that change.
+    burn : int, default 0
+        The number of observations that are drawn and discarded first.
+    limit : float, optional
+        A sample that passes this size counts as exploded.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> process = cb.Simulate(observations=50, coefficients=[[0.7, 0.2], [0, 0.5]], steady_state=[2, 4])
+    >>> process.path(seed=0, replication=1).values.shape
+    (51, 2)
+    """
 
     replications: Annotated[int, Field(gt=0, le=10**7)] = 100
     observations: Annotated[int, Field(gt=0, le=30_000)]
@@ -113,12 +145,12 @@ class Simulate(Parameters):
         return regimes[1:]
 
     def stand_in(self) -> pd.DataFrame:
-        """White noise of a sample's shape, to check and plan on: a real sample might explode."""
+        """Return white noise of a sample's shape to check the models on, since a sample might explode."""
         shape = (self.lags + self.observations, len(self.names))
         return self.frame(np.random.default_rng(0).standard_normal(shape))
 
     def path(self, seed: int, replication: int) -> Path:
-        """One sample: `lags` starting values, then the observations."""
+        """Draw one sample: `lags` starting values, followed by the observations."""
         rng = random_stream(seed, "simulate", replication)
         regimes, n, p = self.regimes(), len(self.names), self.lags
         regime, slopes = regimes[0], regimes[0].slopes
@@ -152,14 +184,16 @@ class Simulate(Parameters):
         return self.limit or 1000 * float(max(sizes))
 
     def truth(self) -> dict[str, pd.DataFrame]:
-        """Which coefficients and elements of Ψ are ever non-zero."""
+        """Mark the coefficients and the elements of Ψ that are not zero in some regime."""
         regimes = self.regimes()
         coefficients = np.any([np.c_[r.intercept(r.slopes), r.slopes] != 0 for r in regimes], axis=0)
         coefficients[:, 1:] |= np.asarray(self.drift) > 0
         psi = np.any([np.abs(r.psi) > 1e-12 * np.abs(r.psi).max() for r in regimes], axis=0)
         return {
-            "inclusion": pd.DataFrame(coefficients.astype(float), index=self.names, columns=self.regressors),
-            "psi_inclusion": pd.DataFrame(psi.astype(float), index=self.names, columns=self.names),
+            stored.inclusion.name: pd.DataFrame(
+                coefficients.astype(float), index=self.names, columns=self.regressors
+            ),
+            stored.psi_inclusion.name: pd.DataFrame(psi.astype(float), index=self.names, columns=self.names),
         }
 
 
@@ -198,24 +232,19 @@ class Truth(Estimator):
         self.process, self.problem = process, problem
         self.series = names = process.names
         self.origins = [len(problem.data) - 1]
-        self.outputs = {
-            "data/values": Output(("date", "series"), "The simulated data"),
-            "summary/conditional_mean": Output(("date", "equation"), "The true expectation of the next date"),
-            "summary/exploded": Output((), "1 if the sample passed the limit, else 0"),
-        }
+        self.outputs = stored.declare(stored.values, stored.conditional_mean, stored.exploded)
         self.axes = dict.fromkeys(("series", "equation", "other_equation"), names)
         self.axes |= {"date": [str(date) for date in problem.data.index], "regressor": process.regressors}
         start = process.regimes()[0]
-        by_regressor, square = ("equation", "regressor"), ("equation", "other_equation")
-        constants: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
-            "summary/coef": (by_regressor, np.c_[start.intercept(start.slopes), start.slopes]),
-            "summary/inclusion": (by_regressor, process.truth()["inclusion"].to_numpy()),
-            "summary/sigma": (square, start.sigma),
-            "summary/psi": (square, start.psi),
+        true_values = {
+            stored.true_coef: np.c_[start.intercept(start.slopes), start.slopes],
+            stored.inclusion: process.truth()[stored.inclusion.name].to_numpy(),
+            stored.true_sigma: start.sigma,
+            stored.true_psi: start.psi,
         }
         if start.level_is_mean:
-            constants["summary/steady_state"] = (("equation",), start.level)
-        self.constants = constants
+            true_values[stored.true_steady_state] = start.level
+        self.constants = {variable.key: (variable.dims, values) for variable, values in true_values.items()}
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         path = self.process.path(self.problem.seed, self.problem.replication)

@@ -1,4 +1,4 @@
-"""A job with its data: every model's problem, checked before any work."""
+"""A study is a job together with its data. Building one checks every model before any work."""
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -18,6 +18,8 @@ TRUTH = "truth"
 
 
 class Study:
+    """A job, its data, and an estimator for each of its models."""
+
     def __init__(self, job: Job, panel: Panel) -> None:
         self.job, self.panel = job, panel
         self.members = job.members()
@@ -37,11 +39,11 @@ class Study:
 
     @property
     def names(self) -> list[str]:
-        """Everything that has tasks: the models, after the samples of a Monte Carlo study."""
+        """The names of the models, led by ``truth`` in a Monte Carlo study, whose samples are tasks too."""
         return [TRUTH] * bool(self.job.simulate) + list(self.members)
 
     def estimator(self, name: str, replication: int = 0) -> Estimator:
-        """In a Monte Carlo study, replication 0 stands in for any: it has their shape, and no meaning."""
+        """Return a model's estimator. In a Monte Carlo study, replication 0 is noise of the right shape."""
         if replication:
             return self._replicated(name, replication)
         if name not in self._estimators:
@@ -78,7 +80,7 @@ class Study:
         return self.job.simulate.truth() if self.job.simulate else None
 
     def frozen(self, store: str | None = None) -> dict[str, str]:
-        """The job and its data as files that need nothing else, by name, for a driver that starts later."""
+        """Return the job and its data as self-contained files, by name, for a driver that starts later."""
         job = _without_none(self.job.given()) | {"store": store or self.job.store}
         if self.job.simulate:
             return {"job.toml": tomli_w.dumps(job)}

@@ -36,31 +36,33 @@ class Gather(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """All that travels back from a worker."""
+    """What a worker sends back when it has finished a task."""
 
     parts: Sequence[Part] = ()
     failures: Mapping[int, str] = {}
-    """Causes, by position in the page."""
+    """The cause of each failed fit, by its position in the page."""
 
 
 @dataclass(eq=False)
 class Task:
-    order: Compute | Gather
+    """A piece of work, with the tasks that must finish before it."""
+
+    work: Compute | Gather
     seconds: float = 0.0
-    """Its share of the estimated work."""
+    """The estimated core-seconds of the work."""
     needs: list["Task"] = field(default_factory=list)
     parent: "Task | None" = None
     outcome: Outcome | None = None
-    accused: bool = False
-    """Whether Dask has once blamed it for the death of workers."""
+    resubmitted: bool = False
+    """Whether it was submitted again because workers died while they held it."""
 
     def settle_needs(self) -> None:
-        """Take in the outcomes of its needs. A step whose input failed has failed too."""
+        """Take in the outcomes of the tasks that this one needs. A step whose input failed fails too."""
         outcomes = [need.outcome for need in self.needs if need.outcome]
         failures = {position: cause for outcome in outcomes for position, cause in outcome.failures.items()}
-        if isinstance(self.order, Gather):
-            parts = [*self.order.parts, *(part for outcome in outcomes for part in outcome.parts)]
-            self.order = self.order._replace(parts=parts, failures=failures)
+        if isinstance(self.work, Gather):
+            parts = [*self.work.parts, *(part for outcome in outcomes for part in outcome.parts)]
+            self.work = self.work._replace(parts=parts, failures=failures)
         elif failures:
             self.outcome = Outcome(failures=failures)
         self.needs = []
@@ -107,7 +109,7 @@ class Backlog:
                 turns += islice(waiting, 1)
 
     def task_count(self, paging: Paging) -> int:
-        """Without walking the steps of any fit."""
+        """Count the tasks of one model without listing the steps of its fits."""
         steps = {origin: paging.estimator.task_count(origin) for origin in paging.fit_origins}
         pages = (self._batches(paging, self._missing(paging, page)) for page in paging.pages())
         return sum(sum(steps[batch[0].origin] for batch in batches) + bool(batches) for batches in pages)
@@ -146,7 +148,7 @@ class Backlog:
                 yield gather
 
     def _steps(self, paging: Paging, last: Compute) -> Iterator[Task]:
-        """The unsaved steps, depth first. There is no recursion: a long chain is a deep tree."""
+        """Yield the unsaved steps depth first. A long chain is too deep a tree for recursion."""
         estimator, (_, replication, origin) = paging.estimator, last.fits[0]
         share = sum(self._seconds[paging.name, fit.origin] for fit in last.fits) / estimator.task_count(
             origin

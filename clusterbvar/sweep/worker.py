@@ -42,17 +42,17 @@ def _keep_freed_memory() -> None:
         mallopt(mmap_threshold, 32 * 2**20)
 
 
-def perform(version: str, url: str, token: str, order: Compute | Gather) -> Outcome:
+def perform(version: str, url: str, token: str, work: Compute | Gather) -> Outcome:
     """The function that Dask calls."""
     if version != __version__:
         raise RunError(
             f"A worker has clusterbvar {__version__} and the driver {version}. Install the same on both."
         )
-    return _workshop(url, token).perform(order)
+    return _runner(url, token).perform(work)
 
 
 @lru_cache(maxsize=4)
-def _workshop(url: str, token: str) -> "Workshop":
+def _runner(url: str, token: str) -> "TaskRunner":
     one_blas_thread()
     _keep_freed_memory()
     try:
@@ -61,11 +61,11 @@ def _workshop(url: str, token: str) -> "Workshop":
         raise RunError(
             f"A worker cannot open the store ({error}) Put it where every machine sees it under one name."
         ) from None
-    return Workshop(stored_study(store), store, token)
+    return TaskRunner(stored_study(store), store, token)
 
 
-class Workshop:
-    """Carries out the orders of one run on one store."""
+class TaskRunner:
+    """Carries out the tasks of one run on one store."""
 
     def __init__(self, study: Study, store: Store, token: str) -> None:
         self.study, self.files, self.token = study, store.files, token
@@ -73,9 +73,9 @@ class Workshop:
         self.paging = cache(lambda name: Paging(study, name, store.attributes["work"][name]))
         self.array = lru_cache(maxsize=256)(lambda path: open_array(store.files, path))
 
-    def perform(self, order: Compute | Gather) -> Outcome:
-        paging = self.paging(order.model)
-        return self._gather(paging, order) if isinstance(order, Gather) else self._compute(paging, order)
+    def perform(self, work: Compute | Gather) -> Outcome:
+        paging = self.paging(work.model)
+        return self._gather(paging, work) if isinstance(work, Gather) else self._compute(paging, work)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -88,28 +88,28 @@ class Workshop:
         except Exception as error:  # each backend has errors of its own
             raise cannot_write(self.files.url, error) from None
 
-    def _compute(self, paging: Paging, order: Compute) -> Outcome:
+    def _compute(self, paging: Paging, work: Compute) -> Outcome:
         finished: dict[int, Arrays] = {}
         failures: dict[int, str] = {}
-        for fit in order.fits:
+        for fit in work.fits:
             try:
-                result = self._run(paging, fit, order.step)
-                if not order.step:
+                result = self._run(paging, fit, work.step)
+                if not work.step:
                     finished[fit.position] = self._store_draws(paging, fit, result)
             except _InputGoneError:
-                return self._already_done(paging, order)
+                return self._already_done(paging, work)
             except RunError:
                 raise
             except Exception as error:
                 failures[fit.position] = _cause(error)
-        if len(failures) == len(order.fits):
+        if len(failures) == len(work.fits):
             return Outcome(failures=failures)
         with self._writing():
-            fit = order.fits[0]
-            if order.step:
-                self.ledger.write_arrays(_key(paging, fit, order.step), result)
-            parts = list(self._save_parts(paging, order, finished))
-            for used in paging.estimator.inputs(fit.origin, order.step):
+            fit = work.fits[0]
+            if work.step:
+                self.ledger.write_arrays(_key(paging, fit, work.step), result)
+            parts = list(self._save_parts(paging, work, finished))
+            for used in paging.estimator.inputs(fit.origin, work.step):
                 self.files.delete(_key(paging, fit, used))
         return Outcome(parts, failures)
 
@@ -122,13 +122,13 @@ class Workshop:
 
         return self.study.estimator(paging.name, fit.replication).run(fit.origin, step, inputs())
 
-    def _already_done(self, paging: Paging, order: Compute) -> Outcome:
+    def _already_done(self, paging: Paging, work: Compute) -> Outcome:
         """A step's inputs go once it is saved; its worker may have died before it could say so."""
-        fit = order.fits[0]
-        part = Part(order.page, paging.epoch, fit.position, fit.position + 1)
-        if self.ledger.read_arrays(_key(paging, fit, order.step) if order.step else part.key) is None:
+        fit = work.fits[0]
+        part = Part(work.page, paging.epoch, fit.position, fit.position + 1)
+        if self.ledger.read_arrays(_key(paging, fit, work.step) if work.step else part.key) is None:
             return Outcome(failures={fit.position: "A saved step was lost or damaged. Run the job again."})
-        return Outcome([] if order.step else [part])
+        return Outcome([] if work.step else [part])
 
     def _store_draws(self, paging: Paging, fit: Fit, result: Arrays) -> Arrays:
         """Write the fit's draws to their own chunks, and return its other outputs."""
@@ -143,39 +143,39 @@ class Workshop:
                 self.array(paging.path(key))[region] = np.expand_dims(result[key], added)
         return {key: result[key] for key in others}
 
-    def _save_parts(self, paging: Paging, order: Compute, finished: Mapping[int, Arrays]) -> Iterator[Part]:
+    def _save_parts(self, paging: Paging, work: Compute, finished: Mapping[int, Arrays]) -> Iterator[Part]:
         """One file for each run of neighbouring fits."""
         for _, run in itertools.groupby(enumerate(finished), key=lambda pair: pair[1] - pair[0]):
             positions = [position for _, position in run]
-            part = Part(order.page, paging.epoch, positions[0], positions[-1] + 1)
+            part = Part(work.page, paging.epoch, positions[0], positions[-1] + 1)
             keys = finished[part.start]
             self.ledger.write_arrays(
                 part.key, {key: np.stack([finished[at][key] for at in positions]) for key in keys}
             )
             yield part
 
-    def _gather(self, paging: Paging, order: Gather) -> Outcome:
+    def _gather(self, paging: Paging, work: Gather) -> Outcome:
         with self._writing():
             # Parts before the mark: if an earlier try has deleted them, its mark is there.
-            parts = {part: self.ledger.read_arrays(part.key) for part in order.parts}
-            mark = self.ledger.mark(order.page)
-            fits = {fit.position: fit for fit in paging.fits(order.page)}
+            parts = {part: self.ledger.read_arrays(part.key) for part in work.parts}
+            mark = self.ledger.mark(work.page)
+            fits = {fit.position: fit for fit in paging.fits(work.page)}
             mark.chunks = []
             for key, variable in paging.variables.items():
                 if not is_draw(key):
-                    array, region = self.array(paging.path(key)), paging.page_region(order.page, key)
+                    array, region = self.array(paging.path(key)), paging.page_region(work.page, key)
                     shape = [
                         len(range(length)[span]) for span, length in zip(region, variable.shape, strict=True)
                     ]
                     block = np.array(array[region]) if mark.stamps else np.full(shape, np.nan)
-                    for position in order.failures:
+                    for position in work.failures:
                         block[paging.place_in_page(position)] = np.nan
                     for part, arrays in parts.items():
                         for position, values in enumerate(arrays[key] if arrays else (), part.start):
                             block[paging.place_in_page(position)] = values
                     array[region] = block
                     mark.chunks += variable.chunk_keys(paging.path(key), region)
-            failures = dict(order.failures)
+            failures = dict(work.failures)
             for part, arrays in parts.items():
                 for position in range(part.start, part.stop):
                     if arrays:
@@ -192,7 +192,7 @@ class Workshop:
                     str(self.study.panel.frame.index[origin]),
                     cause,
                 ]
-            self.ledger.write_mark(order.page, mark)
+            self.ledger.write_mark(work.page, mark)
             for part in parts:
                 self.files.delete(part.key)
         return Outcome()

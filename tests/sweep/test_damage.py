@@ -17,7 +17,7 @@ from clusterbvar.models.benchmarks.ols import OLSEstimator
 from clusterbvar.store.files import Files
 from clusterbvar.store.verify import verify
 from clusterbvar.sweep import tasks
-from clusterbvar.sweep.worker import Workshop
+from clusterbvar.sweep.worker import TaskRunner
 from tests.helpers import var_frame
 from tests.sweep.tools import assert_identical, computed, contents, interrupted_after, run_here, snapshot
 
@@ -103,8 +103,8 @@ def test_a_damaged_part_is_redone(sound, tmp_path):
 
 
 def test_a_task_may_run_twice(sound, tmp_path, monkeypatch):
-    perform = Workshop.perform
-    monkeypatch.setattr(Workshop, "perform", lambda *order: [perform(*order), perform(*order)][1])
+    perform = TaskRunner.perform
+    monkeypatch.setattr(TaskRunner, "perform", lambda *work: [perform(*work), perform(*work)][1])
     run(tmp_path)
     assert cb.open(tmp_path).store.failures() == []
     assert_identical(tmp_path, sound)

@@ -34,9 +34,9 @@ targets = ["a"]
 
 
 def run_in_process(job, store):
-    with watching() as orders:
+    with watching() as performed:
         sweep(Study.from_job(cb.Job.load(job)), Files(store))
-    return orders
+    return performed
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +45,9 @@ def dds(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dds")
     var_frame(300, 10).to_csv(folder / "data.csv")
     (folder / "job.toml").write_text(DDS_JOB)
-    orders = run_in_process(folder / "job.toml", folder / "calm")
-    assert len(orders) > 8
-    return folder / "job.toml", contents(folder / "calm")
+    performed = run_in_process(folder / "job.toml", folder / "undisturbed")
+    assert len(performed) > 8
+    return folder / "job.toml", contents(folder / "undisturbed")
 
 
 def start_until_a_block_is_saved(job, store):
@@ -62,7 +62,7 @@ def start_until_a_block_is_saved(job, store):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_path, stop):
-    job, calm = dds
+    job, undisturbed = dds
     driver, workers = start_until_a_block_is_saved(job, tmp_path)
     driver.send_signal(signal.SIGSTOP)
     with pytest.raises(cb.InputError, match="in use by another run"):
@@ -73,20 +73,20 @@ def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_
     assert driver.returncode == (130 if stop == signal.SIGTERM else -stop) and "Traceback" not in messages
     wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers))
 
-    saved, work = set(Ledger(Files(tmp_path)).steps()), cb.open(tmp_path).store.attributes["work"]["dds"]
-    steps = [order.step for order in run_in_process(job, tmp_path) if isinstance(order, Compute)]
+    saved, entry = set(Ledger(Files(tmp_path)).steps()), cb.open(tmp_path).store.attributes["work"]["dds"]
+    steps = [work.step for work in run_in_process(job, tmp_path) if isinstance(work, Compute)]
     assert saved and steps
-    assert not saved & {step_key(work["id"], work["epoch"], 0, 299, step) for step in steps}
-    assert_identical(tmp_path, calm)
+    assert not saved & {step_key(entry["id"], entry["epoch"], 0, 299, step) for step in steps}
+    assert_identical(tmp_path, undisturbed)
 
 
 def test_a_run_outlives_a_killed_worker(dds, tmp_path):
-    job, calm = dds
+    job, undisturbed = dds
     driver, workers = start_until_a_block_is_saved(job, tmp_path)
     workers[0].kill()
     _, messages = driver.communicate(timeout=300)
     assert driver.returncode == 0, messages
-    assert_identical(tmp_path, calm)
+    assert_identical(tmp_path, undisturbed)
 
 
 KILL_WHILE_WRITING = """

@@ -31,8 +31,8 @@ def test_an_added_model_and_its_series_are_all_that_is_computed(tmp_path):
     first = {"old": {"kind": "ols", "variables": ["a", "b"], "grid": {"lags": [1]}}}
     both = {"old": first["old"] | {"grid": {"lags": [1, 2]}}, "new": {"kind": "random_walk"}}
     run_here(tmp_path / "grown", var_frame(), first, forecast=FORECAST)
-    orders = run_here(tmp_path / "grown", var_frame(), both, forecast=FORECAST)
-    assert {order.model for order in orders} == {"old[lags=2]", "new"}
+    performed = run_here(tmp_path / "grown", var_frame(), both, forecast=FORECAST)
+    assert {work.model for work in performed} == {"old[lags=2]", "new"}
     run_here(tmp_path / "fresh", var_frame(), both, forecast=FORECAST)
     assert_identical(tmp_path / "grown", tmp_path / "fresh")
 
@@ -67,8 +67,8 @@ def test_another_future_for_an_exogenous_series_redoes_the_forecasts_that_use_it
         run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
     unknown = np.isnan(contents(tmp_path / "grown")["/with_x/forecast/mean"]).all(axis=(1, 2))
     assert list(FIRST + np.flatnonzero(unknown)) == [76, 77]
-    orders = run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
-    assert computed(orders) == [("with_x", 0, 76), ("with_x", 0, 77)]
+    performed = run_here(tmp_path / "grown", frame, models, forecast=FORECAST)
+    assert computed(performed) == [("with_x", 0, 76), ("with_x", 0, 77)]
     run_here(tmp_path / "fresh", frame, models, forecast=FORECAST)
     assert_identical(tmp_path / "grown", tmp_path / "fresh")
 

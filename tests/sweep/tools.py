@@ -13,7 +13,7 @@ from clusterbvar.store.files import Files
 from clusterbvar.sweep.driver import sweep
 from clusterbvar.sweep.study import Study
 from clusterbvar.sweep.tasks import Compute
-from clusterbvar.sweep.worker import Workshop
+from clusterbvar.sweep.worker import TaskRunner
 
 SHORT = {"draws": 40, "burn": 10, "chains": 2}
 EVERY_KIND = {
@@ -30,43 +30,43 @@ EVERY_KIND = {
 
 
 def run_here(store, frame, models, overwrite=False, replication=None, **job):
-    """Run in this process, and return the orders that were carried out."""
+    """Run in this process, and return the performed that were carried out."""
     study = Study.from_job(cb.Job.parse({"models": models, "sampler": SHORT} | job), frame)
-    with watching() as orders:
+    with watching() as performed:
         sweep(study, Files(store), overwrite=overwrite, replication=replication)
-    return orders
+    return performed
 
 
 @contextmanager
 def watching():
-    orders, perform = [], Workshop.perform
+    performed, perform = [], TaskRunner.perform
 
-    def noting(workshop, order):
-        orders.append(order)
-        return perform(workshop, order)
+    def noting(runner, work):
+        performed.append(work)
+        return perform(runner, work)
 
-    with mock.patch.object(Workshop, "perform", noting):
-        yield orders
+    with mock.patch.object(TaskRunner, "perform", noting):
+        yield performed
 
 
 @contextmanager
 def interrupted_after(tasks):
     """Ctrl-C arrives once that many tasks are done."""
-    left, perform = iter(range(tasks)), Workshop.perform
+    left, perform = iter(range(tasks)), TaskRunner.perform
 
-    def counting(workshop, order):
+    def counting(runner, work):
         if next(left, None) is None:
             raise KeyboardInterrupt
-        return perform(workshop, order)
+        return perform(runner, work)
 
-    with mock.patch.object(Workshop, "perform", counting):
+    with mock.patch.object(TaskRunner, "perform", counting):
         yield
 
 
-def computed(orders):
+def computed(performed):
     """The (model, replication, origin) of every fit that was finished."""
-    last_steps = [order for order in orders if isinstance(order, Compute) and not order.step]
-    return sorted((order.model, fit.replication, fit.origin) for order in last_steps for fit in order.fits)
+    last_steps = [work for work in performed if isinstance(work, Compute) and not work.step]
+    return sorted((work.model, fit.replication, fit.origin) for work in last_steps for fit in work.fits)
 
 
 def contents(store):
