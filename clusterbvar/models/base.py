@@ -164,6 +164,8 @@ class Estimator(ABC):
     """Dimensions and values, by ``group/name``, of what holds for all origins."""
     attributes: Mapping[str, Any] = {}
     """JSON values for the model's group."""
+    revision = 0
+    """Raise this for the settings whose results a correction changes. Stores then refit those models."""
     all_origins_at_once = False
     """If true, there is one fit, at the last origin, and its outputs lead with an axis of all `origins`."""
 
