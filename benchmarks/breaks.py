@@ -55,7 +55,7 @@ def trial(advance: Advance, model: SSVS, frame: pd.DataFrame, sweeps: int, seed:
     states = [posterior.start(chain, rng) for chain in range(CHAINS)]
     set_up = (time.process_time() - began) * (advance is ours)
 
-    rows, most = len(posterior.sample.y), posterior.family.most
+    rows, most = len(posterior.sample.y), posterior.spec.most
     counts, dates = np.zeros((CHAINS, most + 1)), np.zeros((CHAINS, rows + 1))
     seconds, agreed, gaps = [], np.nan, [np.nan, np.nan]
     for stretch in range(sweeps // STRETCH):

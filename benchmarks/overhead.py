@@ -71,7 +71,7 @@ def study(case: Case, frame: pd.DataFrame) -> Study:
 def sample_only(estimator: SampledEstimator) -> None:
     sampler, rng = estimator.problem.sampler, np.random.default_rng(0)
     for origin in estimator.origins:
-        posterior = estimator.family.posterior(estimator.design.sample(origin))
+        posterior = estimator.spec.posterior(estimator.design.sample(origin))
         for chain in range(sampler.chains):
             state = posterior.start(chain, rng)
             posterior.burn(state, sampler.burn, rng)

@@ -57,7 +57,7 @@ def largest(z_scores):
 def posterior_of(model, frame, **options):
     """A sampled model's posterior at the last date of `frame`. `options` go to `problem`."""
     design = Design(model, problem(frame, **options))
-    return model.family(design).posterior(design.sample(len(frame) - 1, design.fitted_horizons[-1]))
+    return model.specify(design).posterior(design.sample(len(frame) - 1, design.fitted_horizons[-1]))
 
 
 def escapes_only(posterior):

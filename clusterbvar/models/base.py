@@ -211,7 +211,7 @@ class Estimator(ABC):
         """A few words for ``plan``."""
         return f"{len(self.series)} series"
 
-    def ways_out(self) -> Sequence[str]:
+    def cheaper_settings(self) -> Sequence[str]:
         """Changes to the job that would make this model much cheaper."""
         return ()
 

@@ -69,7 +69,7 @@ def refuse_long_run(study: Study, store: Store | None, workers: int) -> None:
     if wall > LONG_SECONDS:
         dearest = max(seconds, key=seconds.__getitem__)
         ways = [
-            *(way.rstrip(".") for way in pagings[dearest].estimator.ways_out()),
+            *(way.rstrip(".") for way in pagings[dearest].estimator.cheaper_settings()),
             "run it on a cluster (--cluster PROFILE, or `clusterbvar submit`)",
             "go on here all the same, with --allow-long",
         ]

@@ -97,7 +97,7 @@ def _run(y, x, regimes, edges, count, prior, staying, kept_edges, kept_coef, rng
 def advance(posterior, state, draws, rng):
     """Draws of the edges and of the last regime's coefficients, from a state of a ``BreaksPosterior``."""
     regimes, edges = State(*(state[name] for name in State._fields)), state["edges"]
-    y, x, staying = posterior.sample.y.copy(), posterior.sample.x.copy(), posterior.family.settings.staying
+    y, x, staying = posterior.sample.y.copy(), posterior.sample.x.copy(), posterior.spec.settings.staying
     kept = np.empty((draws, len(edges)), dtype=np.int64), np.empty((draws, *regimes.coef.shape[1:]))
     _run(y, x, regimes, edges, int((edges < len(y)).sum()), posterior.prior, tuple(staying), *kept, rng)
     return {"edges": kept[0], "coef": kept[1], "regime_count": (kept[0] < len(y)).sum(axis=1)}

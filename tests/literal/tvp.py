@@ -23,12 +23,12 @@ class Prior(NamedTuple):
 def paper_prior(posterior):
     """The prior that a `TVP` with default scales stands for, in the units of the data."""
     sample = posterior.sample
-    variance = posterior.family.model.prior.variances(sample).ravel()
+    variance = posterior.spec.model.prior.variances(sample).ravel()
     size, count = len(variance), sample.y.shape[1]
     return Prior(
         mean=np.zeros(size),
         variance=16 * variance,
-        probability=posterior.family.probability.ravel(),
+        probability=posterior.spec.probability.ravel(),
         drift_dof=size + 1.0,
         drift_scale=np.diag(0.001 * (size + 1) * variance),
         sigma_dof=count + 2.0,

@@ -9,8 +9,8 @@ from tests.literal.ssvs import gaussian
 
 def sample(posterior, draws, rng, chain=0):
     """Draws by name for the data and prior of a ``VARPosterior``. With a steady state, of the lags alone."""
-    data, family, state = posterior.sample, posterior.family, posterior.start(chain, rng)
-    terms = family.steady_mean.shape[1]
+    data, spec, state = posterior.sample, posterior.spec, posterior.start(chain, rng)
+    terms = spec.steady_mean.shape[1]
     names = ("coef", "indicator", "error_precision", "steady_state")
     kept = tuple(np.empty((draws, state[name].size)) for name in names)
     _run(
@@ -19,7 +19,7 @@ def sample(posterior, draws, rng, chain=0):
         lagged_terms(data)[:, :, :terms].reshape(len(data.y), -1).copy(),
         posterior.prior,
         state["coef_precision"],
-        (family.steady_mean.T.flatten(), family.steady_sd.T.flatten() ** -2),
+        (spec.steady_mean.T.flatten(), spec.steady_sd.T.flatten() ** -2),
         state["indicator"].astype(float),
         state["error_precision"],
         state["steady_state"],

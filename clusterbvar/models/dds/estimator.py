@@ -86,7 +86,7 @@ class DDSEstimator(Estimator):
         held = f"{space.candidates} candidates" if space.max_size else f"dimension {self.setup.fixed}"
         return f"{count} VARs, {held}, engine {self.model.engine}"
 
-    def ways_out(self) -> Sequence[str]:
+    def cheaper_settings(self) -> Sequence[str]:
         ways = ['set engine = "shared"'] if self.model.engine == "system" else []
         if self.setup.space.max_size > 1:
             ways.append(f"set max_dimension below {self.setup.max_dimension}")

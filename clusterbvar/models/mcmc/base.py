@@ -26,7 +26,7 @@ class Posterior(ABC):
     def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
         """Run ``draws * thin`` sweeps, updating `state` in place, and return every `thin`-th draw.
 
-        Returns the `Family.draws`, each led by an axis of length `draws`. Running sums for summaries
+        Returns the `Specification.draws`, each led by an axis of length `draws`. Running sums for summaries
         too large to keep per draw belong in `state`. It is called a block of draws at a time, and so is
         `burn`: the numbers must not depend on the cuts.
         """
@@ -39,7 +39,7 @@ class Posterior(ABC):
         """Half the draws are dropped, and `sweeps` more follow. Override if `state` sums or keeps draws."""
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        """The `Family.summaries`, from draws led by (chain, draw) and the chains' final states.
+        """The `Specification.summaries`, from draws led by (chain, draw) and the chains' final states.
 
         An entry named like a usual summary (``inclusion``, ``log_likelihood``) takes its place.
         """
@@ -54,11 +54,11 @@ class Posterior(ABC):
         return draws
 
     def second_stage(self, draws: Arrays) -> "Posterior":
-        """The posterior to sample next, given the `handover`, if `Family.stages` is 2."""
+        """The posterior to sample next, given the `handover`, if `Specification.stages` is 2."""
         raise NotImplementedError
 
 
-class Family(ABC):
+class Specification(ABC):
     """A sampled model checked against a `Design`: what it stores, and its posterior for any sample."""
 
     draws: Mapping[str, Output]
@@ -81,7 +81,7 @@ class Family(ABC):
         """Set the data-based priors from `sample`, and from nothing later. Import kernels in here."""
 
     @abstractmethod
-    def sweep_seconds(self, rows: int) -> float:
+    def iteration_seconds(self, rows: int) -> float:
         """The cost of a sweep over `rows` observations on a typical core, by formula."""
 
 
@@ -92,7 +92,7 @@ class SampledModel(RegressionModel):
     stable: bool = False
 
     @abstractmethod
-    def family(self, design: Design) -> Family:
+    def specify(self, design: Design) -> Specification:
         """Check these settings against the regressors; raise InputError if they do not fit."""
 
     def estimator(self, problem: Problem) -> Estimator:

@@ -33,8 +33,8 @@ class SampledEstimator(Estimator):
         self.problem = problem
         self.stable = model.stable
         self.design = design = Design(model, problem)
-        self.family = family = model.family(design)
-        design.check(family.least_rows)
+        self.spec = spec = model.specify(design)
+        design.check(spec.least_rows)
         if model.stable and design.fitted_horizons != [1]:
             raise InputError(
                 "stable = true needs iterated forecasts: a direct regression beyond one step has no roots "
@@ -42,21 +42,19 @@ class SampledEstimator(Estimator):
             )
         self.series = design.series
         self.origins = design.origins
-        self.attributes = family.attributes
+        self.attributes = spec.attributes
 
         sampler = problem.sampler
         self._sweeps = sampler.burn + sampler.draws * sampler.thin
         self._stored_draws = min(sampler.keep_draws or sampler.draws, sampler.draws)
         axes = design.axes()
-        axes |= {"chain": list(range(sampler.chains)), "draw": list(range(self._stored_draws)), **family.axes}
-        self._summary = Summary(family, axes)
+        axes |= {"chain": list(range(sampler.chains)), "draw": list(range(self._stored_draws)), **spec.axes}
+        self._summary = Summary(spec, axes)
         axes["parameter"] = self._summary.parameters
-        self._draw_size = sum(
-            math.prod(len(axes[dim]) for dim in each.dims) for each in family.draws.values()
-        )
+        self._draw_size = sum(math.prod(len(axes[dim]) for dim in each.dims) for each in spec.draws.values())
 
         self.outputs = self._outputs()
-        self.constants = dict(family.constants)
+        self.constants = dict(spec.constants)
         if sampler.keep != "none":
             self.constants |= design.constants()
         self.axes = axes_in_use(axes, self)
@@ -64,10 +62,10 @@ class SampledEstimator(Estimator):
     def _outputs(self) -> dict[str, Output]:
         each_fit = ("horizon",) * self.design.direct
         outputs = forecast_outputs()
-        for name, output in (self._summary.outputs | dict(self.family.summaries)).items():
+        for name, output in (self._summary.outputs | dict(self.spec.summaries)).items():
             outputs[f"summary/{_bare(name)}"] = replace(output, dims=(*each_fit, *output.dims))
         if self.problem.sampler.keep != "none":
-            for name, output in self.family.draws.items():
+            for name, output in self.spec.draws.items():
                 outputs[f"posterior/{name}"] = replace(
                     output, dims=("chain", "draw", *each_fit, *output.dims)
                 )
@@ -84,7 +82,7 @@ class SampledEstimator(Estimator):
         last, chains = self._segments(origin) - 1, self.problem.sampler.chains
         first_stage = [(horizon, 0, chain, last) for chain in range(chains)]
         if len(step) < 4:
-            return first_stage if self.family.stages == 1 else [(horizon, 1, chains - 1, last)]
+            return first_stage if self.spec.stages == 1 else [(horizon, 1, chains - 1, last)]
         _, stage, chain, segment = step
         if segment > 0:
             return [(horizon, stage, chain, segment - 1)]
@@ -112,7 +110,7 @@ class SampledEstimator(Estimator):
         draws, states, first_stage = self._gather(inputs)
         if not states:
             draws, states = self._sample(posterior, origin, horizon, 0)
-            if self.family.stages == 2:
+            if self.spec.stages == 2:
                 first_stage = self._end_first_stage(posterior, draws)
                 draws, states = {}, []
         if first_stage:
@@ -135,11 +133,11 @@ class SampledEstimator(Estimator):
         if self.keeps_draws(origin):
             total = self.problem.sampler.draws
             stored = slice(None) if self._stored_draws == total else evenly_spaced(self._stored_draws, total)
-            results |= {f"posterior/{name}": draws[name][:, stored] for name in self.family.draws}
+            results |= {f"posterior/{name}": draws[name][:, stored] for name in self.spec.draws}
         return results
 
     def _posterior(self, origin: int, horizon: int) -> Posterior:
-        return self.family.posterior(self.design.checked_sample(origin, horizon))
+        return self.spec.posterior(self.design.checked_sample(origin, horizon))
 
     def _start(self, posterior: Posterior, origin: int, keys: Step, draws: Draws, row: int) -> Chain:
         horizon, stage, chain = keys
@@ -154,7 +152,7 @@ class SampledEstimator(Estimator):
         draws, states = Draws(sampler.chains, sampler.draws), []
         for number in range(sampler.chains):
             chain = self._start(posterior, origin, (horizon, stage, number), draws, number)
-            chain.run(posterior, sampler, self._sweeps, self.family.undiagnosed)
+            chain.run(posterior, sampler, self._sweeps, self.spec.undiagnosed)
             states.append(chain.state)
         return draws.arrays, states
 
@@ -175,7 +173,7 @@ class SampledEstimator(Estimator):
         else:
             chain = Chain.load(unnest(key, carried), draws, 0)
         until = self._sweeps * (segment + 1) // self._segments(origin)
-        chain.run(posterior, sampler, until, self.family.undiagnosed)
+        chain.run(posterior, sampler, until, self.spec.undiagnosed)
         others = {name: values for name, values in carried.items() if not name.startswith(f"{key}.")}
         return others | nest(key, chain.save())
 
@@ -223,14 +221,14 @@ class SampledEstimator(Estimator):
         return forecast(posterior, pooled, steps, actual, settings.quantiles, rng)
 
     def _chain_seconds(self, origin: int) -> float:
-        return self._sweeps * self.family.sweep_seconds(self.design.rows(origin))
+        return self._sweeps * self.spec.iteration_seconds(self.design.rows(origin))
 
     def _segments(self, origin: int) -> int:
         return min(math.ceil(self._chain_seconds(origin) / SEGMENT_SECONDS), self._sweeps)
 
     def _regression_seconds(self, origin: int) -> float:
         return (
-            self.family.stages * self.problem.sampler.chains * self._chain_seconds(origin)
+            self.spec.stages * self.problem.sampler.chains * self._chain_seconds(origin)
             + self._after_seconds()
         )
 
@@ -258,7 +256,7 @@ class SampledEstimator(Estimator):
         sampler = self.problem.sampler
         return f"{self.design.describe()}, {sampler.chains} × {self._sweeps:,} sweeps"
 
-    def ways_out(self) -> Sequence[str]:
+    def cheaper_settings(self) -> Sequence[str]:
         ways = ["take fewer draws or chains in [sampler]", "use fewer lags or variables"]
         if len(self.origins) > 1:
             ways.append("set a later first_origin")

@@ -26,7 +26,7 @@ class LengtheningEstimator(SampledEstimator):
             self._last_thin *= 2
         # Costs are those of the longest case, so that no task outlasts its estimate.
         self._sweeps = sampler.burn + sampler.draws * self._last_thin
-        self._all_sweeps = self.family.stages * sampler.chains * self._sweeps
+        self._all_sweeps = self.spec.stages * sampler.chains * self._sweeps
 
     def _outputs(self) -> dict[str, Output]:
         thin = Output(("horizon",) * self.design.direct, "Sweeps per kept draw, in the end")
@@ -79,7 +79,7 @@ class LengtheningEstimator(SampledEstimator):
                 posterior.halve(chain.state, (sampler.draws - chain.drawn) * thin)
 
         longest = {"thin": np.maximum(float(thin), first_stage.get("thin", 0))}
-        if stage + 1 < self.family.stages:
+        if stage + 1 < self.spec.stages:
             handed = self._end_first_stage(posterior, draws.arrays) | longest
             return self._go_on(origin, horizon, nest("first", handed), sweeps)
         states = [chain.state for chain in chains]
@@ -92,7 +92,7 @@ class LengtheningEstimator(SampledEstimator):
         for chain in chains:
             start = chain.sweeps
             full = max(start, sampler.burn) + (sampler.draws - chain.drawn) * thin
-            chain.run(posterior, sampler, min(full, start + most - used), self.family.undiagnosed)
+            chain.run(posterior, sampler, min(full, start + most - used), self.spec.undiagnosed)
             used += chain.sweeps - start
         return used
 
@@ -111,5 +111,8 @@ class LengtheningEstimator(SampledEstimator):
     def describe(self) -> str:
         return f"{super().describe()} at most"
 
-    def ways_out(self) -> Sequence[str]:
-        return ["lower max_thin, since the estimate assumes that every fit reaches it", *super().ways_out()]
+    def cheaper_settings(self) -> Sequence[str]:
+        return [
+            "lower max_thin, since the estimate assumes that every fit reaches it",
+            *super().cheaper_settings(),
+        ]

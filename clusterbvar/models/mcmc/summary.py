@@ -12,7 +12,7 @@ from clusterbvar.kernels.diagnostics import diagnose
 from clusterbvar.kernels.gaussian import joint_log_density
 from clusterbvar.kernels.stability import explosive
 from clusterbvar.models.base import Arrays, Output
-from clusterbvar.models.mcmc.base import Family
+from clusterbvar.models.mcmc.base import Specification
 from clusterbvar.models.regression import Sample
 
 INCLUSIONS = {"indicator": "inclusion", "psi_indicator": "psi_inclusion"}
@@ -22,14 +22,14 @@ LEAST_STABLE_DRAWS = 50
 
 
 class Summary:
-    """The summaries that every family gets, by name without their group."""
+    """The summaries that every model gets, by name without their group."""
 
-    def __init__(self, family: Family, axes: Mapping[str, Sequence[Any]]) -> None:
+    def __init__(self, spec: Specification, axes: Mapping[str, Sequence[Any]]) -> None:
         self.outputs: dict[str, Output] = {}
         self.parameters: list[str] = []
         self._free: dict[str, np.ndarray] = {}
-        for name, output in family.draws.items():
-            if name in family.undiagnosed:
+        for name, output in spec.draws.items():
+            if name in spec.undiagnosed:
                 continue
             if name in INCLUSIONS:
                 self.outputs[INCLUSIONS[name]] = Output(output.dims, "Posterior inclusion probability")

@@ -67,7 +67,7 @@ def require_digits(gram: np.ndarray, sigma: np.ndarray, prior_precision: np.ndar
             )
 
 
-def sweep_seconds(block_sizes: Sequence[int], regressors: int) -> float:
+def iteration_seconds(block_sizes: Sequence[int], regressors: int) -> float:
     """The cost of a sweep on a typical core, with these numbers of equations in its blocks."""
     sizes, count = regressors * np.array(block_sizes), sum(block_sizes)
     blocks = np.sum(60 * sizes + 2.5 * sizes**2 + 0.06 * sizes**3)
@@ -85,11 +85,13 @@ def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
     correlation = sigma / np.outer(scale, scale) + 1e-12 * np.eye(count)
     precision = np.linalg.inv(correlation)
     coupling = precision**2 / np.outer(np.diag(precision), np.diag(precision))
-    most_seconds = max(MOST_COST * sweep_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
+    most_seconds = max(MOST_COST * iteration_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
 
     labels = np.arange(count)
     best, best_cost = labels, np.inf
-    while (seconds := sweep_seconds(np.unique_counts(labels).counts.tolist(), regressors)) <= most_seconds:
+    while (
+        seconds := iteration_seconds(np.unique_counts(labels).counts.tolist(), regressors)
+    ) <= most_seconds:
         together = labels[:, None] == labels
         cost = seconds * np.diag(correlation @ (precision * together) @ correlation).max()
         if cost < best_cost:

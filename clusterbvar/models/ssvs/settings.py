@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays, Output
-from clusterbvar.models.mcmc.base import Family, Posterior
+from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
 from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design, Sample
-from clusterbvar.models.ssvs.breaks import Breaks, BreaksFamily
+from clusterbvar.models.ssvs.breaks import Breaks, BreaksSpecification
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.ssvs import Prior
@@ -61,11 +61,11 @@ class SSVS(SearchModel):
             raise ValueError('threshold needs a search, and select = "neither" has none. Remove one.')
         return self
 
-    def family(self, design: Design) -> Family:
-        return SSVSFamily(self, design) if self.breaks is None else BreaksFamily(self, design)
+    def specify(self, design: Design) -> Specification:
+        return SSVSSpecification(self, design) if self.breaks is None else BreaksSpecification(self, design)
 
 
-class SSVSFamily(Family):
+class SSVSSpecification(Specification):
     draws = {
         "coef": gibbs.COEF,
         "indicator": gibbs.INDICATOR,
@@ -87,17 +87,17 @@ class SSVSFamily(Family):
     def posterior(self, sample: Sample) -> Posterior:
         return SSVSPosterior(sample, self, self.prior.for_sample(sample))
 
-    def sweep_seconds(self, rows: int) -> float:
+    def iteration_seconds(self, rows: int) -> float:
         count, width = self.prior.probability.shape
-        return gibbs.sweep_seconds([1] * count, width)
+        return gibbs.iteration_seconds([1] * count, width)
 
 
 class SSVSPosterior(Posterior):
-    def __init__(self, sample: Sample, family: SSVSFamily, prior: "Prior") -> None:
+    def __init__(self, sample: Sample, spec: SSVSSpecification, prior: "Prior") -> None:
         from clusterbvar.kernels.gibbs.equations import workspace
 
         super().__init__(sample)
-        self.family, self.prior = family, prior
+        self.spec, self.prior = spec, prior
         self.pilot = gibbs.pilot(sample)
         self.moments = gibbs.cross_products(sample.x, sample.y, self.pilot.coef)
         gibbs.require_digits(self.moments.gram, self.pilot.sigma, prior.coef.slab)
@@ -122,7 +122,7 @@ class SSVSPosterior(Posterior):
         return kept | {"sigma": sigma}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        return self.family.visits.summarise(draws, self.sample.horizon)
+        return self.spec.visits.summarise(draws, self.sample.horizon)
 
     def handover(self, draws: Arrays) -> Arrays:
         return {name: draws[name].mean(axis=(0, 1)) for name in ("indicator", "psi_indicator")}
@@ -130,7 +130,7 @@ class SSVSPosterior(Posterior):
     def second_stage(self, draws: Arrays) -> Posterior:
         """The restricted model: what the search seldom included has the spike, and the rest the slab."""
         coef, psi = (
-            mixture._replace(probability=(draws[name] >= self.family.threshold).astype(float))
+            mixture._replace(probability=(draws[name] >= self.spec.threshold).astype(float))
             for name, mixture in (("indicator", self.prior.coef), ("psi_indicator", self.prior.psi))
         )
-        return SSVSPosterior(self.sample, self.family, self.prior._replace(coef=coef, psi=psi))
+        return SSVSPosterior(self.sample, self.spec, self.prior._replace(coef=coef, psi=psi))

@@ -18,7 +18,7 @@ from clusterbvar.models.tvp.flips import plan_flips
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.tvp.sampler import Record
-    from clusterbvar.models.tvp.settings import TVPFamily
+    from clusterbvar.models.tvp.settings import TVPSpecification
 
 # Under selection, once in so many iterations Q and Σ follow a Hamiltonian trajectory of about so many steps.
 PERIOD, LEAPS = 8, 30
@@ -29,42 +29,42 @@ BLOCK = 40
 class TVPPosterior(Posterior):
     """Samples in units that turn the prior scales of Q and Σ into identities."""
 
-    def __init__(self, sample: Sample, family: "TVPFamily") -> None:
+    def __init__(self, sample: Sample, spec: "TVPSpecification") -> None:
         from clusterbvar.kernels.tvp.kalman import Dof, Regression
 
         super().__init__(sample)
-        self.family, model = family, family.model
+        self.spec, model = spec, spec.model
         self.variances = autoregression_variances(sample)
         variance, drift = model.prior.variances(sample), model.drift
         if drift.scale is None:
-            self.coef_unit = np.sqrt((drift.factor or 0.001) * family.drift_dof * variance)
+            self.coef_unit = np.sqrt((drift.factor or 0.001) * spec.drift_dof * variance)
         else:
             self.coef_unit = np.full(variance.shape, np.sqrt(drift.scale))
-        scale = self.variances if model.covariance.scale is None else np.diag(family.sigma_scale)
+        scale = self.variances if model.covariance.scale is None else np.diag(spec.sigma_scale)
         self.error_unit = np.sqrt(scale)
-        self.dof = Dof(family.drift_dof - variance.size, family.sigma_dof)
+        self.dof = Dof(spec.drift_dof - variance.size, spec.sigma_dof)
 
         z_unit = self.coef_unit / self.error_unit[:, None]
         self.regression = Regression(
             y=np.ascontiguousarray(sample.y / self.error_unit),
             z=np.ascontiguousarray((sample.x[:, None] * z_unit).reshape(len(sample.x), -1)),
-            initial_mean=(model.prior.means(sample, family.variables) / self.coef_unit).ravel(),
+            initial_mean=(model.prior.means(sample, spec.variables) / self.coef_unit).ravel(),
             initial_variance=(model.initial_factor * variance / self.coef_unit**2).ravel(),
         )
         self.next_z = (np.append(sample.future_terms[0], sample.recent[::-1]) * z_unit).ravel()
         in_errors = self.error_unit**2 / self.variances
-        self.flips = plan_flips(self.regression.z, in_errors, family.probability, sample.terms)
+        self.flips = plan_flips(self.regression.z, in_errors, spec.probability, sample.terms)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
-        indicator = gibbs.start_indicators(self.family.probability, chain, rng).ravel().astype(float)
+        indicator = gibbs.start_indicators(self.spec.probability, chain, rng).ravel().astype(float)
         rows, size = self.regression.z.shape
         sigma = self.variances / self.error_unit**2 * 10 ** rng.uniform(-1, 0, len(self.variances))
-        wanted = self.family.path_iterations[chain % len(self.family.path_iterations)]
+        wanted = self.spec.path_iterations[chain % len(self.spec.path_iterations)]
         return {
             "indicator": indicator,
-            "drift": np.diag(indicator * 10 ** rng.uniform(-1, 1, size) / self.family.drift_dof),
+            "drift": np.diag(indicator * 10 ** rng.uniform(-1, 1, size) / self.spec.drift_dof),
             "sigma": np.diag(sigma),
-            "path": np.zeros((rows + self.family.ahead, size)),
+            "path": np.zeros((rows + self.spec.ahead, size)),
             "path_mean": np.zeros((rows, size)),
             "path_squares": np.zeros((rows, size)),
             "iterations": np.array(0),
@@ -97,7 +97,7 @@ class TVPPosterior(Posterior):
             variables.future_coef.name: coef[:, 1:],
             variables.forecast_sigma.name: (sigma + self.sample.horizon * drift_effect) * sigma_unit,
         }
-        return {name: drawn[name] for name in self.family.draws}
+        return {name: drawn[name] for name in self.spec.draws}
 
     def halve(self, state: Arrays, iterations: int) -> None:
         kept, fresh = len(state["paths"]) // 2, (len(state["paths"]) + 1) // 2
@@ -120,7 +120,7 @@ class TVPPosterior(Posterior):
             next_z=self.next_z,
             indicator=np.empty((count, size)),
             sigma=np.empty((count, equations, equations)),
-            coef=np.empty((count, 1 + self.family.ahead, size)),
+            coef=np.empty((count, 1 + self.spec.ahead, size)),
             drift_effect=np.empty((count, equations, equations)),
         )
         chain = Chain(*(state[name] for name in Chain._fields))
@@ -156,14 +156,14 @@ class TVPPosterior(Posterior):
             # The BIC that this would feed counts constant parameters.
             variables.log_likelihood.name: np.array(np.nan),
         }
-        if self.family.model.keep_paths:
+        if self.spec.model.keep_paths:
             summary[variables.paths.name] = self._dated(np.concatenate([state["paths"] for state in states]))
         return summary
 
     def _dated(self, paths: np.ndarray) -> np.ndarray:
         """(..., T, K) in the units of the data, on the job's dates."""
         *leading, rows, _ = paths.shape
-        dated = np.full((*leading, self.family.dates, *self.coef_unit.shape), np.nan, paths.dtype)
+        dated = np.full((*leading, self.spec.dates, *self.coef_unit.shape), np.nan, paths.dtype)
         first = self.sample.first_row
         dated[..., first : first + rows, :, :] = paths.reshape(*leading, rows, *self.coef_unit.shape)
         dated *= self.coef_unit

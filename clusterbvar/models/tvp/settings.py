@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from clusterbvar.core import variables
 from clusterbvar.errors import InputError
 from clusterbvar.models.base import Output
-from clusterbvar.models.mcmc.base import Family, Posterior, SampledModel
+from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
 from clusterbvar.models.parts.priors.normal import (
     Minnesota,
     Ridge,
@@ -106,11 +106,11 @@ class TVP(SampledModel):
             )
         return given
 
-    def family(self, design: Design) -> Family:
-        return TVPFamily(self, design)
+    def specify(self, design: Design) -> Specification:
+        return TVPSpecification(self, design)
 
 
-class TVPFamily(Family):
+class TVPSpecification(Specification):
     def __init__(self, model: TVP, design: Design) -> None:
         self.model, self.variables, self.dates = model, design.variables, len(design.dates)
         self.least_rows = model.lags + 2
@@ -151,7 +151,7 @@ class TVPFamily(Family):
     def posterior(self, sample: Sample) -> Posterior:
         return TVPPosterior(sample, self)
 
-    def sweep_seconds(self, rows: int) -> float:
+    def iteration_seconds(self, rows: int) -> float:
         count, size = len(self.variables), self.probability.sum()
         filter_seconds = 1e-9 * rows * (50 * count + 0.12 * count * size**2)
         filters = 2 + 0.7 * flips_per_iteration(self.free) + 3 * LEAPS / PERIOD * self.free.any()

@@ -10,7 +10,7 @@ from clusterbvar.core.future import steady_state_intercepts
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gaussian import joint_log_density
 from clusterbvar.models.base import Arrays, Output
-from clusterbvar.models.mcmc.base import Family, Posterior, SampledModel
+from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
 from clusterbvar.models.parts import gibbs, steady_state
 from clusterbvar.models.parts.priors.normal import (
     CoefficientPrior,
@@ -58,11 +58,11 @@ class VAR(SampledModel):
     steady_state: SteadyState | None = None
     top: Annotated[int, Field(gt=0, le=10_000)] = 10
 
-    def family(self, design: Design) -> Family:
-        return VARFamily(self, design)
+    def specify(self, design: Design) -> Specification:
+        return VARSpecification(self, design)
 
 
-class VARFamily(Family):
+class VARSpecification(Specification):
     def __init__(self, model: VAR, design: Design) -> None:
         self.model, self.variables = model, design.variables
         count = len(design.variables)
@@ -99,41 +99,41 @@ class VARFamily(Family):
     def posterior(self, sample: Sample) -> Posterior:
         return (SteadyStatePosterior if self.model.steady_state else VARPosterior)(sample, self)
 
-    def sweep_seconds(self, rows: int) -> float:
+    def iteration_seconds(self, rows: int) -> float:
         count, width = self.probability.shape
-        return gibbs.sweep_seconds([1] * count, width)
+        return gibbs.iteration_seconds([1] * count, width)
 
 
 class VARPosterior(Posterior):
     failure = gibbs.FAILED_FACTORISATION
 
-    def __init__(self, sample: Sample, family: VARFamily) -> None:
+    def __init__(self, sample: Sample, spec: VARSpecification) -> None:
         from clusterbvar.kernels.gibbs.equations import workspace
         from clusterbvar.kernels.gibbs.var import Prior
 
         super().__init__(sample)
-        self.family = family
-        prior, pilot = family.model.prior, gibbs.pilot(sample)
+        self.spec = spec
+        prior, pilot = spec.model.prior, gibbs.pilot(sample)
         self.pilot_sigma = pilot.sigma
         # A steady state takes the terms out of the regression.
-        skipped = family.steady_mean.shape[1]
+        skipped = spec.steady_mean.shape[1]
         anchor, mean, self.coef_precision, probability = (
             table[:, skipped:].copy()
             for table in (
                 pilot.coef,
-                prior.means(sample, family.variables),
+                prior.means(sample, spec.variables),
                 1 / prior.variances(sample),
-                family.probability,
+                spec.probability,
             )
         )
         count, width = anchor.shape
-        escape_chance = ESCAPE_CHANCE if family.model.selection else 0.0
-        self.prior = Prior(mean, probability, width, 1.0, 1.0, family.dof, family.scale, escape_chance)
+        escape_chance = ESCAPE_CHANCE if spec.model.selection else 0.0
+        self.prior = Prior(mean, probability, width, 1.0, 1.0, spec.dof, spec.scale, escape_chance)
         if isinstance(prior, Shrink):
             first_lag = sample.terms - skipped
             self.prior = self.prior._replace(first_shrunk=first_lag, shape=prior.shape, rate=prior.scale)
         self.moments = gibbs.cross_products(sample.x[:, skipped:], sample.y, anchor)
-        self.steady = steady_state.project(sample, family.steady_mean, family.steady_sd, anchor)
+        self.steady = steady_state.project(sample, spec.steady_mean, spec.steady_sd, anchor)
         gram = self.steady.outside.gram if skipped else self.moments.gram
         gibbs.require_digits(gram, pilot.sigma, self.coef_precision)
         self.work = workspace(count, width, gibbs.equation_blocks(pilot.sigma, width))
@@ -148,14 +148,14 @@ class VARPosterior(Posterior):
             "sigma": self.pilot_sigma.copy(),
             "error_precision": root @ root.T,
             "steady_state": steady_state.start_level(
-                self.sample, self.family.steady_mean, self.family.steady_sd, rng
+                self.sample, self.spec.steady_mean, self.spec.steady_sd, rng
             ),
         }
 
     def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
         from clusterbvar.kernels.gibbs.var import Draws, State, run
 
-        shape = (draws, *self.family.probability.shape)
+        shape = (draws, *self.spec.probability.shape)
         kept = Draws(
             coef=np.empty(shape),
             indicator=np.ones(shape, dtype=np.int8),
@@ -164,10 +164,10 @@ class VARPosterior(Posterior):
         )
         if not run(State(**state), self.moments, self.prior, self.steady, self.work, thin, kept, rng):
             raise FitError(self.failure)
-        return {name: getattr(kept, name) for name in self.family.draws}
+        return {name: getattr(kept, name) for name in self.spec.draws}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        return self.family.visits.summarise(draws, self.sample.horizon) if self.family.visits else {}
+        return self.spec.visits.summarise(draws, self.sample.horizon) if self.spec.visits else {}
 
 
 class SteadyStatePosterior(VARPosterior):

@@ -58,9 +58,9 @@ def moments(*parameters):
 
 def check_var(model, planted=lambda prior: prior, escapes=False):
     posterior = posterior_of(model, FRAME)
-    prior, family, sample, anchor = (
+    prior, spec, sample, anchor = (
         posterior.prior,
-        posterior.family,
+        posterior.spec,
         posterior.sample,
         posterior.moments.anchor,
     )
@@ -80,13 +80,13 @@ def check_var(model, planted=lambda prior: prior, escapes=False):
             "coef_precision": precision,
             "sigma": np.linalg.inv(root.T @ root),
             "error_precision": root.T @ root,
-            "steady_state": rng.normal(family.steady_mean, family.steady_sd),
+            "steady_state": rng.normal(spec.steady_mean, spec.steady_sd),
         }
 
     def sweep(state, data, rng):
         posterior.moments = gibbs.cross_products(data.x[:, -anchor.shape[1] :], data.y, anchor)
         if model.steady_state:
-            posterior.steady = steady_state.project(data, family.steady_mean, family.steady_sd, anchor)
+            posterior.steady = steady_state.project(data, spec.steady_mean, spec.steady_sd, anchor)
         posterior.advance(state, 1, 2, rng)
         return state
 

@@ -125,7 +125,7 @@ def test_an_absurd_space_is_refused(keys):
 def test_calibration_measures_this_machine(engine, candidates):
     estimator = wide(candidates, engine=engine)
     assert 0 < estimator.measured_seconds() != estimator.seconds(0)
-    assert ("shared" in " ".join(estimator.ways_out())) == (engine == "system")
+    assert ("shared" in " ".join(estimator.cheaper_settings())) == (engine == "system")
 
 
 def test_checking_a_job_needs_no_numba():

@@ -48,11 +48,11 @@ def test_results_are_the_declared_outputs(method, keep):
 
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("method", ["iterated", "direct"])
-@pytest.mark.parametrize("sweep_seconds", [0.01, 0.1, 0.9, 5])
-def test_numbers_do_not_depend_on_the_cut_into_steps(stages, method, sweep_seconds):
+@pytest.mark.parametrize("iteration_seconds", [0.01, 0.1, 0.9, 5])
+def test_numbers_do_not_depend_on_the_cut_into_steps(stages, method, iteration_seconds):
     forecast, sampler = {"horizons": [1, 2], "method": method}, SHORT | {"thin": 3, "draws": 20, "burn": 35}
     whole, expected = fit(Toy(stages=stages), forecast, sampler)
-    cut = Toy(stages=stages, sweep_seconds=sweep_seconds).estimator(problem(FRAME, forecast, sampler))
+    cut = Toy(stages=stages, iteration_seconds=iteration_seconds).estimator(problem(FRAME, forecast, sampler))
     visited = []
     results = through_files(cut, 59, (), visited)
     assert whole.task_count(59) == 1

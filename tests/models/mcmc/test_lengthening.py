@@ -54,7 +54,9 @@ def test_chains_that_never_agree_stop_within_max_thin(max_thin, reached):
 
 
 def test_a_max_thin_that_allows_no_doubling_leaves_the_chains_side_by_side():
-    estimator = Toy(sweep_seconds=0.05).estimator(problem(FRAME, None, TOO_FEW | {"thin": 3, "max_thin": 5}))
+    estimator = Toy(iteration_seconds=0.05).estimator(
+        problem(FRAME, None, TOO_FEW | {"thin": 3, "max_thin": 5})
+    )
     assert len(estimator.inputs(59, ())) == 2
 
 
@@ -67,15 +69,15 @@ def test_both_stages_are_lengthened():
 @given(
     model=st.fixed_dictionaries({"stages": st.integers(1, 2), "stuck": st.booleans()}),
     method=st.sampled_from(["iterated", "direct"]),
-    sweep_seconds=st.sampled_from([0.002, 0.02, 0.2]),
+    iteration_seconds=st.sampled_from([0.002, 0.02, 0.2]),
     draws=st.integers(60, 121),
     burn=st.integers(0, 300),
 )
-def test_numbers_do_not_depend_on_the_cut_into_steps(model, method, sweep_seconds, draws, burn):
+def test_numbers_do_not_depend_on_the_cut_into_steps(model, method, iteration_seconds, draws, burn):
     forecast = {"horizons": [1, 2], "method": method}
     sampler = {"draws": draws, "burn": burn, "chains": 2, "max_thin": 8}
     whole, expected = fit(Toy(**model), forecast, sampler)
-    cut = Toy(**model, sweep_seconds=sweep_seconds).estimator(problem(FRAME, forecast, sampler))
+    cut = Toy(**model, iteration_seconds=iteration_seconds).estimator(problem(FRAME, forecast, sampler))
     visited = []
     results = through_files(cut, 59, (), visited)
     assert whole.task_count(59) == 1
@@ -86,7 +88,7 @@ def test_numbers_do_not_depend_on_the_cut_into_steps(model, method, sweep_second
 
 def test_no_step_does_much_more_than_its_share():
     sampler = TOO_FEW | {"chains": 3, "max_thin": 8}
-    estimator = Toy(stuck=True, sweep_seconds=0.1).estimator(problem(FRAME, None, sampler))
+    estimator = Toy(stuck=True, iteration_seconds=0.1).estimator(problem(FRAME, None, sampler))
     saved, done = [], [0]
     for part in range(estimator.task_count(59) - 1):
         saved = [estimator.run(59, (1, part), saved)]

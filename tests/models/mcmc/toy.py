@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from clusterbvar.models.base import Output
-from clusterbvar.models.mcmc.base import Family, Posterior, SampledModel
+from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
 
 
 class Toy(SampledModel):
@@ -13,16 +13,16 @@ class Toy(SampledModel):
 
     kind: Literal["toy"] = "toy"
     spread: float = 1.0
-    sweep_seconds: float = 1e-6
+    iteration_seconds: float = 1e-6
     stages: int = 1
     stuck: bool = False
     breaks_at: int = -1
 
-    def family(self, design):
-        return ToyFamily(self)
+    def specify(self, design):
+        return ToySpecification(self)
 
 
-class ToyFamily(Family):
+class ToySpecification(Specification):
     def __init__(self, model):
         self.model = model
         self.stages = model.stages
@@ -36,8 +36,8 @@ class ToyFamily(Family):
     def posterior(self, sample):
         return ToyPosterior(sample, self.model, sample.least_squares().coef)
 
-    def sweep_seconds(self, rows):
-        return self.model.sweep_seconds
+    def iteration_seconds(self, rows):
+        return self.model.iteration_seconds
 
 
 class ToyPosterior(Posterior):

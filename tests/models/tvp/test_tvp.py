@@ -54,7 +54,7 @@ def test_the_path_follows_a_coefficient_that_moves():
 def test_a_chain_is_the_same_wherever_it_is_cut():
     model = TVP(selection={}, keep_paths=4)
     design = Design(model, problem(FRAME, {"horizons": [3]}, {"draws": 50, "thin": 3, "chains": 1}))
-    posterior = model.family(design).posterior(design.sample(39))
+    posterior = model.specify(design).posterior(design.sample(39))
 
     def run(burns, lengths):
         rng = np.random.default_rng(0)

@@ -62,7 +62,7 @@ def test_inclusion_probabilities_match_enumeration(level):
 
 def geweke(planted_dof=0.0, chains=1500):
     frozen = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
-    family, sample = frozen.family, frozen.sample
+    spec, sample = frozen.spec, frozen.sample
     z = np.stack([np.kron(np.eye(2), row) for row in sample.x])
 
     def draw_prior(rng):
@@ -81,7 +81,7 @@ def geweke(planted_dof=0.0, chains=1500):
         return np.einsum("tik,tk->ti", z, state["path"]) + errors
 
     def iteration(state, y, rng):
-        posterior = family.posterior(replace(sample, y=y))
+        posterior = spec.posterior(replace(sample, y=y))
         posterior.dof = posterior.dof._replace(spare=posterior.dof.spare + planted_dof)
         unit, indicator = posterior.coef_unit.ravel(), state["indicator"]
         drift_unit, sigma_unit = np.outer(unit, unit), np.outer(posterior.error_unit, posterior.error_unit)

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat
 from clusterbvar.data.dates import DateText
 from clusterbvar.errors import InputError
 from clusterbvar.models.base import Output
-from clusterbvar.models.mcmc.base import Family, Posterior
+from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.regression import Design, Sample
 from clusterbvar.models.ssvs.breaks.effort import MOST_COEFFICIENTS, effort_for, search_seconds
@@ -63,9 +63,9 @@ class Breaks(Settings):
     keep_regimes: bool = False
 
 
-class BreaksFamily(Family):
+class BreaksSpecification(Specification):
     def __init__(self, model: "SSVS", design: Design) -> None:
-        from clusterbvar.models.ssvs.settings import SSVSFamily  # which imports this module
+        from clusterbvar.models.ssvs.settings import SSVSSpecification  # which imports this module
 
         assert model.breaks is not None
         if model.psi.shape <= 1:
@@ -74,7 +74,7 @@ class BreaksFamily(Family):
                 "variance. With breaks, set it above 1."
             )
         self.settings = settings = model.breaks
-        self.plain = plain = SSVSFamily(model, design)
+        self.plain = plain = SSVSSpecification(model, design)
         self.least_rows = plain.least_rows
         self.date_count = len(design.dates)
         self.given = None if settings.dates is None else _given_rows(settings.dates, design)
@@ -106,11 +106,11 @@ class BreaksFamily(Family):
     def posterior(self, sample: Sample) -> Posterior:
         return BreaksPosterior(sample, self, self.plain.prior.for_sample(sample))
 
-    def sweep_seconds(self, rows: int) -> float:
+    def iteration_seconds(self, rows: int) -> float:
         if self.given is not None:
-            return self.most * self.plain.sweep_seconds(rows)
+            return self.most * self.plain.iteration_seconds(rows)
         regimes = min(self.most, TYPICAL_REGIMES)
-        return regimes * self.plain.sweep_seconds(rows) + search_seconds(self.coefficients, regimes)
+        return regimes * self.plain.iteration_seconds(rows) + search_seconds(self.coefficients, regimes)
 
 
 def _given_rows(dates: Sequence[str], design: Design) -> list[int]:

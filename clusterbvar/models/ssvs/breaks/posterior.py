@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from clusterbvar.kernels.breaks.pool import Search
     from clusterbvar.kernels.breaks.sweep import Record
     from clusterbvar.kernels.gibbs.ssvs import Prior, State
-    from clusterbvar.models.ssvs.breaks.family import BreaksFamily
+    from clusterbvar.models.ssvs.breaks.family import BreaksSpecification
 
 STARTING_REGIMES = (1, 3, 6, 2, 4, 8)
 # The paper's BIC counts the parameters whose inclusion probability is at least this.
@@ -39,12 +39,12 @@ def partition_log_prior(rows: int, most: int, staying: Sequence[float]) -> np.nd
 
 
 class BreaksPosterior(Posterior):
-    def __init__(self, sample: Sample, family: "BreaksFamily", prior: "Prior") -> None:
+    def __init__(self, sample: Sample, spec: "BreaksSpecification", prior: "Prior") -> None:
         from clusterbvar.kernels.breaks.segments import accumulate
         from clusterbvar.kernels.gibbs.equations import workspace
 
         super().__init__(sample)
-        self.family, self.prior = family, prior
+        self.spec, self.prior = spec, prior
         self.pilot = pilot = gibbs.pilot(sample)
         self.rows = accumulate(sample.x, sample.y, pilot.coef)
         gibbs.require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
@@ -58,15 +58,15 @@ class BreaksPosterior(Posterior):
         from clusterbvar.kernels.breaks.guide import build_guide
         from clusterbvar.kernels.breaks.pool import Search
 
-        rows, effort = len(self.sample.y), self.family.effort
+        rows, effort = len(self.sample.y), self.spec.effort
         psi = gibbs.start_precision_root(self.pilot.sigma, np.random.default_rng(0))
-        log_prior = partition_log_prior(rows, self.family.most, self.family.settings.staying)
+        log_prior = partition_log_prior(rows, self.spec.most, self.spec.settings.staying)
         spans = min(rows, effort.spans)
         annealer, chance = build_guide(self.rows, menu_of(self.prior), psi, log_prior, spans, effort.rungs)
         return Search(annealer, chance, log_prior, effort.slots)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
-        rows, most, given = len(self.sample.y), self.family.most, self.family.given
+        rows, most, given = len(self.sample.y), self.spec.most, self.spec.given
         if given is None:
             room = max(1, rows // (2 * self.sample.x.shape[1]))  # so that no regime starts with an exact fit
             count = min(STARTING_REGIMES[chain % len(STARTING_REGIMES)], most, room)
@@ -86,7 +86,7 @@ class BreaksPosterior(Posterior):
             **{name: np.tile(values, (most, 1, 1)) for name, values in regime.items()},
             **{f"pool_{name}": values for name, values in pool.items()},
             "path": np.arange(most),
-            "sweeps": np.array([self.family.effort.period - 1]),  # a poor start lasts for one sweep only
+            "sweeps": np.array([self.spec.effort.period - 1]),  # a poor start lasts for one sweep only
             "edges": np.array(starts + [rows] * (most + 1 - len(starts)), dtype=np.int64),
             "sums": np.zeros((most * (most + 1) // 2, 2, width)),
         }
@@ -101,7 +101,7 @@ class BreaksPosterior(Posterior):
         kept = self._unflatten(regimes[np.arange(draws), np.minimum(counts, regimes.shape[1]) - 1])
         kept |= {name: kept[name].astype(np.int8) for name in ("indicator", "psi_indicator")}
         kept |= {"regime_count": counts, "break_rate": rate, "edges": edges.astype(np.int32)}
-        if self.family.settings.keep_regimes:
+        if self.spec.settings.keep_regimes:
             kept |= {f"regime_{name}": values for name, values in self._unflatten(regimes).items()}
             kept["regime_start"] = np.where(used, edges[:, :-1] + self.sample.first_row, np.nan)
         return kept
@@ -115,11 +115,11 @@ class BreaksPosterior(Posterior):
         from clusterbvar.kernels.breaks.sweep import Record, run
         from clusterbvar.kernels.gibbs.ssvs import State
 
-        settings, most, period = self.family.settings, self.family.most, self.family.effort.period
+        settings, most, period = self.spec.settings, self.spec.most, self.spec.effort.period
         flat = np.full((draws, most if settings.keep_regimes else 1, state["sums"].shape[-1]), np.nan)
         record = Record(np.empty((draws, most + 1), dtype=np.int64), np.empty(draws), flat, state["sums"])
         regimes, edges = State(*(state[name] for name in State._fields)), state["edges"]
-        searching = self.family.given is None
+        searching = self.spec.given is None
         shift_room = np.zeros(SHIFT_ROWS + len(self.pilot.sigma) if searching else 0)
         model = self.rows, self.prior, (settings.staying[0], settings.staying[1]), self.work, shift_room
 
@@ -138,7 +138,7 @@ class BreaksPosterior(Posterior):
     def _redraw(self, state: Arrays, regimes: "State", rounds: int, rng: np.random.Generator) -> None:
         from clusterbvar.kernels.breaks.candidates import Candidates
 
-        effort = self.family.effort
+        effort = self.spec.effort
         pool = Candidates(*(state[f"pool_{name}"] for name in Candidates._fields))
         stale = (rounds * effort.renewed + np.arange(effort.renewed)) % effort.slots
         if not self.search.redraw(regimes, state["edges"], pool, state["path"], stale, rng):
@@ -155,7 +155,7 @@ class BreaksPosterior(Posterior):
         }
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        sample, most = self.sample, self.family.most
+        sample, most = self.sample, self.spec.most
         edges, counts = draws["edges"].reshape(-1, most + 1), draws["regime_count"].ravel()
         count_probability = np.bincount(counts - 1, minlength=most) / len(counts)
         count = int(np.argmax(count_probability)) + 1
@@ -180,7 +180,7 @@ class BreaksPosterior(Posterior):
             np.count_nonzero(mean[name] >= COUNTED_INCLUSION) for name in ("indicator", "psi_indicator")
         )
         return {
-            **self.family.plain.visits.summarise(draws),
+            **self.spec.plain.visits.summarise(draws),
             **{name: _pad(values, 0, most) for name, values in by_regime.items()},
             "break_probability": self._on_dates(starts),
             "regime_count_probability": count_probability,
@@ -190,7 +190,7 @@ class BreaksPosterior(Posterior):
         }
 
     def _on_dates(self, values: np.ndarray) -> np.ndarray:
-        return _pad(values, self.sample.first_row, self.family.date_count)
+        return _pad(values, self.sample.first_row, self.spec.date_count)
 
     def _log_likelihood(self, mean: Arrays, edges: np.ndarray) -> np.ndarray:
         from clusterbvar.kernels.gaussian import joint_log_density

@@ -15,7 +15,7 @@ FRAME = var_frame(40, 2)
 def posterior_for(method, horizon, **settings):
     model = SSVS(lags=2, breaks={}, **settings)
     design = Design(model, problem(FRAME, {"horizons": [1, 4, 12], "method": method}))
-    return model.family(design).posterior(design.sample(39, horizon))
+    return model.specify(design).posterior(design.sample(39, horizon))
 
 
 def random_walks(rate):

@@ -29,7 +29,7 @@ def small_posterior(rows, variables, effort=MEAGRE):
     frame = var_frame(rows + 1, variables)
     frame.iloc[rows // 2 :] *= -1
     posterior = posterior_of(model, frame)
-    posterior.family.effort = effort
+    posterior.spec.effort = effort
     return posterior
 
 
@@ -72,7 +72,7 @@ def test_a_small_posterior_matches_enumeration(draws):
     found = {
         (a, b): exact_segment(y[a:b], x[a:b], posterior.prior) for a, b in combinations(range(rows + 1), 2)
     }
-    edges, chance = partitions(rows, posterior.family.settings)
+    edges, chance = partitions(rows, posterior.spec.settings)
     chance = chance * [np.prod([found[pair][0] for pair in pairwise(each)]) for each in edges]
     values = [np.append(partition_statistics(each, rows), found[each[-2:]][1]) for each in edges]
 
@@ -88,7 +88,7 @@ def test_a_small_posterior_matches_enumeration(draws):
 def joint_distribution_z(chains, plant=lambda search: None):
     rows = 8
     frozen = small_posterior(rows, 2)
-    x, (edges, chance) = frozen.sample.x / 2, partitions(rows, frozen.family.settings)
+    x, (edges, chance) = frozen.sample.x / 2, partitions(rows, frozen.spec.settings)
     blank = frozen.start(0, np.random.default_rng(0))
 
     def draw_prior(rng):
@@ -106,7 +106,7 @@ def joint_distribution_z(chains, plant=lambda search: None):
         return (by_row(state, "coef") @ x[:, :, None] + errors)[:, :, 0]
 
     def sweep(state, y, rng):
-        posterior = BreaksPosterior(replace(frozen.sample, y=y, x=x), frozen.family, frozen.prior)
+        posterior = BreaksPosterior(replace(frozen.sample, y=y, x=x), frozen.spec, frozen.prior)
         plant(posterior.search)
         state = posterior.start(0, rng) | state
         posterior.burn(state, 7, rng)
