@@ -17,6 +17,7 @@ from clusterbvar.store.files import Files
 if TYPE_CHECKING:
     from distributed import Client
 
+    from clusterbvar.data import Data
     from clusterbvar.models.base import Forecast, Model, Sampler
     from clusterbvar.sweep.job import Job
     from clusterbvar.sweep.study import Study
@@ -31,6 +32,7 @@ def fit(
     seed: int = 0,
     forecast: "Forecast | Mapping[str, Any] | None" = None,
     sampler: "Sampler | Mapping[str, Any] | None" = None,
+    data_settings: "Data | Mapping[str, Any] | None" = None,
 ) -> Results:
     """Fit models in this process, with no cluster and no files.
 
@@ -42,6 +44,8 @@ def fit(
         A model, which is named after its kind, or several by name.
     seed, forecast, sampler
         As in a job file. A job with the same names and settings gives the same numbers.
+    data_settings
+        The keys of a job's [data] table, such as `transform`, `start` or `missing`, to apply to `data`.
     """
     from clusterbvar.models.base import Model
     from clusterbvar.sweep.driver import sweep
@@ -51,7 +55,8 @@ def fit(
     if not isinstance(model, Model | Mapping):
         raise InputError('Give a model, such as cb.VAR(lags=2), or a dict of them: {"mine": cb.VAR(), ...}.')
     models = model if isinstance(model, Mapping) else {model.kind: model}
-    job = Job.parse({"seed": seed, "models": models, "forecast": forecast or {}, "sampler": sampler or {}})
+    shared = {"data": data_settings, "forecast": forecast or {}, "sampler": sampler or {}}
+    job = Job.parse({"seed": seed, "models": models} | shared)
     study = Study.from_job(job.redirected(None, data)) if _is_path(data) else Study.from_job(job, data)
     store = sweep(study, Files(None))
     if not any(row.done for row in store.progress()):

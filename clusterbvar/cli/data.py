@@ -1,12 +1,12 @@
 """`clusterbvar data`: how a file is read."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from clusterbvar.cli.output import print_table
+from clusterbvar.cli.reading import naming_options, reading_options
 from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,22 +18,7 @@ if TYPE_CHECKING:
 @click.option(
     "--format", type=click.Choice(["table", "csv"]), default="table", help="CSV keeps full precision."
 )
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
-@click.option(
-    "--missing", metavar="MARK", multiple=True, help="A further mark for no value. May be repeated."
-)
-@click.option("--date-column", metavar="NAME", multiple=True, help="The dates; twice for year and quarter.")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Day first or month first.")
-@click.option("--first-date", metavar="DATE", help="The date of the first row of a file without dates.")
-@click.option("--name-column", metavar="NAME", multiple=True, help="What names the series of a long table.")
-@click.option(
-    "--frequency", type=click.Choice(["annual", "quarterly", "monthly"]), help="The frequency wanted."
-)
-@click.option(
-    "--aggregate", type=click.Choice(["mean", "last", "sum"]), help="How to reach a lower frequency."
-)
+@reading_options
 @click.option("--transform", metavar="NAME", help="For every series: log, diff, log_diff, yoy, fred, ...")
 @click.option("--others", type=click.Choice(["all", "complete"]), help="Every column, or the complete ones.")
 @click.option("--start", metavar="DATE", help="The first date to show.")
@@ -51,13 +36,25 @@ def data(file: str, format: str, **keys: Any) -> None:
         assembly = Assembly(_settings(file, {key: value for key, value in keys.items() if value}))
         frame = assembly.frame()
     except InputError as error:
-        named = [f"--{key.replace('_', '-')}" for key in keys if re.search(rf"\b{key} = ", str(error))]
-        hint = f" With this command, use {' or '.join(named)}." if named else ""
-        raise InputError(printable(f"{error}{hint}")) from None
-    print_table(frame.set_axis(frame.index.astype(str)).reset_index(names="date"), format)
-    summary = f"{frame.shape[1]} series, {assembly.frequency}, {frame.index[0]} to {frame.index[-1]}."
-    for notice in [*assembly.notices, *assembly.gaps(frame.index), *([summary] if format == "table" else [])]:
-        click.echo(printable(notice), err=True)
+        raise InputError(printable(naming_options(str(error), keys))) from None
+    labels = (
+        [f"{date.year}H{(date.quarter + 1) // 2}" for date in frame.index]
+        if assembly.frequency == "half-yearly"
+        else frame.index.astype(str)
+    )
+    print_table(frame.set_axis(labels).reset_index(names="date"), format)
+    blanked = [
+        f"{found.message} Until then it is shown as no value, and a job stops."
+        for found in assembly.placeholders.values()
+    ]
+    summary = f"{frame.shape[1]} series, {assembly.frequency}, {labels[0]} to {labels[-1]}."
+    for notice in [
+        *assembly.notices,
+        *blanked,
+        *assembly.gaps(frame.index),
+        *([summary] if format == "table" else []),
+    ]:
+        click.echo(printable(naming_options(notice, keys)), err=True)
 
 
 def _settings(file: str, keys: dict[str, Any]) -> "Data":

@@ -67,7 +67,7 @@ _PIECES = {
     "NAME": rf"(?P<part>{'|'.join(MONTHS)})\.?",
     "QUARTER": r"0?(?P<part>[1-4])",
     "HALF": r"0?(?P<part>[12])",
-    "WEEK": r"(?:w|wk|kw|week)",
+    "WEEK": r"(?:w|wk|week)",
     "GAP": r"[-:/._ ]{0,2}",
     "TIME": r"(?:[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?)?",
 }

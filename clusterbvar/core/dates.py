@@ -17,7 +17,8 @@ DateText = Annotated[str, BeforeValidator(str)]
 """A date in a job file, where TOML may hand over a number or a date instead of text."""
 
 PERIODS_A_YEAR = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
-PANDAS_FREQUENCIES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "daily": "D"}
+PANDAS_FREQUENCIES = {"annual": "Y", "half-yearly": "2Q", "quarterly": "Q", "monthly": "M", "daily": "D"}
+"""From the lowest frequency to the highest. pandas has no half-years, so they are spans of two quarters."""
 HOW_TO_WRITE_A_DATE = "Write it as 1974, 1974Q1 or 1974-01."
 _MONTHS_SPANNED = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 

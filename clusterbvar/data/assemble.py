@@ -2,23 +2,30 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from clusterbvar.core.dates import PANDAS_FREQUENCIES, PERIODS_A_YEAR, frequency_name, parse_date
 from clusterbvar.core.series import TRANSFORMATIONS, SeriesInfo, describe_series
-from clusterbvar.data.grid import listed
+from clusterbvar.data.grid import as_text, listed, toml_list
+from clusterbvar.data.placeholders import find_lone_suspects, find_placeholders
 from clusterbvar.data.settings import Data, Series
 from clusterbvar.data.table import Table, read_table
 from clusterbvar.data.transforms import FRED_CODES, aggregate, transform
 from clusterbvar.errors import InputError, unknown
 
-LOWER_THE_FREQUENCY = (
-    'set frequency = "monthly" (or "quarterly", "annual") and aggregate = "mean", "last" or "sum".'
-)
-_SUSPECT_VALUES = (-99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
+MOST_FILES = 500
+MOST_VALUES = 20_000_000
+"""Of all the files of a job together, and of all its series together."""
+
+
+class Placeholder(NamedTuple):
+    """Where a series seems to hold a placeholder, and how the user can settle it."""
+
+    dates: pd.PeriodIndex
+    message: str
 
 
 @dataclass
@@ -63,10 +70,14 @@ class Built:
             fault = f"there is a gap in the dates: {date} is missing"
         else:
             fault = f"the series '{self.name}' has a gap: its value at {date} is missing"
-        raise InputError(
-            f"{self.table.name}: {fault}, inside the sample. Fill it in, or avoid it with "
-            f'start = "{holes[-1] + 1}" or end = "{holes[0] - 1}".'
-        )
+        # The cure that keeps more of the sample comes first.
+        cures = [
+            ((dates > holes[-1]).sum(), f'start = "{holes[-1] + 1}"'),
+            ((dates < holes[0]).sum(), f'end = "{holes[0] - 1}"'),
+        ]
+        keys = " or ".join(key for rows, key in sorted(cures, reverse=True) if rows > 1)
+        avoid = f", or avoid it with {keys}" if keys else ""
+        raise InputError(f"{self.table.name}: {fault}, inside the sample. Fill it in{avoid}.")
 
 
 class Assembly:
@@ -76,6 +87,8 @@ class Assembly:
         self.settings, self.source = settings, source
         self.notices: list[str] = []
         self._tables: dict[str, Table] = {}
+        self.placeholders: dict[str, Placeholder] = {}
+        """By series. Their values are blanked, and a job that would use them stops."""
         self._dropped: dict[str, str] = {}
         entries = dict(settings.series)
         others = self._others() if settings.others or not entries else []
@@ -88,7 +101,6 @@ class Assembly:
         if not entries:
             raise InputError("The data has no series with a value. Check the file.")
         self.frequency = self._frequency([self._table(entry) for entry in entries.values()])
-        self.series = {name: self._build(name, entry) for name, entry in entries.items()}
         self.start, self.end = (
             None
             if text is None
@@ -99,6 +111,9 @@ class Assembly:
             raise InputError(
                 f"data.start ({self.start}) comes after data.end ({self.end}). Correct one of them."
             )
+        self._check_total(entries)
+        self.series = {name: self._build(name, entry) for name, entry in entries.items()}
+        self.periods_lost = {name: built.periods_lost for name, built in self.series.items()}
         if settings.others == "complete" and others:
             self._drop_incomplete(others)
 
@@ -115,8 +130,7 @@ class Assembly:
     def frame(self) -> pd.DataFrame:
         """Everything from start to end at the dates that the files have, ragged ends and holes included."""
         frame = pd.DataFrame({name: built.values for name, built in self.series.items()}).sort_index()
-        dated = np.concatenate([table.dates.asfreq(frame.index.freq).asi8 for table in self._tables.values()])
-        frame = frame[np.isin(frame.index.asi8, dated)].loc[self.start : self.end].rename_axis("date")
+        frame = frame[np.isin(frame.index.asi8, self._dates())].loc[self.start : self.end].rename_axis("date")
         if frame.empty:
             raise InputError("No date of the data lies between start and end. Correct them.")
         for built in self.series.values():
@@ -140,10 +154,53 @@ class Assembly:
         file = self.settings.file_of(entry)
         key = file.model_dump_json()
         if key not in self._tables:
+            if len(self._tables) == MOST_FILES:
+                raise InputError(f"A job may read {MOST_FILES} files. Join some of them into one.")
             source = self.source if entry.path is None else None
             self._tables[key] = read_table(file, source, self.settings.frequency)
             self.notices += self._tables[key].notices
+            _check_values(sum(len(table.dates) * len(table.series) for table in self._tables.values()))
         return self._tables[key]
+
+    def _check_total(self, entries: dict[str, Series]) -> None:
+        """Refuse series that would be too large once they share their dates."""
+        dates = self._dates()
+        _check_values(len(entries) * (len(dates) if self.frequency == "daily" else int(np.ptp(dates)) + 1))
+
+    def _dates(self) -> np.ndarray:
+        """Return the ordinals of the dates that any file has, at the job's frequency."""
+        frequency = PANDAS_FREQUENCIES[self.frequency]
+        return np.unique(
+            np.concatenate([t.dates.asfreq(frequency, "start").asi8 for t in self._tables.values()])
+        )
+
+    def _without_placeholders(self, name: str, entry: Series, raw: pd.Series) -> pd.Series:
+        """Blank what seems to stand for no value, and say how to settle it."""
+        if self.settings.description:
+            return raw  # It was settled when the job was submitted.
+        file = self.settings.file_of(entry)
+        real = file.not_missing or []
+        repeated = find_placeholders(raw.to_numpy(), real)
+        if not (suspects := repeated or find_lone_suspects(raw.to_numpy(), real)):
+            return raw
+        found = raw[raw.isin(suspects)]
+        more = f" and {len(found) - 1} later dates" if len(found) > 1 else ""
+        message = (
+            f"'{name}' is {as_text(float(found.iloc[0]))} at {found.index[0]}{more}"
+            f"{', far outside its other values' if repeated else ''}. If that stands for no value, set "
+            f"missing = {toml_list([*(file.missing or ()), *suspects])}. If it is real, set "
+            f"not_missing = {toml_list([*real, *suspects])}."
+        )
+        if entry.path or entry.missing or entry.not_missing:
+            message += " Put the key in this series' own entry."
+        elif self.source is not None:
+            message += " `fit` takes these keys as data_settings."
+        if not repeated:
+            self.notices.append(message)
+            return raw
+        dates = found.index.asfreq(PANDAS_FREQUENCIES[self.frequency], "start")
+        self.placeholders[name] = Placeholder(dates, message)
+        return raw.mask(raw.isin(repeated))
 
     def _others(self) -> list[str]:
         main = self._table(Series())
@@ -158,12 +215,13 @@ class Assembly:
     def _frequency(self, tables: list[Table]) -> str:
         found = {frequency_name(table.dates.freqstr): table.name for table in tables}
         lowest = min(found, key=list(PANDAS_FREQUENCIES).index)
+        reachable = "annual" if lowest == "half-yearly" else lowest
         wanted = self.settings.frequency
         if wanted is None and len(found) > 1:
             files = listed(f"{name} is {kind}" for kind, name in found.items())
             raise InputError(
                 f"The files differ in frequency: {files}. "
-                f'Set frequency = "{lowest}", and aggregate = "mean", "last" or "sum".'
+                f'Set frequency = "{reachable}", and aggregate = "mean", "last" or "sum".'
             )
         ways = [self.settings.aggregate, *(entry.aggregate for entry in self.settings.series.values())]
         if wanted is None and any(ways):
@@ -172,22 +230,16 @@ class Assembly:
             )
         if wanted and list(PANDAS_FREQUENCIES).index(wanted) > list(PANDAS_FREQUENCIES).index(lowest):
             raise InputError(
-                f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{lowest}".'
+                f'{found[lowest]} is {lowest} and cannot be made {wanted}. Set frequency = "{reachable}".'
             )
         return wanted or lowest
 
     def _build(self, name: str, entry: Series) -> Built:
         table = self._table(entry)
         column = table.find(entry.column or name)
-        raw = table.values(column)
+        raw = self._without_placeholders(name, entry, table.values(column))
         partial: list[pd.Period] = []
         how = None
-        if (is_suspect := np.isin(raw.to_numpy(), _SUSPECT_VALUES)).any():
-            suspect = raw[is_suspect]
-            self.notices.append(
-                f"'{name}' is {suspect.iloc[0]:g} at {suspect.index[0]}. If that stands for no value, "
-                f"set missing = [{suspect.iloc[0]:g}]."
-            )
         if (own := frequency_name(table.dates.freqstr)) != self.frequency:
             if not (how := entry.aggregate or self.settings.aggregate):
                 raise InputError(
@@ -215,13 +267,13 @@ class Assembly:
 
     def _transformation(self, name: str, kind: str, table: Table, column: str) -> str:
         if kind != "none" and self.frequency == "daily":
-            raise InputError(f"{table.name} is daily. To transform '{name}', {LOWER_THE_FREQUENCY}")
+            raise InputError(f"{table.name} is daily. To transform '{name}', {lower_the_frequency('daily')}")
         if kind != "fred":
             return kind
         if (code := table.fred_codes.get(column, "").removesuffix(".0")) not in FRED_CODES:
             raise InputError(
                 f"{table.name} gives '{column}' no FRED transformation code from 1 to 7. Use a raw FRED-MD "
-                'or FRED-QD file, or name a transformation, as in transform = "log_diff".'
+                'or FRED-QD file, or name a transformation, as in transform = "diff".'
             )
         return FRED_CODES[code]
 
@@ -250,3 +302,16 @@ class Assembly:
             self._dropped[name] = reason
         if dropped:
             self.notices.append(f"Left out, as {reason}: {', '.join(dropped)}.")
+
+
+def lower_the_frequency(frequency: str) -> str:
+    """Say how daily or half-yearly data reach a frequency that models take."""
+    choices = '"annual"' if frequency == "half-yearly" else '"monthly" (or "quarterly", "annual")'
+    return f'set frequency = {choices} and aggregate = "mean", "last" or "sum".'
+
+
+def _check_values(count: int) -> None:
+    if count > MOST_VALUES:
+        raise InputError(
+            f"The data are beyond the limit of {MOST_VALUES:,} values. Use fewer files or series."
+        )

@@ -11,8 +11,10 @@ from clusterbvar.data.locate import HEAD_ROWS
 
 _UNIT_NAMES = {
     "year": "year yr jahr année año",
+    "half": "half halfyear half-year half_year semester halbjahr semestre",
     "quarter": "quarter qtr q quartal trimestre",
     "month": "month mon m monat mois mes",
+    "week": "week wk woche semaine semana",
     "day": "day tag",
     "period": "period per",
 }
@@ -31,8 +33,8 @@ def parts_of_year(grid: Grid, column: int) -> list[int]:
     above = [row for row in spellings if row < years[0]]
     for row in reversed(above):
         units = {_UNITS.get(as_text(cell).casefold()): at for at, cell in enumerate(grid.rows[row])}
-        for unit in ("month", "quarter", "period"):
-            if units.get(unit, column) != column and _are_parts(grid.texts(span, units[unit])):
+        for unit in ("month", "quarter", "half", "week", "period"):
+            if units.get(unit, column) != column and _are_parts(grid.texts(span, units[unit]), unit):
                 return [units[unit], units["day"]] if unit == "month" and "day" in units else [units[unit]]
     beside = grid.texts(span, column + 1)
     # Under a name that says nothing, bare numbers might be countries as well as quarters.
@@ -42,14 +44,16 @@ def parts_of_year(grid: Grid, column: int) -> list[int]:
 def restates(name: str, texts: list[str], dates: pd.PeriodIndex) -> bool:
     """Whether a column only gives the year, quarter, month or day of the dates again."""
     unit = _UNITS.get(name.casefold(), "period")
-    return unit != "period" and [text.removesuffix(".0") for text in texts] == list(
-        map(str, getattr(dates, unit))
+    return unit in ("year", "quarter", "month", "day") and [
+        text.removesuffix(".0") for text in texts
+    ] == list(map(str, getattr(dates, unit)))
+
+
+def _are_parts(texts: Sequence[str], unit: str = "period") -> bool:
+    """Whether most of the texts name a half, quarter, month or week of the year."""
+    pattern = re.compile(
+        r"w?[0-5]?\d" if unit == "week" else r"[qm]?0?([1-9]|1[0-2])(\.0)?|[hs]0?[12]|w\d\d?"
     )
-
-
-def _are_parts(texts: Sequence[str]) -> bool:
-    """Whether most of the texts name a quarter or month of the year."""
-    pattern = re.compile(r"[qm]?0?([1-9]|1[0-2])(\.0)?")
     known = [
         text in MONTHS or text in QUARTERS or bool(pattern.fullmatch(text))
         for text in map(str.casefold, texts)
@@ -64,7 +68,7 @@ def date_texts(grid: Grid, columns: list[int]) -> list[str]:
         return grid.texts(rows, columns[0])
     header = {as_text(cell).casefold() for cell in grid.cells(rows[:HEAD_ROWS], columns[1])}
     units = {_UNITS.get(name) for name in header}
-    letter = "Q" if "quarter" in units else "M" if "month" in units else ""
+    letter = next((unit[0].upper() for unit in ("quarter", "month", "half", "week") if unit in units), "")
     texts, last_year = [], ""
     for row in rows:
         year, *parts = (as_text(grid.cell(row, column)).removesuffix(".0") for column in columns)

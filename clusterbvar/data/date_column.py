@@ -1,6 +1,7 @@
 """A file's column of dates, read as a whole."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,7 +11,7 @@ from clusterbvar.core.date_spellings import WrittenDate, is_plain_date, read_dec
 from clusterbvar.core.dates import HOW_TO_WRITE_A_DATE, PANDAS_FREQUENCIES, PERIODS_A_YEAR, parse_date
 from clusterbvar.errors import InputError
 
-FREQUENCY_OF_KIND = {"year": "annual", "quarter": "quarterly", "month": "monthly"}
+FREQUENCY_OF_KIND = {"year": "annual", "half": "half-yearly", "quarter": "quarterly", "month": "monthly"}
 
 
 class DateColumn:
@@ -31,11 +32,14 @@ class DateColumn:
         self.texts, self.place = texts, place
         self.order, self.first_date, self.frequency = order, first_date, frequency
         self.notices: list[str] = []
+        self.has_short_years = False
 
     def read(self) -> pd.PeriodIndex:
         """One period for each text, in their order."""
         spellings = [self._spelling(position) for position in range(len(self.texts))]
-        spellings = self._with_centuries(spellings)
+        return self._read(self._with_centuries(spellings))
+
+    def _read(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
         kinds = {written.kind for written in spellings}
         if "decimal" in kinds and kinds <= {"decimal", "year"}:
             spellings = self._from_decimals(spellings)
@@ -53,6 +57,9 @@ class DateColumn:
             return self._day_or_month_first(spellings)
         if kind == "day":
             return self._from_days(spellings)
+        if kind == "week":
+            self.notices.append("Weeks are read as ISO weeks, and each is dated by its Thursday.")
+            return pd.PeriodIndex.from_ordinals(self._day_numbers(spellings), freq="D")
         if kind in ("month", "quarter_or_month"):
             return self._quarters_or_months(spellings)
         return _periods(spellings, FREQUENCY_OF_KIND[kind])
@@ -66,22 +73,42 @@ class DateColumn:
         return written
 
     def _with_centuries(self, spellings: list[WrittenDate]) -> list[WrittenDate]:
-        short = sorted(
-            {written.year for written in spellings if written.year < 100 and written.kind != "serial"}
-        )
+        short = sorted({each.year for each in spellings if each.year < 100 and each.kind != "serial"})
         if not short:
             return spellings
+        self.has_short_years = True
+        # On a dial of 100 years, the earliest year follows the widest gap.
+        earliest = short[int(np.argmax(np.diff(short, prepend=short[-1] - 100)))]
+        first = None
         if self.first_date:
-            first = parse_date(self.first_date, "M", "first_date").year
+            stated = parse_date(self.first_date, "M", "first_date").year
+            whole = {each.year for each in spellings if each.year >= 100}
+            first = stated if stated % 100 == earliest or len(short) == 100 or stated in whole else None
         elif short[0] == 0 and short[-1] == 99 and len(short) < 100:
-            first = 1900 + short[int(np.argmax(np.diff(short))) + 1]
+            first = 1900 + earliest
         else:
-            position = next(at for at, written in enumerate(spellings) if written.year < 100)
+            first = self._year_with_working_days(spellings, earliest)
+        if first is None:
+            likely, other = (2000, 1900) if earliest < 40 else (1900, 2000)
             raise self._fault(
-                position, 'does not give its century. State the earliest date, as in first_date = "1974-01".'
+                next(at for at, each in enumerate(spellings) if each.year == earliest),
+                "does not give its century. State the year of the earliest date, "
+                f'as in first_date = "{likely + earliest}" or "{other + earliest}".',
             )
         self.notices.append(f"Two-digit years are read as {first} and after.")
-        return [s._replace(year=first + (s.year - first) % 100) if s.year < 100 else s for s in spellings]
+        return _from_year(spellings, first)
+
+    def _year_with_working_days(self, spellings: list[WrittenDate], earliest: int) -> int | None:
+        """Return the likelier first year if the dates then run from Monday to Friday, which confirms it.
+
+        A century moves each date by one day of the week.
+        """
+        first = earliest + (2000 if earliest < 50 else 1900)
+        with suppress(InputError):
+            dates = DateColumn(self.texts, order=self.order)._read(_from_year(spellings, first))
+            if dates.freqstr == "D" and len(dates) >= 10 and set(dates.day_of_week) == set(range(5)):
+                return first
+        return None
 
     def _from_decimals(self, spellings: list[WrittenDate]) -> list[WrittenDate]:
         if not (read := read_decimals(spellings, None)):
@@ -123,11 +150,15 @@ class DateColumn:
                 return _periods(spellings, self.frequency)
         return _coarsest(_periods(spellings, "monthly"))
 
-    def _from_days(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
+    def _day_numbers(self, spellings: list[WrittenDate]) -> np.ndarray:
         days = [written.calendar_day() for written in spellings]
         if None in days:
-            raise self._fault(days.index(None), "is not a day of the calendar. Correct it.")
-        numbers = np.array(days, dtype="datetime64[D]").astype(np.int64)
+            unit = "week" if spellings[0].kind == "week" else "day"
+            raise self._fault(days.index(None), f"is not a {unit} of the calendar. Correct it.")
+        return np.array(days, dtype="datetime64[D]").astype(np.int64)
+
+    def _from_days(self, spellings: list[WrittenDate]) -> pd.PeriodIndex:
+        numbers = self._day_numbers(spellings)
         steps = np.diff(np.unique(numbers))
         if len(steps) and np.median(steps) >= 28:
             return _coarsest(_periods(spellings, "monthly"))
@@ -162,15 +193,41 @@ def run_like_dates(texts: Sequence[str]) -> bool:
     except InputError:
         return False
     steps = np.diff(np.unique(dates.asi8))
-    return len(steps) >= 2 and np.mean(steps == 1) >= 0.75
+    return len(steps) >= 2 and np.mean(steps == dates.freq.n) >= 0.75
+
+
+def follow_each_other(texts: Sequence[str]) -> bool:
+    """Return whether these are the dates of a series, and not the scattered ones of a list of contents."""
+    if len(set(texts)) < 3:
+        return False
+    try:
+        dates = DateColumn(texts).read()
+    except InputError:
+        return True  # The user should hear what is wrong with them.
+    steps = np.diff(np.unique(dates.asi8))
+    return bool(len(steps) and np.mean(steps <= (7 if dates.freqstr == "D" else dates.freq.n)) >= 0.75)
+
+
+def _from_year(spellings: list[WrittenDate], first: int) -> list[WrittenDate]:
+    """Place each two-digit year in the hundred years from `first`."""
+    return [
+        each._replace(year=first + (each.year - first) % 100) if each.year < 100 else each
+        for each in spellings
+    ]
 
 
 def _periods(spellings: Sequence[WrittenDate], frequency: str) -> pd.PeriodIndex:
-    ordinals = [(written.year - 1970) * PERIODS_A_YEAR[frequency] + written.part - 1 for written in spellings]
-    return pd.PeriodIndex.from_ordinals(ordinals, freq=PANDAS_FREQUENCIES[frequency])
+    ordinals = np.array(
+        [(each.year - 1970) * PERIODS_A_YEAR[frequency] + each.part - 1 for each in spellings]
+    )
+    quarters_each = 2 if frequency == "half-yearly" else 1
+    return pd.PeriodIndex.from_ordinals(quarters_each * ordinals, freq=PANDAS_FREQUENCIES[frequency])
 
 
 def _coarsest(months: pd.PeriodIndex) -> pd.PeriodIndex:
-    """Months that are all three or twelve apart stand for their quarters or years."""
-    step = int(np.gcd.reduce(np.diff(np.unique(months.asi8)), initial=0))
+    """Months that are all three, six or twelve apart stand for their quarters, half-years or years."""
+    steps = np.diff(np.unique(months.asi8))
+    step = int(np.gcd.reduce(steps, initial=0))
+    if step == 6 and len(steps) > 2:
+        return pd.PeriodIndex.from_ordinals(months.asi8 // 6 * 2, freq=PANDAS_FREQUENCIES["half-yearly"])
     return months if step == 0 or step % 3 else months.asfreq("Q" if step % 12 else "Y")

@@ -105,10 +105,10 @@ def _unpack(content: bytes) -> bytes:
         # zipfile never gives more than the size that the archive declares.
         check_size(size=sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
-        if "xl/workbook.xml" in names:
+        if "xl/workbook.xml" in names or "content.xml" in names:
             return content
         if len(names) == 1 and not (inside := archive.read(names[0])).startswith(b"PK\x03\x04"):
             return inside
     raise InputError(
-        "it is no .xlsx workbook, nor an archive of one data file. Unpack it, or save it as .xlsx or CSV."
+        "it is no workbook, nor an archive of one data file. Unpack it, or save it as .xlsx or CSV."
     )

@@ -2,32 +2,33 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from clusterbvar.data.fetch import check_size, fetch
-from clusterbvar.data.grid import Cell, Grid, as_cell, find_name, listed
+from clusterbvar.data.grid import Cell, Grid, as_cell, listed
 from clusterbvar.data.settings import File
 from clusterbvar.data.text import read_text
+from clusterbvar.data.workbooks import read_ods, read_xls, read_xlsx
 from clusterbvar.errors import InputError
 
 
 def read_file(path: str, file: File) -> Grid:
     content = fetch(path)
     if content.startswith(b"PK\x03\x04"):
-        kind, reader = "Excel", _xlsx
+        is_excel = b"xl/workbook.xml" in content
+        kind, reader = ("Excel", read_xlsx) if is_excel else ("OpenDocument", read_ods)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        kind, reader = "Excel", _xls
+        kind, reader = "Excel", read_xls
     elif content.startswith(b"PAR1"):
         kind, reader = "Parquet", _parquet
     elif content.startswith(b"<stata_dta>") or content[1:3] in (b"\x01\x01", b"\x02\x01"):
         kind, reader = "Stata", _stata
     else:
         kind, reader = "text", read_text
-    if file.sheet and kind != "Excel":
-        raise InputError(f"it is a {kind} file, which has no sheets. Remove sheet = '{file.sheet}'.")
+    if file.sheet and kind not in ("Excel", "OpenDocument"):
+        raise InputError(f"it is a {kind} file, which has no sheets. Remove the key sheet.")
     if kind == "text":
         return reader(content, file)
     try:
@@ -101,47 +102,3 @@ def _parquet(content: bytes, file: File) -> Grid:
 
 def _stata(content: bytes, file: File) -> Grid:
     return read_object(pd.read_stata(io.BytesIO(content), convert_categoricals=False))
-
-
-def _xlsx(content: bytes, file: File) -> Grid:
-    from openpyxl import load_workbook
-
-    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    name, notices = _choose_sheet(
-        {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}, file
-    )
-    # Some programs state a wrong size for the sheet, which would cut it short.
-    book[name].reset_dimensions()
-    return _sheet(book[name].iter_rows(values_only=True), notices)
-
-
-def _xls(content: bytes, file: File) -> Grid:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
-    name, notices = _choose_sheet({sheet.name: sheet.visibility == 0 for sheet in book.sheets()}, file)
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
-
-    return _sheet(([value(cell) for cell in row] for row in book.sheet_by_name(name).get_rows()), notices)
-
-
-def _choose_sheet(visible: dict[str, bool], file: File) -> tuple[str, list[str]]:
-    if file.sheet:
-        return find_name("sheet", file.sheet, visible), []
-    first, *others = [name for name in visible if visible[name]]
-    notice = f"Sheet '{first}' is read. For another, set sheet = \"...\": {listed(others)}."
-    return first, [notice] if others else []
-
-
-def _sheet(rows: Iterable[Sequence[Any]], notices: list[str]) -> Grid:
-    grid, cells = Grid([], [], notices=notices), 0
-    for number, row in enumerate(rows, 1):
-        cells += len(row) + 1
-        check_size(cells=cells)
-        grid.rows.append([as_cell(value) for value in row])
-        grid.lines.append(number)
-    return grid

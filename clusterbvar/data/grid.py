@@ -1,5 +1,7 @@
 """Cells in rows: what every format becomes before its dates, names and numbers are found."""
 
+import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
@@ -83,3 +85,12 @@ def find_name(what: str, name: str, known: Iterable[str]) -> str:
 def listed(names: Iterable[object], most: int = 12) -> str:
     every = [str(name) for name in names]
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def toml_list(cells: Iterable[Cell]) -> str:
+    """Write cells as a list that can be pasted into a job file, with numbers bare and text in quotes."""
+    bare = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
+    items = (
+        text if bare.fullmatch(text) else json.dumps(text, ensure_ascii=False) for text in map(as_text, cells)
+    )
+    return f"[{', '.join(items)}]"

@@ -8,7 +8,8 @@ import pandas as pd
 
 from clusterbvar.core.date_spellings import MONTHS, read_spelling
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, listed
-from clusterbvar.data.locate import check_widths, named_columns
+from clusterbvar.data.header import check_widths
+from clusterbvar.data.locate import named_columns
 from clusterbvar.data.numbers import looks_numeric
 from clusterbvar.errors import InputError
 
@@ -121,7 +122,10 @@ def unfolded(grid: Grid, body: Sequence[int], years: Sequence[str], names: dict[
     """The one series of a table with a row for each year and a column for each month or quarter."""
     months = {column: name for column, name in names.items() if name.casefold() in MONTHS}
     quarters = {column: name for column, name in names.items() if re.fullmatch("[Qq][1-4]", name)}
-    parts = months if len(months) == 12 else quarters if len(quarters) == 4 else None
+    halves = {column: name for column, name in names.items() if re.fullmatch("[Hh][12]", name)}
+    parts = next(
+        (found for found, count in ((months, 12), (quarters, 4), (halves, 2)) if len(found) == count), None
+    )
     if parts is None:
         return None
     rows: list[list[Cell]] = [["date", "value"]]

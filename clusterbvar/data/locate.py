@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from clusterbvar.core.date_spellings import is_plain_date, read_spelling
-from clusterbvar.data.date_column import run_like_dates
+from clusterbvar.data.date_column import follow_each_other, run_like_dates
 from clusterbvar.data.grid import Cell, Grid, as_text, find_name, spread
 from clusterbvar.data.numbers import is_missing, looks_numeric
 from clusterbvar.errors import InputError
@@ -19,7 +19,7 @@ _DATE_NAME = re.compile(
     re.IGNORECASE,
 )
 _CODE_LABEL = re.compile(r"cdid|series[_ ]?(id|code|key)|mnemonic|code", re.IGNORECASE)
-_NOTE_LABEL = re.compile(r"(units?|source|notes?|frequency|transform\w*|tcodes?|factors)\b.*", re.IGNORECASE)
+NOTE_LABEL = re.compile(r"(units?|source|notes?|frequency|transform\w*|tcodes?|factors)\b.*", re.IGNORECASE)
 
 
 @dataclass
@@ -148,58 +148,21 @@ def undated_extent(grid: Grid) -> Extent:
     return Extent(body, numeric, header)
 
 
-def column_names(grid: Grid, extent: Extent, date_column: int | None) -> dict[int, str]:
-    """Each column's name; y1, y2, ... for columns of numbers that have none. Row numbers get no name."""
-    body = extent.body
-    header = (
-        [] if extent.header is None else [as_text(c).replace("\n", " ") for c in grid.rows[extent.header]]
-    )
-    width = len(grid.rows[body[len(body) // 2]])
-    if grid.separator in (" ", "\t") and date_column == 0 and len(header) == width - 1 > 0:
-        header = header if is_date_name(header[0]) else ["", *header]
-    if grid.separator:
-        least = len(header) if grid.separator == " " and header else max(extent.numeric, default=0) + 1
-        check_widths(grid, body, least, len(header) or width)
-    is_fred = header[:1] == ["sasdate"]
-    if extent.header is not None and grid.filled_rows().index(body[0]) > 1 and not (is_fred or grid.headed):
-        grid.notices.append(
-            f"Names are taken from {grid.line(extent.header)}, values from {grid.line(body[0])} on."
-        )
-    names = dict(enumerate(header))
-    for number, column in enumerate(extent.numeric, 1):
-        name, texts = names.get(column, ""), grid.texts(body, column)
-        first = 0 if name else int(texts[0] == "1")
-        if (
-            header
-            and name in ("", "index", "Unnamed: 0")
-            and texts == [str(first + n) for n in range(len(body))]
-        ):
-            names[column] = ""
-        elif not name:
-            names[column] = f"y{number}"
-    return {column: name for column, name in sorted(names.items()) if name}
+def holds_series(grid: Grid) -> bool:
+    """Return whether a sheet holds series, and not a list of contents or notes.
 
-
-def check_widths(grid: Grid, rows: Sequence[int], least: int, most: int) -> None:
-    """Refuse a line of text whose values may have slid under the wrong names.
-
-    Some exports end each line at its last value, so only a lone short line is suspect. In spaced
-    text nothing marks an empty cell, and any short line is.
+    It does if it is mostly numbers, or if it has numbers beside dates that follow each other.
     """
-    widths = [len(grid.rows[row]) for row in rows]
-    short = [at for at, width in enumerate(widths) if 1 < width < least]
-    lone = {at for at in short if 0 < at < len(rows) - 1 and widths[at] < min(widths[at - 1], widths[at + 1])}
-    for at, row in enumerate(rows):
-        if at in lone or (grid.separator == " " and widths[at] < least) or any(grid.rows[row][most:]):
-            raise InputError(
-                f"{grid.line(row)} has {widths[at]} fields where the table has {most}, so its values cannot "
-                "be matched to columns. Mark each missing value, and quote fields that hold the separator."
-            )
-    if short:
-        grid.notices.append(
-            f"{len(short)} of its lines, from {grid.line(rows[short[0]])} on, end early. "
-            "Their last columns are read as empty."
-        )
+    filled = grid.filled_rows()
+    cells = [cell for row in spread(filled) for cell in grid.rows[row] if not is_missing(cell)]
+    numbers = sum(map(looks_numeric, cells))
+    if 2 * numbers > len(cells) or not numbers:
+        return numbers > 0
+    column, count = find_date_column(grid)
+    lines = [] if column is None else [grid.texts(filled, column)]
+    if (row := find_date_row(grid, count)) is not None:
+        lines.append([as_text(cell) for cell in grid.rows[row]])
+    return any(follow_each_other([text for text in line if read_spelling(text)]) for line in lines)
 
 
 def _width(grid: Grid, row: int) -> int:
@@ -238,7 +201,7 @@ def _header(grid: Grid, above: list[int], numeric: list[int], date_column: int |
         # R writes no name above the row labels, so its header is one field short.
         short = grid.separator in (" ", "\t") and len(grid.rows[row]) == len(numeric) and date_column == 0
         worded = (words and 2 * len(names) > len(numeric)) or (short and label)
-        if (marked and names) or counted or (worded and not _NOTE_LABEL.fullmatch(label)):
+        if (marked and names) or counted or (worded and not NOTE_LABEL.fullmatch(label)):
             distinct = len(set(names)) + (short and not marked)
             corner = not label and date_column is not None
             ranked.append((marked, distinct, corner, -row if corner else row, row))

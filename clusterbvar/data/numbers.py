@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from clusterbvar.data.grid import Cell, as_text
+from clusterbvar.data.grid import Cell, as_text, toml_list
 from clusterbvar.errors import InputError
 
 MISSING = frozenset(
@@ -80,7 +80,7 @@ class NumberReader:
         self.separator, self.stated = separator, decimal is not None
         self.decimal = decimal or _evident_mark(cells)
         self.missing = MISSING | {mark.strip().casefold() for mark in missing}
-        self.missing_numbers = []
+        self.marks, self.missing_numbers = list(missing), []
         for mark in missing:
             with suppress(ValueError):
                 self.missing_numbers.append(float(mark))
@@ -103,7 +103,7 @@ class NumberReader:
                 raise InputError(
                     f"'{as_text(cell)}' at {place(position)} is not a finite number with the decimal mark "
                     f"'{self.decimal or '.'}'. Correct it or, if it stands for no value, "
-                    f'set missing = ["{as_text(cell)}"].'
+                    f"set missing = {toml_list([*self.marks, as_text(cell)])}."
                 )
         if (doubt := self._first_ambiguous(written)) is not None:
             raise InputError(

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clusterbvar.core.series import SeriesInfo
-from clusterbvar.data.assemble import LOWER_THE_FREQUENCY, Assembly, Built
+from clusterbvar.data.assemble import Assembly, Built, lower_the_frequency
 from clusterbvar.data.frozen import read_description
 from clusterbvar.data.grid import listed
 from clusterbvar.data.settings import Data
@@ -49,6 +49,7 @@ def load_panel(
         The series that the panel holds, which alone must be complete. By default, every series.
     """
     assembly = Assembly(settings, source, None if modelled is None else [*modelled, *exogenous])
+    _refuse_placeholders(assembly, modelled, exogenous)
     for name in (*(modelled or ()), *exogenous):
         assembly.require(name)
     used = [
@@ -58,8 +59,9 @@ def load_panel(
     ]
     if not used:
         raise InputError("No series is modelled. Name at least one.")
-    if assembly.frequency == "daily":
-        raise InputError(f"{used[0].table.name} is daily or weekly. For a model, {LOWER_THE_FREQUENCY}")
+    if (frequency := assembly.frequency) in ("daily", "half-yearly"):
+        kind = "daily or weekly" if frequency == "daily" else frequency
+        raise InputError(f"{used[0].table.name} is {kind}. For a model, {lower_the_frequency(frequency)}")
     dates = _shared_dates(used, assembly.start, assembly.end)
     for built in used:
         built.check_defined(dates)
@@ -81,6 +83,21 @@ def load_panel(
         read_description(settings.description, frame) if settings.description else _describe(used, dates)
     )
     return Panel(frame, _frame(given, later), assembly.notices + trimmed, series, untransformed)
+
+
+def _refuse_placeholders(
+    assembly: Assembly, modelled: Sequence[str] | None, exogenous: Sequence[str]
+) -> None:
+    """Stop at a placeholder that a model would see, if it were a value."""
+    for name, (dates, message) in assembly.placeholders.items():
+        if modelled is not None and name not in (*modelled, *exogenous):
+            continue
+        if assembly.start:
+            dates = dates[dates >= assembly.start - assembly.periods_lost[name]]
+        if assembly.end and name not in exogenous:
+            dates = dates[dates <= assembly.end]
+        if len(dates):
+            raise InputError(f"The series {message}")
 
 
 def _describe(used: list[Built], dates: pd.PeriodIndex) -> tuple[dict[str, SeriesInfo], pd.DataFrame]:

@@ -9,6 +9,11 @@ from clusterbvar.core.dates import DateText
 from clusterbvar.data.fetch import is_url
 from clusterbvar.settings import Settings, one_or_many
 
+MOST_SERIES = 5_000
+LONGEST_LIST = 100
+LONGEST_TEXT = 8_000
+LONGEST_CAPTION = 200
+
 Transform = Literal["none", "log", "diff", "log_diff", "diff2", "log_diff2", "pct", "yoy", "fred"]
 Aggregate = Literal["mean", "last", "sum"]
 
@@ -17,9 +22,10 @@ def _as_text(given: Any) -> Any:
     return str(given) if isinstance(given, int | float | Path) and not isinstance(given, bool) else given
 
 
-Text = Annotated[str, BeforeValidator(_as_text)]
-Caption = Annotated[Text, Field(min_length=1, max_length=200)]
-Texts = Annotated[list[Text], BeforeValidator(one_or_many), Field(min_length=1)]
+Text = Annotated[str, Field(max_length=LONGEST_TEXT), BeforeValidator(_as_text)]
+Caption = Annotated[str, Field(min_length=1, max_length=LONGEST_CAPTION), BeforeValidator(_as_text)]
+Texts = Annotated[list[Text], BeforeValidator(one_or_many), Field(min_length=1, max_length=LONGEST_LIST)]
+Numbers = Annotated[list[float], BeforeValidator(one_or_many), Field(max_length=LONGEST_LIST)]
 
 
 class File(Settings):
@@ -30,6 +36,7 @@ class File(Settings):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     missing: Texts | None = None
+    not_missing: Numbers | None = None
     date_column: Texts | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     first_date: DateText | None = None
@@ -81,7 +88,13 @@ class Data(File):
     @field_validator("series")
     @classmethod
     def _check_names(cls, series: dict[str, Series]) -> dict[str, Series]:
+        if len(series) > MOST_SERIES:
+            raise ValueError(
+                f"it names {len(series):,} series, and the limit is {MOST_SERIES:,}. Name fewer."
+            )
         for name in series:
+            if len(name) > LONGEST_TEXT:
+                raise ValueError(f"a name has over {LONGEST_TEXT:,} characters. Shorten it.")
             if name == "date" or not name or name != name.strip():
                 raise ValueError(f"a series cannot be called '{name}'. Give it another name.")
         return series

@@ -13,7 +13,7 @@ import pandas as pd
 
 from clusterbvar.core.date_spellings import is_plain_date, read_spelling
 from clusterbvar.core.dates import parse_date
-from clusterbvar.data import calendar, layouts, locate
+from clusterbvar.data import calendar, header, layouts, locate
 from clusterbvar.data.date_column import FREQUENCY_OF_KIND, DateColumn
 from clusterbvar.data.fetch import check_size, public_name
 from clusterbvar.data.formats import read_file, read_object
@@ -23,6 +23,7 @@ from clusterbvar.data.settings import File
 from clusterbvar.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled" / "us_macro.csv"
+LAST_YEAR = 9999
 
 
 @dataclass
@@ -108,26 +109,38 @@ class _Reader:
 
     def _undated(self) -> Table:
         extent = locate.undated_extent(self.grid)
-        names = locate.column_names(self.grid, extent, None)
+        names = header.column_names(self.grid, extent, None)
         if not (start := self.grid.first_date or self.file.first_date):
             raise InputError(
                 'no dates were found. Give the date of the first row, as in first_date = "1974Q1", or add '
                 'a column or index of dates such as 1974Q1 or 1974-01 and name it: date_column = "date".'
             )
-        dates = pd.period_range(parse_date(start, None, "first_date"), periods=len(extent.body))
+        try:
+            first = parse_date(start, None, "first_date")
+        except InputError:
+            raise InputError(
+                f"the first date, '{start}', must be a year, a quarter or a month, since it also gives the "
+                'frequency. Write it as in first_date = "1974Q1", "1974-01" or "1974".'
+            ) from None
+        dates = pd.period_range(first, periods=len(extent.body))
+        if dates[-1].year > LAST_YEAR:
+            raise InputError(f"from {dates[0]} on, its rows run past the year {LAST_YEAR}. Check first_date.")
+        self._check_first_date(dates)
         return self._table(extent, names, dates)
 
     def _dated(self, columns: list[int]) -> Table:
         grid = self.grid
         texts = calendar.date_texts(grid, columns)
         extent = locate.dated_extent(grid, columns[0], texts)
-        names = locate.column_names(grid, extent, columns[0])
+        names = header.column_names(grid, extent, columns[0])
         extent.body = self._rows_of_one_frequency(extent.body, texts)
-        dates = self._dates(extent.body, columns[0], texts)
+        dates, has_short_years = self._dates(extent.body, columns[0], texts)
         if dates.freqstr.startswith("Y") and (one := layouts.unfolded(grid, extent.body, texts, names)):
             self.grid = one
             return self._dated([0])
-        date_name = names.get(columns[0], "date")
+        if not has_short_years:
+            self._check_first_date(dates)
+        date_name = names.get(columns[0], "")
         for column in list(names):
             if (
                 column in columns
@@ -146,7 +159,7 @@ class _Reader:
             examples = ", ".join(
                 f"{name} ('{texts[row]}' at {self.grid.line(row)})" for name, row in found.items()
             )
-            choice = "quarterly" if "quarterly" in found else "monthly"
+            choice = next(name for name in ("quarterly", "monthly", "annual") if name in found)
             raise InputError(
                 f'its rows mix frequencies: {examples}. Choose one, as in frequency = "{choice}".'
             )
@@ -154,7 +167,8 @@ class _Reader:
             row for row, kind in zip(body, kinds, strict=True) if FREQUENCY_OF_KIND[kind] == self.frequency
         ]
 
-    def _dates(self, body: list[int], column: int, texts: Sequence[str]) -> pd.PeriodIndex:
+    def _dates(self, body: list[int], column: int, texts: Sequence[str]) -> tuple[pd.PeriodIndex, bool]:
+        """Return the dates of the rows in `body`, and whether their years have only two digits."""
         reader = DateColumn(
             [texts[row] for row in body],
             lambda position: self.grid.place(body[position], column),
@@ -174,7 +188,17 @@ class _Reader:
                 f"every date from {self.grid.place(body[0], column)} on falls in early January, so day and "
                 "month seem to be swapped. Correct the dates, or the key date_order."
             )
-        return dates
+        return dates, reader.has_short_years
+
+    def _check_first_date(self, dates: pd.PeriodIndex) -> None:
+        """Refuse a `first_date` that the file contradicts. A longer period need only hold that date."""
+        if not (stated := self.file.first_date):
+            return
+        first, last = (parse_date(stated, dates.freqstr, "first_date", last=last) for last in (False, True))
+        if not first <= dates.min() <= last:
+            raise InputError(
+                f"its own dates start at {dates.min()}, not {stated}. Remove the key first_date."
+            )
 
     def _more_dates(self, body: list[int], column: int, dates: pd.PeriodIndex, date_name: str) -> bool:
         """Whether a column holds dates too. Unless they agree, the series may not all share one date axis."""
@@ -186,22 +210,19 @@ class _Reader:
         if self.file.date_column or len(set(grid.cells(rows, column))) == 1:
             return True
         with suppress(InputError):
-            others = self._dates(rows, column, grid.texts(range(len(grid.rows)), column))
+            others, _ = self._dates(rows, column, grid.texts(range(len(grid.rows)), column))
             if others.asfreq(dates.freq).equals(dates[present]) or dates[present].asfreq(others.freq).equals(
                 others
             ):
                 return True
+        naming = f' or, if one of them dates every series, name it, as in date_column = "{date_name}"'
         raise InputError(
-            f"two columns of dates disagree: see those from {grid.place(rows[0], column)} on. Keep one or, "
-            f'if one of them dates every series, name it, as in date_column = "{date_name}".'
+            f"two columns of dates disagree: see those from {grid.place(rows[0], column)} on. "
+            f"Keep only one{naming if date_name else ''}."
         )
 
     def _table(self, extent: locate.Extent, names: dict[int, str], dates: pd.PeriodIndex) -> Table:
         grid, file, body = self.grid, self.file, extent.body
-        if file.first_date and parse_date(file.first_date, dates.freqstr, "first_date") != dates.min():
-            raise InputError(
-                f"its own dates start at {dates.min()}. Remove first_date = '{file.first_date}'."
-            )
         # A series that is mostly the user's own mark for a missing value is still a series.
         marked = [at for at in names if file.missing and set(file.missing) & set(grid.texts(body, at))]
         numeric = {at: name for at, name in names.items() if at in extent.numeric or at in marked}
@@ -210,7 +231,9 @@ class _Reader:
         if not strands:
             raise InputError("it has no column of numbers. Check that it is the right file.")
         table = Table(self.name, dates.unique().sort_values().rename("date"))
-        check_size(cells=len(table.dates) * len(strands))
+        # Missing dates are filled in later, so they count too.
+        periods = len(table.dates) if dates.freqstr == "D" else int(np.ptp(dates.asi8)) + 1
+        check_size(cells=periods * len(strands))
         if len(strands[0].positions) == len(body):
             table.unusable += labels.values()
         cells = {column: grid.cells(body, column) for column in sorted({strand.column for strand in strands})}
@@ -249,7 +272,7 @@ class _Reader:
             lines = [self.grid.line(rows[at]) for at in np.flatnonzero(slots == repeated[0])]
             raise InputError(
                 f"duplicate date {dates[repeated[0]]}, at {listed(lines, 3)}. Remove the extra row or, in "
-                'a long table, say which columns name the series: name_column = ["..."].'
+                "a long table, list the columns that name the series under the key name_column."
             )
         values = np.full(len(dates), np.nan)
         values[slots] = numbers.read(

@@ -20,7 +20,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_FORMATS = "Give a CSV, TSV, spaced text, Excel, Stata or Parquet file."
+_FORMATS = "Give a CSV, TSV, spaced text, Excel, OpenDocument, Stata or Parquet file."
 
 
 def read_text(content: bytes, file: File) -> Grid:
@@ -77,13 +77,15 @@ def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
         text = content.decode(encoding or evident)
     except LookupError:
         raise InputError(
-            f"encoding = '{encoding}' is unknown. Give a name such as cp1250 or shift_jis."
+            f"the encoding '{encoding}' is unknown. Give a name such as encoding = \"cp1250\"."
         ) from None
     except UnicodeError:
-        if encoding or evident != "utf-8":
+        if encoding:
             raise InputError(
-                f'it is not {encoding or evident} text. Name its own, as in encoding = "cp1252". {_FORMATS}'
+                f"it is not {encoding} text. Remove the key encoding, or name the file's own."
             ) from None
+        if evident != "utf-8":
+            raise InputError(f"it is damaged {evident} text. Download or save it again.") from None
         text = "".join(map(_decode_line, content.splitlines(keepends=True)))
         notices.append(
             'It is not UTF-8, and is read as Western European. If names look wrong, set encoding = "...".'

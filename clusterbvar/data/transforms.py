@@ -43,7 +43,7 @@ def aggregate(values: pd.Series, frequency: str, how: str) -> tuple[pd.Series, l
     if values.index.freqstr == "D":
         complete = _covered(values.index, result.index, how)
     elif how == "last":
-        complete = result.index.asfreq(values.index.freq, "end").isin(values.index)
+        complete = result.index.asfreq("M", "end").isin(values.index.asfreq("M", "end"))
     else:
         needed = PERIODS_A_YEAR[frequency_name(values.index.freqstr)] // PERIODS_A_YEAR[frequency]
         complete = (groups.size() == needed).to_numpy()

@@ -1,6 +1,10 @@
 """Shortcuts for reading small files that a test writes."""
 
+import io
+import zipfile
+
 import numpy as np
+import openpyxl
 
 from clusterbvar.data import Data, load_panel
 from clusterbvar.data.assemble import Assembly
@@ -24,6 +28,25 @@ def written(folder, content, name="data.csv"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def zipped(files):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
 
 
 def shown(path, **keys):

@@ -95,6 +95,15 @@ def test_an_open_quarter_or_month_needs_the_frequency():
     assert read("1974:1", "1974:2", frequency="monthly") == ["1974-01", "1974-02"]
 
 
+@pytest.mark.parametrize("start", ["2021-03-02", "1985-06-03"])
+@pytest.mark.parametrize("spelling", ["%d %b %y", "%d/%m/%y"])
+def test_working_days_settle_the_century(start, spelling):
+    days = pd.bdate_range(start, periods=15)
+    assert read(*days.strftime(spelling)) == list(days.strftime("%Y-%m-%d"))
+    with pytest.raises(InputError, match=f'century.*first_date = "{start[:4]}"'):
+        read(*pd.date_range(start, periods=15).strftime(spelling))
+
+
 def test_a_century_is_never_guessed():
     assert read("Dec-99", "Jan-00") == ["1999-12", "2000-01"]
     with pytest.raises(InputError, match=r"century.*first_date"):

@@ -1,42 +1,32 @@
 """Workbooks, Stata, Parquet, archives, URLs and objects in memory."""
 
 import gzip
-import io
+import re
 import threading
-import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
 
 from clusterbvar.data import Data, fetch, load_panel
 from clusterbvar.errors import InputError
-from tests.data.reading import QUARTERS, ROWS, SERIES, assert_is_sample, joined, panel, shown, written
+from tests.data.reading import (
+    QUARTERS,
+    ROWS,
+    SERIES,
+    assert_is_sample,
+    joined,
+    panel,
+    shown,
+    workbook,
+    written,
+    zipped,
+)
 
 FRAME = pd.DataFrame(SERIES, pd.PeriodIndex(QUARTERS, freq="Q", name="date"))
 STAMPED = FRAME.to_timestamp()
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
-
-
-def zipped(files):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
 
 
 def test_sheets(tmp_path):
@@ -46,8 +36,9 @@ def test_sheets(tmp_path):
         *([str(date).replace("Q", ":0"), *values] for date, *values in FRAME.itertuples()),
     ]
     path = workbook(tmp_path / "book.xlsx", notes=[["Read me"]], dated=dated, colons=colons, text=ROWS)
-    with pytest.raises(InputError, match=r"Sheet 'notes' is read.*sheet = .*dated, colons, text"):
-        shown(path)
+    assert re.search(
+        r"Sheet 'dated' is read.*sheet = .*notes, colons, text", load_panel(Data(path=path)).notices[0]
+    )
     with pytest.raises(InputError, match="Did you mean 'dated'"):
         shown(path, sheet="date")
     for sheet in ("dated", "colons", "text"):

@@ -5,8 +5,13 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
+from clusterbvar import Job
+from clusterbvar.cli import main
 from clusterbvar.data import Data, load_panel
+from clusterbvar.errors import InputError
+from clusterbvar.sweep.study import Study
 from tests.data.reading import shown
 
 
@@ -89,6 +94,21 @@ def test_dates_names_and_values(test_data, name):
     assert (str(frame.index[0]), str(frame.index[-1])) == (first, last)
     assert sorted(frame) == sorted(expected)
     np.testing.assert_array_equal(frame, expected[list(frame)].astype(float))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["placeholder_123456789.csv", "index_sheet_first.xlsx", "two_digit_daily.csv", "stacked_header.csv"],
+)
+def test_awkward_layouts(test_data, name):
+    path = test_data / "faults" / name
+    result = CliRunner().invoke(main, ["data", str(path), "--format", "csv"])
+    assert result.stdout == path.with_suffix(".expected.csv").read_text()
+
+
+def test_a_job_stops_at_the_real_placeholder(test_data):
+    with pytest.raises(InputError, match=r"missing = \[123456789\]"):
+        Study.from_job(Job.load(test_data / "faults" / "placeholder_123456789.toml"))
 
 
 PAPERS = {
