@@ -19,7 +19,7 @@ import pandas as pd
 
 import clusterbvar as cb
 from clusterbvar.cluster import connect
-from clusterbvar.models.dds.engines import Shared, System
+from clusterbvar.models.dds.engines import SharedEngine, SystemEngine
 from clusterbvar.models.dds.setup import Setup
 from clusterbvar.sweep.worker import one_blas_thread
 from tests.helpers import fit_origin, problem
@@ -106,7 +106,7 @@ def system_row(frame: pd.DataFrame) -> str:
     fit_origin(cb.DDS(targets=frame.columns[0], candidates=[]).estimator(problem(frame)))
     estimator = cb.DDS(targets=frame.columns[0]).estimator(problem(frame))
     setup = estimator.setup
-    posterior = System(setup, KAPPA).filter([0, 1, 2], SHRINKAGE)
+    posterior = SystemEngine(setup, KAPPA).filter([0, 1, 2], SHRINKAGE)
     posterior.advance(setup.steps.stop)
     ours = np.column_stack([posterior.means[:, 0], posterior.covariances[:, 0, 0]])[: setup.steps.stop]
     np.testing.assert_allclose(numpy_system(setup, [0, 1, 2]), ours, atol=1e-8)
@@ -117,9 +117,12 @@ def system_row(frame: pd.DataFrame) -> str:
 def shared_row(name: str, candidates: int, subsets: int, **keys: int) -> str:
     """A stretch from a third of the way into the space."""
     setup = Setup(cb.DDS(targets="y0", engine="shared", **keys), problem(simulated(1 + candidates)))
-    engine, ranks = Shared(setup, KAPPA), range(setup.space.count // 3, setup.space.count // 3 + subsets)
-    engine.tally(range(1))
-    ours = seconds(partial(engine.tally, ranks), 2)
+    engine, ranks = (
+        SharedEngine(setup, KAPPA),
+        range(setup.space.count // 3, setup.space.count // 3 + subsets),
+    )
+    engine.weighted_sums(range(1))
+    ours = seconds(partial(engine.weighted_sums, ranks), 2)
     return row(f"`shared`, {name}", setup, subsets, ours, baseline_seconds(numpy_shared, setup, ranks))
 
 

@@ -8,7 +8,7 @@ from .models.base import Forecast as Forecast
 from .models.base import Sampler as Sampler
 from .models.benchmarks.ols import OLS as OLS
 from .models.benchmarks.random_walk import RandomWalk as RandomWalk
-from .models.dds.settings import DDS as DDS
+from .models.dds.model import DDS as DDS
 from .models.ssvs.settings import SSVS as SSVS
 from .models.tvp.settings import TVP as TVP
 from .models.var.settings import VAR as VAR

@@ -4,7 +4,7 @@ from clusterbvar.errors import InputError, unknown
 from clusterbvar.models.base import Model
 from clusterbvar.models.benchmarks.ols import OLS
 from clusterbvar.models.benchmarks.random_walk import RandomWalk
-from clusterbvar.models.dds.settings import DDS
+from clusterbvar.models.dds.model import DDS
 from clusterbvar.models.ssvs.settings import SSVS
 from clusterbvar.models.tvp.settings import TVP
 from clusterbvar.models.var.settings import VAR

@@ -1,5 +1,5 @@
 """Dynamic dimension selection (Koop 2012)."""
 
-from clusterbvar.models.dds.settings import DDS
+from clusterbvar.models.dds.model import DDS
 
 __all__ = ["DDS"]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from clusterbvar.models.dds.engines import Shared, System
+from clusterbvar.models.dds.engines import SharedEngine, SystemEngine
 from clusterbvar.models.dds.schedule import Schedule
 from clusterbvar.models.dds.setup import Setup
 
@@ -28,7 +28,7 @@ def _system_slowness(schedule: Schedule) -> float:
         return 1.0
     step_seconds = schedule.subset_seconds(size) / setup.steps.stop
     steps = min(setup.steps.stop, 4 * (1 + int(_PROBE_SECONDS / step_seconds / 4)))
-    engine = System(setup, setup.model.kappa[0])
+    engine = SystemEngine(setup, setup.model.kappa[0])
     posterior = engine.filter(setup.members(tuple(range(size))), setup.model.shrinkage[0])
     posterior.advance(0)  # compiles
     return _seconds(partial(posterior.advance, steps)) / (steps * step_seconds)
@@ -41,9 +41,11 @@ def _shared_slowness(schedule: Schedule) -> float:
     if start > 5 * _PROBE_SECONDS:
         return 1.0
     count = min(space.count, 1 + int(_PROBE_SECONDS / schedule.subset_seconds(0)))
-    engine = Shared(setup, setup.model.kappa[0])
-    engine.tally(range(1))  # compiles
-    return _seconds(partial(engine.tally, range(count))) / (start + count * schedule.subset_seconds(0))
+    engine = SharedEngine(setup, setup.model.kappa[0])
+    engine.weighted_sums(range(1))  # compiles
+    return _seconds(partial(engine.weighted_sums, range(count))) / (
+        start + count * schedule.subset_seconds(0)
+    )
 
 
 def _seconds(work: Callable[[], object]) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.dds.equations import EquationFilter
 from clusterbvar.kernels.dds.shared import SubsetWalk
+from clusterbvar.kernels.dds.sums import CHUNK, WeightedSums
 from clusterbvar.kernels.dds.system import VARIANCE_FLOOR, SystemFilter
-from clusterbvar.kernels.dds.tally import CHUNK, Tally
 from clusterbvar.kernels.simd import TILE, tiled, zero_tiles
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.dds.setup import Setup
@@ -45,11 +45,11 @@ class Engine(ABC):
     def forecasts(self, tree: np.ndarray, start: int) -> Iterator[Forecasts]:
         """For the nodes of `tree` from `start` on. Each model gets its tiles in order."""
 
-    def tally(self, ranks: range) -> Arrays:
+    def weighted_sums(self, ranks: range) -> Arrays:
         """Reduce the models of these subsets. Model numbers count from the first of them."""
         setup, space, model = self.setup, self.setup.space, self.setup.model
         outcomes, grid = setup.changes[:, : setup.targets], len(model.shrinkage)
-        tally = Tally(outcomes, model.alpha, setup.steps, space.candidates, space.max_size, setup.top)
+        sums = WeightedSums(outcomes, model.alpha, setup.steps, space.candidates, space.max_size, setup.top)
         batches = -(-len(ranks) // self.batch)
         for batch in range(batches):
             part = ranks[len(ranks) * batch // batches : len(ranks) * (batch + 1) // batches]
@@ -58,9 +58,9 @@ class Engine(ABC):
             scores = np.zeros((grid, len(model.alpha), tree.shape[1]))
             for index, tile, node, means, covariances in self.forecasts(tree, start):
                 first = (part[node - start] - ranks.start) * grid + index
-                tally.add(tile, means, covariances, scores[index], tree, node, first, grid)
+                sums.add(tile, means, covariances, scores[index], tree, node, first, grid)
             self._check(scores[..., start:], part)
-        return tally.arrays()
+        return sums.arrays()
 
     def _system_filter(self, members: list[int], shrinkage: float) -> SystemFilter:
         return SystemFilter(*self._regression(members, shrinkage), self.decay, self.setup.targets)
@@ -89,7 +89,7 @@ class Engine(ABC):
             )
 
 
-class System(Engine):
+class SystemEngine(Engine):
     """The paper's: a Kalman filter for each model."""
 
     batch = 128
@@ -111,7 +111,7 @@ class System(Engine):
         return posterior.means, posterior.covariances
 
 
-class Shared(Engine):
+class SharedEngine(Engine):
     """One path of the error covariance for all models, which makes each a sub-matrix of one regression."""
 
     batch = 2**15
@@ -168,4 +168,4 @@ def _subsets(tree: np.ndarray) -> list[tuple[int, ...]]:
 
 
 def engine_for(setup: Setup, kappa: float) -> Engine:
-    return {"system": System, "shared": Shared}[setup.model.engine](setup, kappa)
+    return {"system": SystemEngine, "shared": SharedEngine}[setup.model.engine](setup, kappa)

@@ -5,28 +5,29 @@ from typing import Any
 
 import numpy as np
 
+from clusterbvar.core import variables
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Step, forecast_outputs
+from clusterbvar.models.base import Arrays, Estimator, Problem, Step, forecast_outputs
+from clusterbvar.models.dds.probabilities import merge
 from clusterbvar.models.dds.schedule import Schedule
-from clusterbvar.models.dds.settings import DDS
+from clusterbvar.models.dds.settings import DDSSettings
 from clusterbvar.models.dds.setup import Setup
-from clusterbvar.models.dds.tallies import merge
 
 # Timing a space may take a compilation, which is longer than a small one takes to run.
 _WORTH_TIMING_SECONDS = 20
 
 _EACH = "alpha", "kappa"
-_SUMMARIES = {
-    "summary/inclusion": Output((*_EACH, "candidate"), "Probability that the VAR holds the series"),
-    "summary/dimension_probability": Output((*_EACH, "dimension"), "Probability of the number of series"),
-    "summary/top_probability": Output((*_EACH, "rank"), "Probability of the best models; rank 1 is selected"),
-    "summary/top_shrinkage": Output((*_EACH, "rank"), "Shrinkage of the best models"),
-    "summary/top_members": Output((*_EACH, "rank", "series"), "1 if the model holds the series", "float32"),
-    "summary/top_coverage": Output(_EACH, "Probability of the best models together"),
-    "summary/selected_coef_mean": Output((*_EACH, "position", "slot"), "Selected VAR's posterior means"),
-    "summary/selected_coef_sd": Output((*_EACH, "position", "slot"), "Selected VAR's posterior deviations"),
-    "summary/selected_sigma": Output((*_EACH, "position", "other_position"), "Selected VAR's Σ"),
-}
+_SUMMARIES = (
+    variables.candidate_inclusion,
+    variables.dimension_probability,
+    variables.top_probability,
+    variables.top_shrinkage,
+    variables.top_members,
+    variables.top_coverage,
+    variables.selected_coef_mean,
+    variables.selected_coef_sd,
+    variables.selected_sigma,
+)
 
 
 class DDSEstimator(Estimator):
@@ -37,7 +38,7 @@ class DDSEstimator(Estimator):
 
     all_origins_at_once = True
 
-    def __init__(self, model: DDS, problem: Problem) -> None:
+    def __init__(self, model: DDSSettings, problem: Problem) -> None:
         _check_forecast(problem)
         self.model, self.problem = model, problem
         self.setup = Setup(model, problem)
@@ -45,7 +46,7 @@ class DDSEstimator(Estimator):
         self.series, self.origins = self.setup.series, self.setup.origins
         axes = self._axes()
         self.axes = {name: labels for name, labels in axes.items() if labels}
-        outputs = forecast_outputs(*_EACH, "rule") | _SUMMARIES
+        outputs = forecast_outputs(*_EACH, "rule") | variables.declare(*_SUMMARIES, leading=_EACH)
         self.outputs = {name: output for name, output in outputs.items() if all(map(axes.get, output.dims))}
 
     def inputs(self, origin: int, step: Step) -> Sequence[Step]:
@@ -118,21 +119,21 @@ class DDSEstimator(Estimator):
         if self.setup.models >= 2**63:
             raise FitError(f"No cluster can finish {self.describe()}. Set max_dimension.")
         ranks = self.schedule.ranks(block)
-        tally = engine_for(self.setup, self.model.kappa[kappa]).tally(ranks)
-        tally["top_model"] += ranks.start * len(self.model.shrinkage)
-        return tally
+        sums = engine_for(self.setup, self.model.kappa[kappa]).weighted_sums(ranks)
+        sums["top_model"] += ranks.start * len(self.model.shrinkage)
+        return sums
 
-    def _finish(self, kappa: int, tallies: Iterable[Arrays]) -> Arrays:
+    def _finish(self, kappa: int, parts: Iterable[Arrays]) -> Arrays:
         from clusterbvar.models.dds.engines import engine_for
         from clusterbvar.models.dds.results import results
 
-        return results(engine_for(self.setup, self.model.kappa[kappa]), merge(tallies))
+        return results(engine_for(self.setup, self.model.kappa[kappa]), merge(parts))
 
     def _join(self, by_kappa: list[Arrays]) -> Arrays:
-        names = [name for name in self.outputs if name != "forecast/actual"]
+        names = [name for name in self.outputs if name != variables.actual.key]
         joined = {name: np.stack([each.pop(name) for each in by_kappa], axis=2) for name in names}
         actual = [self.problem.actual(origin, self.model.targets) for origin in self.origins]
-        return joined | {"forecast/actual": np.array(actual)}
+        return joined | {variables.actual.key: np.array(actual)}
 
 
 def _check_forecast(problem: Problem) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
-from clusterbvar.models.base import Estimator, Model, Names, Problem
+from clusterbvar.models.base import Model, Names
 from clusterbvar.settings import one_or_many
 
 
@@ -31,28 +31,8 @@ Variances = Annotated[
 ]
 
 
-class DDS(Model):
-    """Weigh the VARs on all subsets of the candidates, at every date, by their forecasts of the targets.
-
-    Parameters
-    ----------
-    targets : the series to forecast, which every VAR holds.
-    candidates : the series that a VAR may hold. By default all others, or the others among `variables`.
-    always : further series that every VAR holds.
-    max_dimension : the most series in a VAR, `targets` and `always` included.
-    blocks : lists of candidates, of each of which a VAR holds at most one.
-    lags : of every VAR.
-    training : how many first observations set the scale and the first error covariance.
-    shrinkage : the prior variances λ of a first lag. Each makes a model of its own of every subset.
-    alpha : the forgetting factors of the model weights.
-    kappa : the decay factors of the error covariance; 1 means homoskedastic.
-    engine : ``system`` is the paper's filter; ``shared`` is for very large spaces.
-    top : how many of the best models to store at each origin.
-
-    References
-    ----------
-    Koop, G. (2012). Forecasting with dimension switching VARs.
-    """
+class DDSSettings(Model):
+    """The keys and their checks. `DDS` describes each key."""
 
     kind: Literal["dds"] = "dds"
     targets: Annotated[Names, Field(min_length=1)]
@@ -106,8 +86,3 @@ class DDS(Model):
     def modelled_series(self) -> list[str] | None:
         others = self.variables if self.candidates is None else self.candidates
         return None if others is None else list(dict.fromkeys(self.fixed + others))
-
-    def estimator(self, problem: Problem) -> Estimator:
-        from clusterbvar.models.dds.estimator import DDSEstimator
-
-        return DDSEstimator(self, problem)

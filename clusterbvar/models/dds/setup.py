@@ -6,7 +6,7 @@ import numpy as np
 
 from clusterbvar.errors import InputError
 from clusterbvar.models.base import Problem
-from clusterbvar.models.dds.settings import DDS
+from clusterbvar.models.dds.settings import DDSSettings
 from clusterbvar.models.dds.space import Space, Subset
 
 INTERCEPT_VARIANCE = 100.0
@@ -14,7 +14,7 @@ INTERCEPT_VARIANCE = 100.0
 # Kernels take dates in groups, whose sizes divide this.
 _DATE_MULTIPLE = 32
 # Spaces beyond this power of two are not even worth planning.
-_MOST_DOUBLINGS = 300
+_MAX_EXPONENT = 300
 
 
 class Setup:
@@ -23,7 +23,7 @@ class Setup:
     Step t predicts row t + lags of the data. The last step has no outcome, and zeros follow it.
     """
 
-    def __init__(self, model: DDS, problem: Problem) -> None:
+    def __init__(self, model: DDSSettings, problem: Problem) -> None:
         self.model, self.problem = model, problem
         self.targets, self.fixed = len(model.targets), len(model.fixed)
         blocks = _candidate_blocks(model, problem)
@@ -119,18 +119,18 @@ class Setup:
         return origins
 
 
-def _space(model: DDS, block_sizes: list[int]) -> Space:
+def _space(model: DDSSettings, block_sizes: list[int]) -> Space:
     room = len(block_sizes) if model.max_dimension is None else model.max_dimension - len(model.fixed)
-    if min(room, len(block_sizes)) <= _MOST_DOUBLINGS:
+    if min(room, len(block_sizes)) <= _MAX_EXPONENT:
         space = Space(block_sizes, room)
-        if space.count <= 2**_MOST_DOUBLINGS:
+        if space.count <= 2**_MAX_EXPONENT:
             return space
     raise InputError(
-        f"{sum(block_sizes)} candidates make more than 2^{_MOST_DOUBLINGS} subsets. Set a low max_dimension."
+        f"{sum(block_sizes)} candidates make more than 2^{_MAX_EXPONENT} subsets. Set a low max_dimension."
     )
 
 
-def _candidate_blocks(model: DDS, problem: Problem) -> list[list[str]]:
+def _candidate_blocks(model: DDSSettings, problem: Problem) -> list[list[str]]:
     """The candidates by block, in data order; one that is in no block is a block of its own."""
     known = set(problem.series(model.fixed) + problem.series(model.modelled_series()))
     block_of = {name: block[0] for block in model.blocks for name in problem.series(block)}

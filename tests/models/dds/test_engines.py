@@ -104,8 +104,8 @@ def test_any_split_gives_the_same_results(engine, blocks, batch, chunk, restrict
     whole = fitted(model, frame)
     with pytest.MonkeyPatch.context() as patch:
         split_into(patch, model, frame, blocks)
-        patch.setattr(engines.System, "batch", batch)
-        patch.setattr(engines.Shared, "batch", batch)
+        patch.setattr(engines.SystemEngine, "batch", batch)
+        patch.setattr(engines.SharedEngine, "batch", batch)
         patch.setattr(engines, "CHUNK", chunk)
         split = fitted(model, frame)
     xr.testing.assert_allclose(split, whole, rtol=1e-9, atol=1e-10)

@@ -1,4 +1,4 @@
-"""Merge the tallies of blocks, and read the result. `Tally.arrays` in the kernels gives their layout."""
+"""Merge the parts of blocks, and read the result. `WeightedSums.arrays` in the kernels gives their layout."""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -8,9 +8,9 @@ import numpy as np
 from clusterbvar.models.base import Arrays
 
 
-def merge(tallies: Iterable[Arrays]) -> Arrays:
-    """One tally of all their models. Only the rounding of the sums depends on how these were split."""
-    return reduce(_merge_two, tallies)
+def merge(parts: Iterable[Arrays]) -> Arrays:
+    """The sums of all their models. Only the rounding of the sums depends on how these were split."""
+    return reduce(_merge_two, parts)
 
 
 def _merge_two(a: Arrays, b: Arrays) -> Arrays:
@@ -24,22 +24,22 @@ def _merge_two(a: Arrays, b: Arrays) -> Arrays:
     return merged | {name: values[origin, alpha, best] for name, values in both.items()}
 
 
-class Weights:
+class ModelProbabilities:
     """A whole space's probabilities, and forecasts of standardised changes, each after (origin, α)."""
 
-    def __init__(self, tally: Arrays, targets: int, max_size: int) -> None:
-        parts = np.split(tally["sums"], np.cumsum([targets, targets, max_size + 1]), axis=-1)
+    def __init__(self, sums: Arrays, targets: int, max_size: int) -> None:
+        parts = np.split(sums["sums"], np.cumsum([targets, targets, max_size + 1]), axis=-1)
         total = parts[2].sum(axis=-1, keepdims=True)
         self.mean, self.second_moment, self.by_size, inclusion = (part / total for part in parts)
         self.inclusion = np.minimum(inclusion, 1.0)
-        self.log_density = tally["density_peak"] - tally["peak"] + np.log(tally["density_sum"] / total)
+        self.log_density = sums["density_peak"] - sums["peak"] + np.log(sums["density_sum"] / total)
         """Of the mixture: for each target, and lastly for all."""
-        self.top_model = tally["top_model"]
-        self.top_probability = np.exp(tally["top_score"] - tally["peak"]) / total
+        self.top_model = sums["top_model"]
+        self.top_probability = np.exp(sums["top_score"] - sums["peak"]) / total
         self.coverage = np.minimum(self.top_probability.sum(axis=-1), 1.0)
-        self.top_mean = tally["top_forecast"][..., :targets]
-        self.top_variance = tally["top_forecast"][..., targets:-1]
-        self.top_log_density = tally["top_forecast"][..., -1]
+        self.top_mean = sums["top_forecast"][..., :targets]
+        self.top_variance = sums["top_forecast"][..., targets:-1]
+        self.top_log_density = sums["top_forecast"][..., -1]
 
     def one_step_mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Weights, means and variances (..., target, component): the top models, and one normal for the rest.

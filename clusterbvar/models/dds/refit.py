@@ -1,4 +1,4 @@
-"""Rerun the few best models, for what a tally cannot hold: their parameters and their longer forecasts."""
+"""Rerun the few best models, for what the sums cannot hold: their parameters and their longer forecasts."""
 
 from collections import defaultdict
 
@@ -10,7 +10,7 @@ from clusterbvar.models.dds.engines import Engine
 from clusterbvar.models.dds.setup import Setup
 
 
-class Replay:
+class Refit:
     """Results for the models `top_model` (origin, α, rank), each after (origin, α).
 
     Attributes

@@ -33,7 +33,7 @@ _LOWEST = -1e300
 _LOG_2_PI = math.log(2 * math.pi)
 
 
-class Tally:
+class WeightedSums:
     """Weighted sums over models for each α and date, each kept relative to its largest log weight.
 
     Parameters
