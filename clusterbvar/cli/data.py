@@ -30,28 +30,28 @@ def data(file: str, format: str, **keys: Any) -> None:
     Each option but --format is the key of that name in [data].
     """
     from clusterbvar.analysis.text import printable
-    from clusterbvar.data.assemble import Assembly
+    from clusterbvar.data.series_set import SeriesSet
 
     try:
-        assembly = Assembly(_settings(file, {key: value for key, value in keys.items() if value}))
-        frame = assembly.frame()
+        series_set = SeriesSet(_settings(file, {key: value for key, value in keys.items() if value}))
+        frame = series_set.frame()
     except InputError as error:
         raise InputError(printable(naming_options(str(error), keys))) from None
     labels = (
         [f"{date.year}H{(date.quarter + 1) // 2}" for date in frame.index]
-        if assembly.frequency == "half-yearly"
+        if series_set.frequency == "half-yearly"
         else frame.index.astype(str)
     )
     print_table(frame.set_axis(labels).reset_index(names="date"), format)
     blanked = [
         f"{found.message} Until then it is shown as no value, and a job stops."
-        for found in assembly.placeholders.values()
+        for found in series_set.placeholders.values()
     ]
-    summary = f"{frame.shape[1]} series, {assembly.frequency}, {labels[0]} to {labels[-1]}."
+    summary = f"{frame.shape[1]} series, {series_set.frequency}, {labels[0]} to {labels[-1]}."
     for notice in [
-        *assembly.notices,
+        *series_set.notices,
         *blanked,
-        *assembly.gaps(frame.index),
+        *series_set.gaps(frame.index),
         *([summary] if format == "table" else []),
     ]:
         click.echo(printable(naming_options(notice, keys)), err=True)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from clusterbvar.data import Data, load_panel
-from clusterbvar.data.assemble import Assembly
 from clusterbvar.data.fetch import is_url
+from clusterbvar.data.series_set import SeriesSet
 from clusterbvar.errors import InputError
 
 MOST_SERIES = 6
@@ -32,25 +32,25 @@ def starter_job(file: str, output: Path) -> tuple[str, list[str]]:
     """
     keys = {"path": file}
     try:
-        assembly = Assembly(Data(**keys))
+        series_set = SeriesSet(Data(**keys))
     except InputError as error:
         raise InputError(f"{error}{_by_way_of_a_copy(file, str(error))}") from None
     notes = []
-    if assembly.frequency == "daily":
+    if series_set.frequency == "daily":
         keys |= {"frequency": "monthly", "aggregate": "mean"}
         notes.append("The job takes monthly means of the daily values.")
-    if all(built.table.fred_codes for built in assembly.series.values()):
+    if all(each.table.fred_codes for each in series_set.series.values()):
         keys["transform"] = "fred"
         notes.append("The job transforms each series by its FRED code.")
-    names = _usable_series(Assembly(Data(**keys)))
+    names = _usable_series(SeriesSet(Data(**keys)))
     dates = load_panel(Data(**keys), modelled=names or None).frame.index
     if not names or len(dates) < LEAST_ROWS:
         raise InputError(
             f"{file} has too few rows, or no series that varies. Give {LEAST_ROWS} dates or more."
         )
-    if len(names) < len(assembly.series):
+    if len(names) < len(series_set.series):
         notes.append(
-            f"The job takes {len(names)} of the {len(assembly.series)} series: the first that are long, "
+            f"The job takes {len(names)} of the {len(series_set.series)} series: the first that are long, "
             "have no holes and do not follow from the others. Choose yours under [data.series]."
         )
     lags = int(np.clip(len(dates) // 30, 1, 4))
@@ -82,9 +82,9 @@ def _by_way_of_a_copy(file: str, message: str) -> str:
     )
 
 
-def _usable_series(assembly: Assembly) -> list[str]:
+def _usable_series(series_set: SeriesSet) -> list[str]:
     """The first few that are long, have no holes, and are no combination of the others, lags or a trend."""
-    spans = {name: built.values.loc[built.first : built.last] for name, built in assembly.series.items()}
+    spans = {name: each.values.loc[each.first : each.last] for name, each in series_set.series.items()}
     whole = {name: values for name, values in spans.items() if np.isfinite(values).all()}
     longest = max(map(len, whole.values()), default=0)
     chosen: list[str] = []

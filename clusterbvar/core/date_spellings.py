@@ -128,7 +128,7 @@ def read_spelling(text: str) -> WrittenDate | None:
 
 
 def is_plain_date(text: str) -> bool:
-    """Whether `text` is a date that could not be a number instead, as 1974 and 1974.25 could."""
+    """Return whether `text` is a date that could not be a number instead, as 1974 and 1974.25 could."""
     return _NUMBER.fullmatch(text) is None and read_spelling(text) is not None
 
 

@@ -35,7 +35,7 @@ class DateColumn:
         self.has_short_years = False
 
     def read(self) -> pd.PeriodIndex:
-        """One period for each text, in their order."""
+        """Return one period for each text, in their order."""
         spellings = [self._spelling(position) for position in range(len(self.texts))]
         return self._read(self._with_centuries(spellings))
 
@@ -184,8 +184,8 @@ class DateColumn:
         )
 
 
-def run_like_dates(texts: Sequence[str]) -> bool:
-    """Whether `texts` are dates: by their spelling or, if they could be numbers, by their steady steps."""
+def are_dates(texts: Sequence[str]) -> bool:
+    """Return whether `texts` are dates. Those that could be numbers must also rise in steady steps."""
     if 2 * sum(map(is_plain_date, texts)) > len(texts):
         return True
     try:

@@ -22,7 +22,7 @@ def is_url(path: str) -> bool:
 
 
 def public_name(path: str) -> str:
-    """A path as it may be shown or stored: a URL loses its user, password and query."""
+    """Return a path as it may be shown or stored: a URL loses its user, password and query."""
     if not is_url(path):
         return path
     scheme, rest = path.split("://", 1)
@@ -38,7 +38,7 @@ def check_size(*, size: int = 0, cells: int = 0) -> None:
 
 
 def fetch(path: str) -> bytes:
-    """The content of `path`; for a gzip file or a zip archive of one file, the content inside."""
+    """Return the content of `path`, unpacked if it is a gzip file or a zip archive of one file."""
     content = _download(path) if is_url(path) else _read(Path(path))
     try:
         return _unpack(content)

@@ -43,7 +43,7 @@ def read_file(path: str, file: File) -> Grid:
 
 
 def read_object(source: Any) -> Grid:
-    """A pandas or xarray object."""
+    """Return a pandas or xarray object as a grid."""
     if type(source).__module__.startswith("xarray"):
         source = _from_xarray(source)
     if isinstance(source, pd.Series):
@@ -65,7 +65,7 @@ def read_object(source: Any) -> Grid:
         header.insert(0, str(labels.name or ""))
         columns.insert(0, _cells(labels))
     rows: list[list[Cell]] = [list(header), *map(list, zip(*columns, strict=True))]
-    return Grid(rows, list(range(len(rows))), headed=True)
+    return Grid(rows, list(range(len(rows))), has_header=True)
 
 
 def _cells(values: pd.Series | pd.Index) -> list[Cell]:

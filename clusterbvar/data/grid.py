@@ -21,7 +21,7 @@ class Grid:
     """Each row's number, as an editor or a spreadsheet shows it."""
     separator: str | None = None
     """Of a text file; a space stands for any run of blanks."""
-    headed: bool = False
+    has_header: bool = False
     """Whether the format guarantees that the first row holds the names."""
     first_date: str | None = None
     """The start that a file without dates states for itself."""
@@ -53,7 +53,7 @@ class Grid:
 
 
 def as_cell(value: Any) -> Cell:
-    """A value of a workbook or a data frame as a cell."""
+    """Return a value of a workbook or a data frame as a cell."""
     if isinstance(value, Real):
         return float(value) if value == value else ""
     if isinstance(value, date):
@@ -65,13 +65,13 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
-def spread(rows: list[int], count: int = 40) -> list[int]:
-    """About `count` of the rows, evenly spaced: enough to tell what a column holds."""
+def evenly_spaced(rows: list[int], count: int = 40) -> list[int]:
+    """Return about `count` of the rows, evenly spaced: enough to tell what a column holds."""
     return rows[:: max(1, len(rows) // count)]
 
 
 def find_name(what: str, name: str, known: Iterable[str]) -> str:
-    """The one of `known` that is `name`, or that differs from it in letter case alone."""
+    """Return the one of `known` that is `name`, or that differs from it in letter case alone."""
     choices = list(known)
     if name in choices:
         return name

@@ -3,10 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 
 from clusterbvar.data.grid import Grid, as_text, listed
-from clusterbvar.data.locate import NOTE_LABEL, Extent, is_date_name
+from clusterbvar.data.locate import NOTE_LABEL, TableBounds, is_date_name
 from clusterbvar.data.numbers import looks_numeric
 from clusterbvar.errors import InputError
 
@@ -14,28 +13,32 @@ MOST_HEADER_ROWS = 8
 """How far from the row of names another row may lie, to be joined to it."""
 
 
-def column_names(grid: Grid, extent: Extent, date_column: int | None) -> dict[int, str]:
-    """Each column's name; y1, y2, ... for columns of numbers that have none. Row numbers get no name."""
-    body = extent.body
+def column_names(grid: Grid, bounds: TableBounds, date_column: int | None) -> dict[int, str]:
+    """Name each column but one of row numbers. Columns of numbers without a name become y1, y2, ..."""
+    body = bounds.body
     header = (
-        [] if extent.header is None else [as_text(c).replace("\n", " ") for c in grid.rows[extent.header]]
+        [] if bounds.header is None else [as_text(c).replace("\n", " ") for c in grid.rows[bounds.header]]
     )
     width = len(grid.rows[body[len(body) // 2]])
     if grid.separator in (" ", "\t") and date_column == 0 and len(header) == width - 1 > 0:
         header = header if is_date_name(header[0]) else ["", *header]
     if grid.separator:
-        least = len(header) if grid.separator == " " and header else max(extent.numeric, default=0) + 1
+        least = len(header) if grid.separator == " " and header else max(bounds.numeric, default=0) + 1
         check_widths(grid, body, least, len(header) or width)
     is_fred = header[:1] == ["sasdate"]
-    if extent.header is not None and grid.filled_rows().index(body[0]) > 1 and not (is_fred or grid.headed):
+    if (
+        bounds.header is not None
+        and grid.filled_rows().index(body[0]) > 1
+        and not (is_fred or grid.has_header)
+    ):
         grid.notices.append(
-            f"Names are taken from {grid.line(extent.header)}, values from {grid.line(body[0])} on."
+            f"Names are taken from {grid.line(bounds.header)}, values from {grid.line(body[0])} on."
         )
     names = dict(enumerate(header))
-    if header and not grid.headed and (joined := _join_stacked_names(grid, extent, names)):
+    if header and not grid.has_header and (joined := _join_stacked_names(grid, bounds, names)):
         names |= joined
         grid.notices.append(f"Names are joined from several rows: {listed(joined.values(), 4)}.")
-    for number, column in enumerate(extent.numeric, 1):
+    for number, column in enumerate(bounds.numeric, 1):
         name, texts = names.get(column, ""), grid.texts(body, column)
         first = 0 if name else int(texts[0] == "1")
         if (
@@ -71,15 +74,15 @@ def check_widths(grid: Grid, rows: Sequence[int], least: int, most: int) -> None
         )
 
 
-def _join_stacked_names(grid: Grid, extent: Extent, names: dict[int, str]) -> dict[int, str]:
+def _join_stacked_names(grid: Grid, bounds: TableBounds, names: dict[int, str]) -> dict[int, str]:
     """Tell repeated or empty names apart by the header's other rows, and return the names that change."""
-    header, columns = extent.header or 0, extent.numeric
+    header, columns = bounds.header or 0, bounds.numeric
     parts = {header: [names.get(column, "") for column in columns]}
     others = [
         row
         for row in grid.filled_rows()
         if 0 < abs(row - header) < MOST_HEADER_ROWS
-        and row < extent.body[0]
+        and row < bounds.body[0]
         and not any(map(looks_numeric, (grid.cell(row, column) for column in columns)))
     ]
     own, below = parts[header], header + 1
@@ -116,7 +119,10 @@ def _is_note(grid: Grid, row: int) -> bool:
 
 
 def _fill_right(cells: list[str]) -> list[str]:
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def _joined(parts: dict[int, list[str]]) -> list[str]:

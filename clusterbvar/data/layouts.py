@@ -17,7 +17,7 @@ _VALUE_NAME = re.compile(r"(obs_?)?values?|wert|valeur|valor", re.IGNORECASE)
 _FLAG_NAME = re.compile(r"flag|status|conf|note|comment|symbol", re.IGNORECASE)
 
 
-class Strand(NamedTuple):
+class SeriesCells(NamedTuple):
     """Where one series lies: its column of the grid, and which of the table's rows are its own."""
 
     name: str
@@ -26,7 +26,7 @@ class Strand(NamedTuple):
 
 
 def transposed(grid: Grid, date_row: int, name_column: Sequence[str] | None) -> Grid:
-    """The grid with dates down the first column, from one with dates along `date_row`."""
+    """Return the grid with dates down the first column, from one with dates along `date_row`."""
     top = [as_text(cell) for cell in grid.rows[date_row]]
     first = next(column for column, text in enumerate(top) if read_spelling(text))
     rows = [
@@ -45,21 +45,21 @@ def transposed(grid: Grid, date_row: int, name_column: Sequence[str] | None) -> 
     return Grid(
         [header, *(grid.cells([date_row, *rows], column) for column in columns)],
         [first, *(column + 1 for column in columns)],
-        headed=True,
+        has_header=True,
         source_lines=[grid.lines[row] for row in [date_row, *rows]],
         notices=grid.notices,
     )
 
 
-def wide_or_long(
+def find_series(
     grid: Grid,
     body: Sequence[int],
     dates: pd.PeriodIndex,
     numeric: dict[int, str],
     labels: dict[int, str],
     name_column: Sequence[str] | None,
-) -> list[Strand]:
-    """The series of a table. `numeric` and `labels` give the names of its columns of numbers and of text."""
+) -> list[SeriesCells]:
+    """Find a table's series. `numeric` and `labels` name its columns of numbers and of text."""
     if name_column:
         every = {name: column for column, name in (numeric | labels).items()}
         keys = [every[find_name("name_column", name, every)] for name in name_column]
@@ -76,7 +76,7 @@ def wide_or_long(
             # Statistical agencies repeat attributes, such as a power of ten, beside each value.
             varying = {at: name for at, name in numeric.items() if len(set(grid.cells(body, at))) > 1}
             numeric = dict(sorted((values | varying).items()))
-        return [Strand(name, column, range(len(body))) for column, name in numeric.items()]
+        return [SeriesCells(name, column, range(len(body))) for column, name in numeric.items()]
     groups: dict[str, list[int]] = {}
     for position, parts in enumerate(zip(*(grid.texts(body, key) for key in keys), strict=True)):
         if not any(parts):
@@ -84,7 +84,7 @@ def wide_or_long(
         groups.setdefault(".".join(parts), []).append(position)
     values = values or numeric
     return [
-        Strand(group if len(values) == 1 else f"{group}.{name}", column, positions)
+        SeriesCells(group if len(values) == 1 else f"{group}.{name}", column, positions)
         for group, positions in groups.items()
         for column, name in values.items()
     ]
@@ -93,7 +93,7 @@ def wide_or_long(
 def _naming_columns(
     grid: Grid, body: Sequence[int], dates: pd.PeriodIndex, labels: dict[int, str], *, has_value_column: bool
 ) -> list[int]:
-    """The columns of text that tell the series of a long table apart; none for a wide table."""
+    """Return the columns of text that tell the series of a long table apart. A wide table has none."""
     texts = pd.DataFrame(
         {at: grid.texts(body, at) for at, name in labels.items() if not _FLAG_NAME.search(name)}
     )
@@ -118,8 +118,10 @@ def _naming_columns(
     return keys
 
 
-def unfolded(grid: Grid, body: Sequence[int], years: Sequence[str], names: dict[int, str]) -> Grid | None:
-    """The one series of a table with a row for each year and a column for each month or quarter."""
+def stack_year_rows(
+    grid: Grid, body: Sequence[int], years: Sequence[str], names: dict[int, str]
+) -> Grid | None:
+    """Return the one series of a table with a row for each year and a column for each month or quarter."""
     months = {column: name for column, name in names.items() if name.casefold() in MONTHS}
     quarters = {column: name for column, name in names.items() if re.fullmatch("[Qq][1-4]", name)}
     halves = {column: name for column, name in names.items() if re.fullmatch("[Hh][12]", name)}
@@ -133,4 +135,4 @@ def unfolded(grid: Grid, body: Sequence[int], years: Sequence[str], names: dict[
         [f"{years[row]} {part}", grid.cell(row, column)] for row in body for column, part in parts.items()
     ]
     lines = [0, *(grid.lines[row] for row in body for _ in parts)]
-    return Grid(rows, lines, grid.separator, headed=True, notices=grid.notices)
+    return Grid(rows, lines, grid.separator, has_header=True, notices=grid.notices)

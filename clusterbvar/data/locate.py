@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from clusterbvar.core.date_spellings import is_plain_date, read_spelling
-from clusterbvar.data.date_column import follow_each_other, run_like_dates
-from clusterbvar.data.grid import Cell, Grid, as_text, find_name, spread
+from clusterbvar.data.date_column import are_dates, follow_each_other
+from clusterbvar.data.grid import Cell, Grid, as_text, evenly_spaced, find_name
 from clusterbvar.data.numbers import is_missing, looks_numeric
 from clusterbvar.errors import InputError
 
@@ -23,7 +23,7 @@ NOTE_LABEL = re.compile(r"(units?|source|notes?|frequency|transform\w*|tcodes?|f
 
 
 @dataclass
-class Extent:
+class TableBounds:
     """The rows of a table, and the columns in which at least half of the entries are numbers."""
 
     body: list[int]
@@ -36,8 +36,8 @@ def is_date_name(text: str) -> bool:
 
 
 def named_columns(grid: Grid, names: Sequence[str], key: str) -> list[int]:
-    """The columns that the user's `key` names, in the first row that has the first of the names."""
-    head = [[as_text(cell) for cell in row] for row in grid.rows[: 1 if grid.headed else HEAD_ROWS]]
+    """Return the columns that the user's `key` names, in the first row that has the first of the names."""
+    head = [[as_text(cell) for cell in row] for row in grid.rows[: 1 if grid.has_header else HEAD_ROWS]]
     row = next(
         (row for row in head if names[0].casefold() in map(str.casefold, row)),
         max(head, key=lambda row: sum(not (looks_numeric(text) or is_missing(text)) for text in row)),
@@ -46,9 +46,9 @@ def named_columns(grid: Grid, names: Sequence[str], key: str) -> list[int]:
 
 
 def find_date_column(grid: Grid) -> tuple[int | None, int]:
-    """The column that is most clearly dates, and how many it holds."""
-    filled = grid.filled_rows()[grid.headed :]
-    sample = spread(filled)
+    """Return the column that is most clearly dates, and how many it holds."""
+    filled = grid.filled_rows()[grid.has_header :]
+    sample = evenly_spaced(filled)
     ranked = []
     for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
         found = [text for text in grid.texts(sample, column) if read_spelling(text)]
@@ -58,7 +58,7 @@ def find_date_column(grid: Grid) -> tuple[int | None, int]:
             continue
         named = any(map(is_date_name, grid.texts(range(min(HEAD_ROWS, len(grid.rows))), column)))
         dates = [text for text in grid.texts(filled, column) if read_spelling(text)]
-        if named or (len(dates) > 1 and run_like_dates(dates)):
+        if named or (len(dates) > 1 and are_dates(dates)):
             varies = len(set(dates)) > 1
             ranked.append((min(2 * len(dates), len(filled)), varies, plain, named, -column, len(dates)))
     if not ranked:
@@ -68,18 +68,18 @@ def find_date_column(grid: Grid) -> tuple[int | None, int]:
 
 
 def find_date_row(grid: Grid, more_than: int) -> int | None:
-    """The first row along which dates run, if it has more of them than any column."""
+    """Return the first row along which dates run, if it has more of them than any column."""
     for row in grid.filled_rows()[:HEAD_ROWS]:
         texts = [text for text in map(as_text, grid.rows[row]) if text]
         dates = [text for text in texts if read_spelling(text)]
-        if len(set(dates)) > max(more_than, 1) and 4 * len(dates) >= len(texts) and run_like_dates(dates):
+        if len(set(dates)) > max(more_than, 1) and 4 * len(dates) >= len(texts) and are_dates(dates):
             return row
     return None
 
 
-def dated_extent(grid: Grid, column: int, dates: Sequence[str]) -> Extent:
-    """The table around the date `column`; `dates` has each row's date as text."""
-    filled = grid.filled_rows()[grid.headed :]
+def find_dated_table(grid: Grid, column: int, dates: Sequence[str]) -> TableBounds:
+    """Find the table around the date `column`. `dates` holds each row's date as text."""
+    filled = grid.filled_rows()[grid.has_header :]
 
     def has_values(row: int) -> bool:
         return any(looks_numeric(cell) for at, cell in enumerate(grid.rows[row]) if at != column)
@@ -99,13 +99,13 @@ def dated_extent(grid: Grid, column: int, dates: Sequence[str]) -> Extent:
         for at, row in enumerate(filled[first : last + 1], first)
         if dated[at] or has_values(row) or len(grid.rows[row]) - grid.rows[row].count("") > 1
     ]
-    extent = Extent(body, _numeric_columns(grid, body, column))
-    extent.header = 0 if grid.headed else _header(grid, filled[:first], extent.numeric, column)
-    beside = [row for row in filled[:first] if extent.header is None or row > extent.header] + filled[
+    bounds = TableBounds(body, _numeric_columns(grid, body, column))
+    bounds.header = 0 if grid.has_header else _header(grid, filled[:first], bounds.numeric, column)
+    beside = [row for row in filled[:first] if bounds.header is None or row > bounds.header] + filled[
         last + 1 :
     ]
     for row in beside:
-        if not any(map(looks_numeric, (grid.cell(row, at) for at in extent.numeric))):
+        if not any(map(looks_numeric, (grid.cell(row, at) for at in bounds.numeric))):
             continue
         if not dates[row] or re.fullmatch(r"\S*\d\S*( \S+){0,2}", dates[row]):
             raise InputError(
@@ -114,16 +114,16 @@ def dated_extent(grid: Grid, column: int, dates: Sequence[str]) -> Extent:
             )
         if row > body[-1]:
             grid.notices.append(f"'{dates[row]}' at {grid.line(row)} is no date, so that row is left out.")
-    return extent
+    return bounds
 
 
-def undated_extent(grid: Grid) -> Extent:
-    """The table of a grid without dates, where one row too many or too few would shift every date."""
+def find_undated_table(grid: Grid) -> TableBounds:
+    """Find the table in a grid without dates, where one row too many would shift every date."""
     filled = grid.filled_rows()
-    if grid.headed:
+    if grid.has_header:
         if not (body := list(range(1, len(grid.rows)))):
             raise InputError("it has no rows. Give dates and values.")
-        return Extent(body, _numeric_columns(grid, body, None), 0)
+        return TableBounds(body, _numeric_columns(grid, body, None), 0)
     observed = [row for row in filled if 2 * sum(map(_is_value, grid.rows[row])) > _width(grid, row) > 0]
     observed = observed or [row for row in filled if any(map(looks_numeric, grid.rows[row]))]
     if not any(looks_numeric(cell) for row in observed for cell in grid.rows[row]):
@@ -145,7 +145,7 @@ def undated_extent(grid: Grid) -> Extent:
                 f"the empty row {'before' if skipped else 'at'} {grid.line(row)} may or may not be a period, "
                 "since there are no dates. Remove it, or write NA in it."
             )
-    return Extent(body, numeric, header)
+    return TableBounds(body, numeric, header)
 
 
 def holds_series(grid: Grid) -> bool:
@@ -154,7 +154,7 @@ def holds_series(grid: Grid) -> bool:
     It does if it is mostly numbers, or if it has numbers beside dates that follow each other.
     """
     filled = grid.filled_rows()
-    cells = [cell for row in spread(filled) for cell in grid.rows[row] if not is_missing(cell)]
+    cells = [cell for row in evenly_spaced(filled) for cell in grid.rows[row] if not is_missing(cell)]
     numbers = sum(map(looks_numeric, cells))
     if 2 * numbers > len(cells) or not numbers:
         return numbers > 0
@@ -180,7 +180,7 @@ def _is_blank_or_value(cell: Cell) -> bool:
 def _numeric_columns(grid: Grid, body: list[int], date_column: int | None) -> list[int]:
     numeric = []
     for column in range(max((len(grid.rows[row]) for row in body), default=0)):
-        sample = [cell for cell in grid.cells(spread(body), column) if not is_missing(cell)]
+        sample = [cell for cell in grid.cells(evenly_spaced(body), column) if not is_missing(cell)]
         if len(sample) < 20:
             sample = [cell for cell in grid.cells(body, column) if not is_missing(cell)]
         if column != date_column and sample and 2 * sum(map(looks_numeric, sample)) >= len(sample):
@@ -189,7 +189,7 @@ def _numeric_columns(grid: Grid, body: list[int], date_column: int | None) -> li
 
 
 def _header(grid: Grid, above: list[int], numeric: list[int], date_column: int | None) -> int | None:
-    """Of the rows above the values, the one that is most like a row of names."""
+    """Return the row above the values that is most like a row of names."""
     ranked = []
     for row in above[-HEAD_ROWS:]:
         names = [text for column in numeric if (text := as_text(grid.cell(row, column)))]

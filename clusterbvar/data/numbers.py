@@ -51,14 +51,14 @@ def is_missing(cell: Cell) -> bool:
 
 
 def looks_numeric(cell: Cell) -> bool:
-    """Whether a cell is meant as a number, even if it cannot be read as one."""
+    """Return whether a cell is meant as a number, even if it cannot be read as one."""
     if not isinstance(cell, str) or _PLAIN.fullmatch(cell) or _NUMBER_WITH_EXTRAS.fullmatch(cell):
         return True
     return _SPELLED[","].fullmatch(_tidy(cell)) is not None
 
 
 def _tidy(text: str) -> str:
-    """Plain signs, digits and spaces; the accountant's (1.5) and 1.5- become -1.5; no percent sign."""
+    """Make signs and spaces plain, drop a percent sign, and write (1.5) and 1.5- as -1.5."""
     if not text.isascii():
         # Normalising would turn a footnote's raised digit into one more digit of the number.
         text = "".join(
@@ -86,7 +86,7 @@ class NumberReader:
                 self.missing_numbers.append(float(mark))
 
     def read(self, cells: Sequence[Cell], place: Callable[[int], str]) -> np.ndarray:
-        """The values of one series, NaN where missing; `place` names the cell at a position."""
+        """Return the values of one series, NaN where missing; `place` names the cell at a position."""
         values = np.full(len(cells), np.nan)
         written = {}
         for position, cell in enumerate(cells):
@@ -120,14 +120,14 @@ class NumberReader:
         return values
 
     def _number(self, text: str) -> float:
-        """Infinite if `text` is no number."""
+        """Return the number that `text` spells, or infinity if it spells none."""
         mark = self.decimal or "."
         if not _SPELLED[mark].fullmatch(text):
             return math.inf
         return float(re.sub(rf"[^-+\de{mark}]", "", text).replace(",", "."))
 
     def _first_ambiguous(self, written: dict[int, str]) -> int | None:
-        """The position of a number such as 1,234 that nothing else settles."""
+        """Return the position of a number such as 1,234 that nothing else settles."""
         if self.stated:
             return None
         mark, group = ",." if self.decimal == "," else ".,"
@@ -144,7 +144,7 @@ class NumberReader:
 
 
 def _evident_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark of most of the numbers that can be read in only one way."""
+    """Return the decimal mark of most of the numbers that can be read in only one way."""
     votes = dict.fromkeys(_SPELLED, 0)
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from clusterbvar.core.series import SeriesInfo
-from clusterbvar.data.assemble import Assembly, Built, lower_the_frequency
 from clusterbvar.data.frozen import read_description
 from clusterbvar.data.grid import listed
+from clusterbvar.data.series_set import SeriesSet, TransformedSeries, lower_the_frequency
 from clusterbvar.data.settings import Data
 from clusterbvar.errors import InputError
 
@@ -48,24 +48,24 @@ def load_panel(
     modelled, exogenous
         The series that the panel holds, which alone must be complete. By default, every series.
     """
-    assembly = Assembly(settings, source, None if modelled is None else [*modelled, *exogenous])
-    _refuse_placeholders(assembly, modelled, exogenous)
+    series_set = SeriesSet(settings, source, None if modelled is None else [*modelled, *exogenous])
+    _refuse_placeholders(series_set, modelled, exogenous)
     for name in (*(modelled or ()), *exogenous):
-        assembly.require(name)
+        series_set.require(name)
     used = [
-        built
-        for name, built in assembly.series.items()
+        each
+        for name, each in series_set.series.items()
         if modelled is None or name in (*modelled, *exogenous)
     ]
     if not used:
         raise InputError("No series is modelled. Name at least one.")
-    if (frequency := assembly.frequency) in ("daily", "half-yearly"):
+    if (frequency := series_set.frequency) in ("daily", "half-yearly"):
         kind = "daily or weekly" if frequency == "daily" else frequency
         raise InputError(f"{used[0].table.name} is {kind}. For a model, {lower_the_frequency(frequency)}")
-    dates = _shared_dates(used, assembly.start, assembly.end)
-    for built in used:
-        built.check_defined(dates)
-        built.check_complete(dates)
+    dates = _shared_dates(used, series_set.start, series_set.end)
+    for each in used:
+        each.check_defined(dates)
+        each.check_complete(dates)
     frame = _frame(used, dates)
     for name, values in frame.items():
         if name not in exogenous and values.min() == values.max():
@@ -73,45 +73,49 @@ def load_panel(
                 f"The series '{name}' is constant ({values.iloc[0]:g}) from {dates[0]} to {dates[-1]}, so it "
                 "cannot be modelled. Leave it out."
             )
-    given = [built for built in used if built.name in exogenous]
-    later = pd.period_range(dates[-1] + 1, max([dates[-1], *(built.last for built in given)]), name="date")
-    for built in given:
-        built.check_defined(later)
-    modelled_series = [built for built in used if built.name not in exogenous] or used
-    trimmed = _trimming_notices(used, modelled_series, dates, assembly.start, assembly.end)
+    given = [each for each in used if each.name in exogenous]
+    later = pd.period_range(dates[-1] + 1, max([dates[-1], *(each.last for each in given)]), name="date")
+    for each in given:
+        each.check_defined(later)
+    modelled_series = [each for each in used if each.name not in exogenous] or used
+    trimmed = _trimming_notices(used, modelled_series, dates, series_set.start, series_set.end)
     series, untransformed = (
         read_description(settings.description, frame) if settings.description else _describe(used, dates)
     )
-    return Panel(frame, _frame(given, later), assembly.notices + trimmed, series, untransformed)
+    return Panel(frame, _frame(given, later), series_set.notices + trimmed, series, untransformed)
 
 
 def _refuse_placeholders(
-    assembly: Assembly, modelled: Sequence[str] | None, exogenous: Sequence[str]
+    series_set: SeriesSet, modelled: Sequence[str] | None, exogenous: Sequence[str]
 ) -> None:
     """Stop at a placeholder that a model would see, if it were a value."""
-    for name, (dates, message) in assembly.placeholders.items():
+    for name, (dates, message) in series_set.placeholders.items():
         if modelled is not None and name not in (*modelled, *exogenous):
             continue
-        if assembly.start:
-            dates = dates[dates >= assembly.start - assembly.periods_lost[name]]
-        if assembly.end and name not in exogenous:
-            dates = dates[dates <= assembly.end]
+        if series_set.start:
+            dates = dates[dates >= series_set.start - series_set.periods_lost[name]]
+        if series_set.end and name not in exogenous:
+            dates = dates[dates <= series_set.end]
         if len(dates):
             raise InputError(f"The series {message}")
 
 
-def _describe(used: list[Built], dates: pd.PeriodIndex) -> tuple[dict[str, SeriesInfo], pd.DataFrame]:
-    longer = pd.period_range(dates[0] - max(built.periods_lost for built in used), dates[-1], name="date")
-    untransformed = pd.DataFrame({built.name: built.raw.reindex(longer) for built in used}, dtype=float)
-    return {built.name: built.info for built in used}, untransformed
+def _describe(
+    used: list[TransformedSeries], dates: pd.PeriodIndex
+) -> tuple[dict[str, SeriesInfo], pd.DataFrame]:
+    longer = pd.period_range(dates[0] - max(each.periods_lost for each in used), dates[-1], name="date")
+    untransformed = pd.DataFrame({each.name: each.raw.reindex(longer) for each in used}, dtype=float)
+    return {each.name: each.info for each in used}, untransformed
 
 
-def _frame(series: list[Built], dates: pd.PeriodIndex) -> pd.DataFrame:
-    return pd.DataFrame({built.name: built.values.reindex(dates) for built in series}, dates, dtype=float)
+def _frame(series: list[TransformedSeries], dates: pd.PeriodIndex) -> pd.DataFrame:
+    return pd.DataFrame({each.name: each.values.reindex(dates) for each in series}, dates, dtype=float)
 
 
-def _shared_dates(used: list[Built], start: pd.Period | None, end: pd.Period | None) -> pd.PeriodIndex:
-    latest, earliest = max(used, key=lambda built: built.first), min(used, key=lambda built: built.last)
+def _shared_dates(
+    used: list[TransformedSeries], start: pd.Period | None, end: pd.Period | None
+) -> pd.PeriodIndex:
+    latest, earliest = max(used, key=lambda each: each.first), min(used, key=lambda each: each.last)
     first, last = max(latest.first, start or latest.first), min(earliest.last, end or earliest.last)
     if first >= last:
         begins = f"data.start is {start}" if first == start else f"'{latest.name}' starts at {first}"
@@ -124,24 +128,24 @@ def _shared_dates(used: list[Built], start: pd.Period | None, end: pd.Period | N
 
 
 def _trimming_notices(
-    used: list[Built],
-    modelled: list[Built],
+    used: list[TransformedSeries],
+    modelled: list[TransformedSeries],
     dates: pd.PeriodIndex,
     start: pd.Period | None,
     end: pd.Period | None,
 ) -> list[str]:
     notices = []
     # The periods that a transformation costs are no surprise.
-    lost = max(built.periods_lost for built in used)
-    if dates[0] > (expected := start or min(built.raw.index[0] for built in modelled) + lost):
-        names = listed((built.name for built in used if built.first == dates[0]), 4)
+    lost = max(each.periods_lost for each in used)
+    if dates[0] > (expected := start or min(each.raw.index[0] for each in modelled) + lost):
+        names = listed((each.name for each in used if each.first == dates[0]), 4)
         notices.append(
             f"The sample is trimmed to start at {dates[0]}, not {expected}: no earlier value for {names}."
         )
     # Rows that only carry the future of exogenous series are no loss.
-    final = max(built.last if len(modelled) < len(used) else built.raw.index[-1] for built in modelled)
+    final = max(each.last if len(modelled) < len(used) else each.raw.index[-1] for each in modelled)
     if dates[-1] < (expected := end or final):
-        names = listed((built.name for built in used if built.last == dates[-1]), 4)
+        names = listed((each.name for each in used if each.last == dates[-1]), 4)
         notices.append(
             f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}."
         )

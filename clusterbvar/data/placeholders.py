@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from clusterbvar.data.grid import as_text
 
@@ -14,6 +16,13 @@ FAR_IF_CUSTOMARY = 3
 LEAST_OTHER_VALUES = 5
 """With fewer distinct values, a series may be a dummy or a code, whose range says nothing."""
 _CUSTOMARY = re.compile(r"-?(99+(\.9+)?|888+|777+|123456\d*|(1|9\.9+)e\+\d+)")
+
+
+class Placeholder(NamedTuple):
+    """Where a series seems to hold a placeholder, and how the user can settle it."""
+
+    dates: pd.PeriodIndex
+    message: str
 
 
 def find_placeholders(values: np.ndarray, not_missing: Collection[float] = ()) -> list[float]:

@@ -43,14 +43,14 @@ class File(Settings):
     name_column: Texts | None = None
 
     def rooted(self, folder: Path) -> Self:
-        """A copy in which every relative path starts at `folder`."""
+        """Return a copy in which every relative path starts at `folder`."""
         if self.path is None or is_url(self.path):
             return self
         path = Path(self.path).expanduser() if self.path.startswith("~/") else folder / self.path
         return self.model_copy(update={"path": str(path.absolute())})
 
     def file_keys(self) -> dict[str, Any]:
-        """The keys of this class that are set."""
+        """Return the keys of this class that are set."""
         return self.model_dump(include=set(File.model_fields), exclude_none=True)
 
 
@@ -73,7 +73,38 @@ class Series(File):
 
 
 class Data(File):
-    """Where a job's series come from and how they are transformed. Without `path`: the bundled US data."""
+    """Where a job's series come from and how they are transformed: the ``[data]`` table.
+
+    Parameters
+    ----------
+    path
+        A file or an http(s) URL. Without it, the bundled US data are read.
+    series
+        The series by name. Each is a dict that may set ``column``, ``aggregate``, ``transform``,
+        ``scale``, ``label`` and ``units``, and also ``path`` and the keys that say how to read a file.
+        By default, every column of numbers is a series.
+    others
+        Add the columns that `series` does not use: ``"all"``, or only the ``"complete"`` ones.
+    start, end
+        The first and the last date of the sample, after the transformations.
+    transform
+        The transformation of every series that names none of its own, such as ``"log_diff"``.
+        ``"fred"`` takes it from the codes of a raw FRED-MD or FRED-QD file.
+    frequency, aggregate
+        The frequency wanted, and how data of a higher frequency reach it.
+    missing, not_missing
+        Further marks for no value, and real numbers that look like such a mark.
+    sheet, encoding, decimal, date_column, date_order, first_date, name_column
+        How to read a file that leaves this open. Give one only when a message asks for it.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> growth = {"column": "realgdp", "transform": "log_diff", "scale": 400, "units": "% a year"}
+    >>> data = cb.Data(start="1985Q1", series={"growth": growth, "unemp": {}})
+    >>> data.series["growth"].column
+    'realgdp'
+    """
 
     start: DateText | None = None
     end: DateText | None = None
@@ -100,12 +131,12 @@ class Data(File):
         return series
 
     def rooted(self, folder: Path) -> Self:
-        """A copy in which every relative path starts at `folder`."""
+        """Return a copy in which every relative path starts at `folder`."""
         series = {name: entry.rooted(folder) for name, entry in self.series.items()}
         described = {"description": str(folder / self.description)} if self.description else {}
         return super().rooted(folder).model_copy(update={"series": series} | described)
 
     def file_of(self, entry: Series) -> File:
-        """How an entry's file is read: as this table says, unless the entry has a `path` of its own."""
+        """Return how an entry's file is read. An entry without a `path` inherits this table's keys."""
         inherited = self.file_keys() if entry.path is None else {}
         return File(**inherited | entry.file_keys())

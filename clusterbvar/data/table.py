@@ -13,11 +13,11 @@ import pandas as pd
 
 from clusterbvar.core.date_spellings import is_plain_date, read_spelling
 from clusterbvar.core.dates import parse_date
-from clusterbvar.data import calendar, header, layouts, locate
+from clusterbvar.data import date_parts, header, layouts, locate
 from clusterbvar.data.date_column import FREQUENCY_OF_KIND, DateColumn
 from clusterbvar.data.fetch import check_size, public_name
 from clusterbvar.data.formats import read_file, read_object
-from clusterbvar.data.grid import Cell, Grid, as_text, find_name, listed, spread
+from clusterbvar.data.grid import Cell, Grid, as_text, evenly_spaced, find_name, listed
 from clusterbvar.data.numbers import NumberReader
 from clusterbvar.data.settings import File
 from clusterbvar.errors import InputError
@@ -39,7 +39,7 @@ class Table:
     notices: list[str] = field(default_factory=list)
 
     def find(self, column: str | list[str]) -> str:
-        """The file's own spelling of a column's name; of several names, the first that it has."""
+        """Return the file's spelling of a column's name, or of the first in a list that it has."""
         if isinstance(column, list):
             known = {name.casefold() for name in self.series}
             column = next((name for name in column if name.casefold() in known), column[0])
@@ -104,12 +104,12 @@ class _Reader:
         return (
             self._undated()
             if column is None
-            else self._dated([column, *calendar.parts_of_year(grid, column)])
+            else self._dated([column, *date_parts.parts_of_year(grid, column)])
         )
 
     def _undated(self) -> Table:
-        extent = locate.undated_extent(self.grid)
-        names = header.column_names(self.grid, extent, None)
+        bounds = locate.find_undated_table(self.grid)
+        names = header.column_names(self.grid, bounds, None)
         if not (start := self.grid.first_date or self.file.first_date):
             raise InputError(
                 'no dates were found. Give the date of the first row, as in first_date = "1974Q1", or add '
@@ -122,20 +122,22 @@ class _Reader:
                 f"the first date, '{start}', must be a year, a quarter or a month, since it also gives the "
                 'frequency. Write it as in first_date = "1974Q1", "1974-01" or "1974".'
             ) from None
-        dates = pd.period_range(first, periods=len(extent.body))
+        dates = pd.period_range(first, periods=len(bounds.body))
         if dates[-1].year > LAST_YEAR:
             raise InputError(f"from {dates[0]} on, its rows run past the year {LAST_YEAR}. Check first_date.")
         self._check_first_date(dates)
-        return self._table(extent, names, dates)
+        return self._table(bounds, names, dates)
 
     def _dated(self, columns: list[int]) -> Table:
         grid = self.grid
-        texts = calendar.date_texts(grid, columns)
-        extent = locate.dated_extent(grid, columns[0], texts)
-        names = header.column_names(grid, extent, columns[0])
-        extent.body = self._rows_of_one_frequency(extent.body, texts)
-        dates, has_short_years = self._dates(extent.body, columns[0], texts)
-        if dates.freqstr.startswith("Y") and (one := layouts.unfolded(grid, extent.body, texts, names)):
+        texts = date_parts.date_texts(grid, columns)
+        bounds = locate.find_dated_table(grid, columns[0], texts)
+        names = header.column_names(grid, bounds, columns[0])
+        bounds.body = self._rows_of_one_frequency(bounds.body, texts)
+        dates, has_short_years = self._dates(bounds.body, columns[0], texts)
+        if dates.freqstr.startswith("Y") and (
+            one := layouts.stack_year_rows(grid, bounds.body, texts, names)
+        ):
             self.grid = one
             return self._dated([0])
         if not has_short_years:
@@ -144,11 +146,11 @@ class _Reader:
         for column in list(names):
             if (
                 column in columns
-                or calendar.restates(names[column], grid.texts(extent.body, column), dates)
-                or (column not in extent.numeric and self._more_dates(extent.body, column, dates, date_name))
+                or date_parts.repeats_dates(names[column], grid.texts(bounds.body, column), dates)
+                or (column not in bounds.numeric and self._more_dates(bounds.body, column, dates, date_name))
             ):
                 del names[column]
-        return self._table(extent, names, dates)
+        return self._table(bounds, names, dates)
 
     def _rows_of_one_frequency(self, body: list[int], texts: Sequence[str]) -> list[int]:
         kinds = [written.kind if (written := read_spelling(texts[row])) else "" for row in body]
@@ -201,11 +203,11 @@ class _Reader:
             )
 
     def _more_dates(self, body: list[int], column: int, dates: pd.PeriodIndex, date_name: str) -> bool:
-        """Whether a column holds dates too. Unless they agree, the series may not all share one date axis."""
+        """Return whether a column holds dates too, and refuse it if they disagree with `dates`."""
         grid = self.grid
         present = [at for at, row in enumerate(body) if grid.cell(row, column) != ""]
         rows = [body[at] for at in present]
-        if not rows or not all(map(is_plain_date, grid.texts(spread(rows), column))):
+        if not rows or not all(map(is_plain_date, grid.texts(evenly_spaced(rows), column))):
             return False
         if self.file.date_column or len(set(grid.cells(rows, column))) == 1:
             return True
@@ -221,53 +223,53 @@ class _Reader:
             f"Keep only one{naming if date_name else ''}."
         )
 
-    def _table(self, extent: locate.Extent, names: dict[int, str], dates: pd.PeriodIndex) -> Table:
-        grid, file, body = self.grid, self.file, extent.body
+    def _table(self, bounds: locate.TableBounds, names: dict[int, str], dates: pd.PeriodIndex) -> Table:
+        grid, file, body = self.grid, self.file, bounds.body
         # A series that is mostly the user's own mark for a missing value is still a series.
         marked = [at for at in names if file.missing and set(file.missing) & set(grid.texts(body, at))]
-        numeric = {at: name for at, name in names.items() if at in extent.numeric or at in marked}
+        numeric = {at: name for at, name in names.items() if at in bounds.numeric or at in marked}
         labels = {at: name for at, name in names.items() if at not in numeric}
-        strands = layouts.wide_or_long(grid, body, dates, numeric, labels, file.name_column)
-        if not strands:
+        located = layouts.find_series(grid, body, dates, numeric, labels, file.name_column)
+        if not located:
             raise InputError("it has no column of numbers. Check that it is the right file.")
         table = Table(self.name, dates.unique().sort_values().rename("date"))
         # Missing dates are filled in later, so they count too.
         periods = len(table.dates) if dates.freqstr == "D" else int(np.ptp(dates.asi8)) + 1
-        check_size(cells=periods * len(strands))
-        if len(strands[0].positions) == len(body):
+        check_size(cells=periods * len(located))
+        if len(located[0].positions) == len(body):
             table.unusable += labels.values()
-        cells = {column: grid.cells(body, column) for column in sorted({strand.column for strand in strands})}
+        cells = {column: grid.cells(body, column) for column in sorted({series.column for series in located})}
         numbers = NumberReader(chain(*cells.values()), grid.separator, file.decimal, file.missing or ())
         slots = table.dates.get_indexer(dates)
-        for strand in strands:
+        for series in located:
             try:
-                if strand.name in table.series or strand.name == "date":
-                    place = grid.place(extent.header or 0, strand.column)
+                if series.name in table.series or series.name == "date":
+                    place = grid.place(bounds.header or 0, series.column)
                     raise InputError(f"two columns have this name, one of them at {place}. Rename one.")
-                values = self._values(strand, body, cells[strand.column], slots, table.dates, numbers)
+                values = self._values(series, body, cells[series.column], slots, table.dates, numbers)
             except InputError as error:
-                table.series[strand.name] = error
+                table.series[series.name] = error
                 continue
             if np.isnan(values).all():
-                table.unusable.append(strand.name)
+                table.unusable.append(series.name)
             else:
-                table.series[strand.name] = values
+                table.series[series.name] = values
         for row in range(body[0]):
             if re.fullmatch(r"(transform\w*|tcodes?):?", as_text(grid.cell(row, 0)), re.IGNORECASE):
-                table.fred_codes = {strand.name: as_text(grid.cell(row, strand.column)) for strand in strands}
+                table.fred_codes = {series.name: as_text(grid.cell(row, series.column)) for series in located}
         return table
 
     def _values(
         self,
-        strand: layouts.Strand,
+        series: layouts.SeriesCells,
         body: list[int],
         cells: list[Cell],
         slots: np.ndarray,
         dates: pd.PeriodIndex,
         numbers: NumberReader,
     ) -> np.ndarray:
-        """One series on `dates`. `cells` and `slots`, the positions in `dates`, go with `body`."""
-        rows, slots = [body[at] for at in strand.positions], slots[list(strand.positions)]
+        """Return one series on `dates`. `cells` and `slots`, the positions in `dates`, go with `body`."""
+        rows, slots = [body[at] for at in series.positions], slots[list(series.positions)]
         if (repeated := np.flatnonzero(np.bincount(slots) > 1)).size:
             lines = [self.grid.line(rows[at]) for at in np.flatnonzero(slots == repeated[0])]
             raise InputError(
@@ -276,7 +278,7 @@ class _Reader:
             )
         values = np.full(len(dates), np.nan)
         values[slots] = numbers.read(
-            [cells[at] for at in strand.positions],
-            lambda at: f"{self.grid.place(rows[at], strand.column)} ({dates[slots[at]]})",
+            [cells[at] for at in series.positions],
+            lambda at: f"{self.grid.place(rows[at], series.column)} ({dates[slots[at]]})",
         )
         return values

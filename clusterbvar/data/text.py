@@ -53,7 +53,7 @@ def read_text(content: bytes, file: File) -> Grid:
 
 
 def _spaced_numbers(text: str) -> int:
-    """How many words end in a digit: the cells of spaced text, however widely it is padded."""
+    """Count the words that end in a digit, which are the cells of spaced text."""
     return sum(text.count(digit + space) for digit in "0123456789" for space in " \n")
 
 
@@ -111,7 +111,7 @@ def _uncommented(line: str) -> str:
 
 
 def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cell]]]:
-    """Each row with the number of its first line."""
+    """Yield each row with the number of its first line."""
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -129,7 +129,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cell]]]
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that leaves most of the text in cells that are numbers or dates."""
+    """Return the separator that leaves most of the text in cells that are numbers or dates."""
     filled = [line for line in lines if line.strip()]
     sample = [line[:500] for line in filled[:: max(1, len(filled) // 30)]]
 

@@ -21,7 +21,7 @@ FRED_CODES = {
 
 
 def transform(values: pd.Series, steps: Transformation) -> pd.Series:
-    """On gap-free dates. The result is NaN where an input is missing and infinite where it is undefined."""
+    """Transform a series on gap-free dates. A missing input gives NaN, and an undefined result infinity."""
     span = steps.span(PERIODS_A_YEAR[frequency_name(values.index.freqstr)])
     known = values * 0
     with np.errstate(all="ignore"):
@@ -35,7 +35,7 @@ def transform(values: pd.Series, steps: Transformation) -> pd.Series:
 
 
 def aggregate(values: pd.Series, frequency: str, how: str) -> tuple[pd.Series, list[pd.Period]]:
-    """The series at a lower frequency, and the periods that have some values but too few to get one."""
+    """Return the series at a lower frequency, and the periods that have too few values to get one."""
     values = values.dropna()
     periods = values.index.asfreq(PANDAS_FREQUENCIES[frequency])
     groups = values.groupby(periods)
@@ -51,7 +51,7 @@ def aggregate(values: pd.Series, frequency: str, how: str) -> tuple[pd.Series, l
 
 
 def _covered(days: pd.PeriodIndex, periods: pd.PeriodIndex, how: str) -> np.ndarray:
-    """Which periods daily or weekly values span from end to end, weekends and holidays aside."""
+    """Return which periods daily or weekly values span from end to end, weekends and holidays aside."""
     seen = days.asi8
     step = int(np.median(np.diff(seen))) if len(seen) > 1 else 1
     weekdays_only = step == 1 and not (days.day_of_week >= 5).any()

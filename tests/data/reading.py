@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 
 from clusterbvar.data import Data, load_panel
-from clusterbvar.data.assemble import Assembly
+from clusterbvar.data.series_set import SeriesSet
 
 QUARTERS = ["1999Q3", "1999Q4", "2000Q1", "2000Q2", "2000Q3", "2000Q4"]
 SERIES = {
@@ -51,7 +51,7 @@ def zipped(files):
 
 def shown(path, **keys):
     """The file as `clusterbvar data` shows it."""
-    return Assembly(Data.parse({"path": path} | keys)).frame()
+    return SeriesSet(Data.parse({"path": path} | keys)).frame()
 
 
 def panel(path, modelled=None, exogenous=(), **keys):

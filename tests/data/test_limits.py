@@ -2,7 +2,7 @@
 
 import pytest
 
-from clusterbvar.data import Data, assemble
+from clusterbvar.data import Data, series_set
 from clusterbvar.errors import InputError
 from tests.data.reading import joined, shown, written
 
@@ -42,7 +42,7 @@ def test_rows_that_run_past_the_calendar(tmp_path):
     ("limit", "message"), [("MOST_FILES", "may read 2 files"), ("MOST_VALUES", "2 values")]
 )
 def test_all_files_together(tmp_path, monkeypatch, limit, message):
-    monkeypatch.setattr(assemble, limit, 2)
+    monkeypatch.setattr(series_set, limit, 2)
     series = {name: {"path": written(tmp_path, joined(), name), "column": "gdp"} for name in "abc"}
     with pytest.raises(InputError, match=message):
         shown(None, series=series)

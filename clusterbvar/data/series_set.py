@@ -1,94 +1,35 @@
 """The series that a [data] table asks for, from all their files, on one date axis."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clusterbvar.core.dates import PANDAS_FREQUENCIES, PERIODS_A_YEAR, frequency_name, parse_date
-from clusterbvar.core.series import TRANSFORMATIONS, SeriesInfo, describe_series
+from clusterbvar.core.series import TRANSFORMATIONS, describe_series
 from clusterbvar.data.grid import as_text, listed, toml_list
-from clusterbvar.data.placeholders import find_lone_suspects, find_placeholders
+from clusterbvar.data.placeholders import Placeholder, find_lone_suspects, find_placeholders
 from clusterbvar.data.settings import Data, Series
 from clusterbvar.data.table import Table, read_table
+from clusterbvar.data.transformed import TransformedSeries
 from clusterbvar.data.transforms import FRED_CODES, aggregate, transform
 from clusterbvar.errors import InputError, unknown
 
 MOST_FILES = 500
 MOST_VALUES = 20_000_000
-"""Of all the files of a job together, and of all its series together."""
+"""The limit holds for all the files of a job together, and again for all its series."""
 
 
-class Placeholder(NamedTuple):
-    """Where a series seems to hold a placeholder, and how the user can settle it."""
-
-    dates: pd.PeriodIndex
-    message: str
-
-
-@dataclass
-class Built:
-    """One series before and after its transformation, with what is needed to explain a fault in it."""
-
-    name: str
-    table: Table
-    raw: pd.Series
-    values: pd.Series
-    info: SeriesInfo
-    periods_lost: int
-    first: pd.Period
-    last: pd.Period
-    """From `first` to `last`, a date without a value is a hole and not a ragged end."""
-    partial: list[pd.Period]
-
-    def check_defined(self, dates: pd.PeriodIndex) -> None:
-        if not (undefined := dates[np.isinf(self.values.reindex(dates).to_numpy())]).size:
-            return
-        inputs = self.raw.loc[undefined[0] - self.periods_lost : undefined[0]]
-        log = TRANSFORMATIONS[self.info.transform or "none"].log
-        culprits = inputs[inputs <= 0 if log else inputs == 0]
-        if culprits.empty:
-            raise InputError(
-                f"The series '{self.name}' overflows at {undefined[0]}. Check its values and scale."
-            )
-        need = "a log needs positive values" if log else "a percent change cannot start from zero"
-        raise InputError(
-            f"{self.table.name}: the series '{self.name}' is {culprits.iloc[0]:g} at {culprits.index[0]}, "
-            f"but {need}. Choose another transform, or a start or end that leaves this date out."
-        )
-
-    def check_complete(self, dates: pd.PeriodIndex) -> None:
-        if not (holes := dates[self.values.reindex(dates).isna().to_numpy()]).size:
-            return
-        earlier = self.raw.loc[: holes[0]]
-        date = earlier.index[earlier.isna()][-1]
-        if date in self.partial:
-            fault = f"the series '{self.name}' has too few values in {date} to aggregate"
-        elif date not in self.table.dates.asfreq(dates.freq):
-            fault = f"there is a gap in the dates: {date} is missing"
-        else:
-            fault = f"the series '{self.name}' has a gap: its value at {date} is missing"
-        # The cure that keeps more of the sample comes first.
-        cures = [
-            ((dates > holes[-1]).sum(), f'start = "{holes[-1] + 1}"'),
-            ((dates < holes[0]).sum(), f'end = "{holes[0] - 1}"'),
-        ]
-        keys = " or ".join(key for rows, key in sorted(cures, reverse=True) if rows > 1)
-        avoid = f", or avoid it with {keys}" if keys else ""
-        raise InputError(f"{self.table.name}: {fault}, inside the sample. Fill it in{avoid}.")
-
-
-class Assembly:
-    """Reads and transforms every [data.series] entry, and of the other columns those that are `wanted`."""
+class SeriesSet:
+    """Every entry of [data.series], and those other columns that are `wanted`, read and transformed."""
 
     def __init__(self, settings: Data, source: Any = None, wanted: Collection[str] | None = None) -> None:
         self.settings, self.source = settings, source
         self.notices: list[str] = []
         self._tables: dict[str, Table] = {}
         self.placeholders: dict[str, Placeholder] = {}
-        """By series. Their values are blanked, and a job that would use them stops."""
+        """The placeholders of each series. They are blanked, and a job that would use them stops."""
         self._dropped: dict[str, str] = {}
         entries = dict(settings.series)
         others = self._others() if settings.others or not entries else []
@@ -113,7 +54,7 @@ class Assembly:
             )
         self._check_total(entries)
         self.series = {name: self._build(name, entry) for name, entry in entries.items()}
-        self.periods_lost = {name: built.periods_lost for name, built in self.series.items()}
+        self.periods_lost = {name: each.periods_lost for name, each in self.series.items()}
         if settings.others == "complete" and others:
             self._drop_incomplete(others)
 
@@ -128,24 +69,24 @@ class Assembly:
             raise InputError(unknown("series", name, self.series))
 
     def frame(self) -> pd.DataFrame:
-        """Everything from start to end at the dates that the files have, ragged ends and holes included."""
-        frame = pd.DataFrame({name: built.values for name, built in self.series.items()}).sort_index()
+        """Return all series from start to end at the files' dates, with their ragged ends and holes."""
+        frame = pd.DataFrame({name: each.values for name, each in self.series.items()}).sort_index()
         frame = frame[np.isin(frame.index.asi8, self._dates())].loc[self.start : self.end].rename_axis("date")
         if frame.empty:
             raise InputError("No date of the data lies between start and end. Correct them.")
-        for built in self.series.values():
-            built.check_defined(frame.index)
+        for each in self.series.values():
+            each.check_defined(frame.index)
         return frame
 
     def gaps(self, dates: pd.PeriodIndex) -> list[str]:
-        """Notices of what a model would refuse among the `dates` of `frame`."""
+        """Return notices of what a model would refuse among the `dates` of `frame`."""
         if self.frequency == "daily":
             return []
         absent = pd.period_range(dates[0], dates[-1]).difference(dates)
         holed = [
             name
-            for name, built in self.series.items()
-            if built.values.reindex(dates).loc[built.first : built.last].isna().any()
+            for name, each in self.series.items()
+            if each.values.reindex(dates).loc[each.first : each.last].isna().any()
         ]
         notices = [f"There is a gap in the dates: no row for {listed(absent, 4)}."] if len(absent) else []
         return notices + [f"Values are missing inside {listed(holed)}."] * bool(holed)
@@ -234,7 +175,7 @@ class Assembly:
             )
         return wanted or lowest
 
-    def _build(self, name: str, entry: Series) -> Built:
+    def _build(self, name: str, entry: Series) -> TransformedSeries:
         table = self._table(entry)
         column = table.find(entry.column or name)
         raw = self._without_placeholders(name, entry, table.values(column))
@@ -263,7 +204,7 @@ class Assembly:
         info = info._replace(label=entry.label or info.label, units=entry.units or info.units)
         lost = TRANSFORMATIONS[kind].periods_lost(PERIODS_A_YEAR.get(self.frequency, 0))
         first, last = raw.first_valid_index() + lost, raw.last_valid_index()
-        return Built(name, table, raw, values, info, lost, first, last, partial)
+        return TransformedSeries(name, table, raw, values, info, lost, first, last, partial)
 
     def _transformation(self, name: str, kind: str, table: Table, column: str) -> str:
         if kind != "none" and self.frequency == "daily":
@@ -281,16 +222,16 @@ class Assembly:
         candidates = [self.series[name] for name in others]
         named = [self.series[name] for name in self.settings.series]
         # Without a start or an end, take the dates that most columns have, less what transformations cost.
-        starts = sorted(built.raw.first_valid_index() for built in candidates)
-        ends = sorted(built.last for built in candidates)
-        earliest = starts[0] + max(built.periods_lost for built in candidates)
+        starts = sorted(each.raw.first_valid_index() for each in candidates)
+        ends = sorted(each.last for each in candidates)
+        earliest = starts[0] + max(each.periods_lost for each in candidates)
         usual = starts[len(starts) // 2] + (earliest - starts[0]).n
-        first = max([max(self.start, earliest) if self.start else usual, *(built.first for built in named)])
+        first = max([max(self.start, earliest) if self.start else usual, *(each.first for each in named)])
         last = min(
-            [min(self.end, ends[-1]) if self.end else ends[len(ends) // 2], *(built.last for built in named)]
+            [min(self.end, ends[-1]) if self.end else ends[len(ends) // 2], *(each.last for each in named)]
         )
         dates = pd.period_range(first, last)
-        dropped = [built.name for built in candidates if not np.isfinite(built.values.reindex(dates)).all()]
+        dropped = [each.name for each in candidates if not np.isfinite(each.values.reindex(dates)).all()]
         reason = f"not complete from {first} to {last}"
         if len(dropped) == len(candidates):
             # A gap in the dates hits every series, and deserves its own message.

@@ -22,7 +22,7 @@ _UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.sp
 
 
 def parts_of_year(grid: Grid, column: int) -> list[int]:
-    """The columns of quarters or months, and days, that go with a column of years."""
+    """Return the columns of quarters or months, and days, that go with a column of years."""
     spellings = {row: read_spelling(as_text(grid.cell(row, column))) for row in grid.filled_rows()}
     years = [row for row, written in spellings.items() if written and written.kind == "year"]
     if 2 * len(years) <= sum(written is not None for written in spellings.values()):
@@ -41,8 +41,8 @@ def parts_of_year(grid: Grid, column: int) -> list[int]:
     return [column + 1] if _are_parts(beside) and not (above and beside[0].isdigit()) else []
 
 
-def restates(name: str, texts: list[str], dates: pd.PeriodIndex) -> bool:
-    """Whether a column only gives the year, quarter, month or day of the dates again."""
+def repeats_dates(name: str, texts: list[str], dates: pd.PeriodIndex) -> bool:
+    """Return whether a column only gives the year, quarter, month or day of the dates again."""
     unit = _UNITS.get(name.casefold(), "period")
     return unit in ("year", "quarter", "month", "day") and [
         text.removesuffix(".0") for text in texts
@@ -50,7 +50,7 @@ def restates(name: str, texts: list[str], dates: pd.PeriodIndex) -> bool:
 
 
 def _are_parts(texts: Sequence[str], unit: str = "period") -> bool:
-    """Whether most of the texts name a half, quarter, month or week of the year."""
+    """Return whether most of the texts name a half, quarter, month or week of the year."""
     pattern = re.compile(
         r"w?[0-5]?\d" if unit == "week" else r"[qm]?0?([1-9]|1[0-2])(\.0)?|[hs]0?[12]|w\d\d?"
     )
@@ -62,7 +62,7 @@ def _are_parts(texts: Sequence[str], unit: str = "period") -> bool:
 
 
 def date_texts(grid: Grid, columns: list[int]) -> list[str]:
-    """Each row's date as one text, from one column or from year, part and day."""
+    """Return each row's date as one text, from one column or from year, part and day."""
     rows = range(len(grid.rows))
     if len(columns) == 1:
         return grid.texts(rows, columns[0])
