@@ -86,7 +86,7 @@ def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
             ) from None
         if evident != "utf-8":
             raise InputError(f"it is damaged {evident} text. Download or save it again.") from None
-        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
+        text = _decode_mixed(content)
         notices.append(
             'It is not UTF-8, and is read as Western European. If names look wrong, set encoding = "...".'
         )
@@ -95,12 +95,10 @@ def _decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
 
 
-def _decode_line(line: bytes) -> str:
-    """A file that was edited on two systems may have lines in either encoding."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+def _decode_mixed(content: bytes) -> str:
+    """Read what is UTF-8 as such and the rest as Windows-1252, as a file edited on two systems needs."""
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return content.decode(errors="surrogateescape").translate(western)
 
 
 def _uncommented(line: str) -> str:

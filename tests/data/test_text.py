@@ -245,3 +245,8 @@ def test_date_columns_by_name(tmp_path):
     with pytest.raises(InputError, match="date_column"):
         shown(path)
     assert_is_sample(shown(path, date_column=["rok", "kw"]))
+
+
+def test_one_stray_byte_does_not_garble_its_line(tmp_path):
+    content = TEXT.replace("gdp", "España").encode().replace(b"rate", "intérêt".encode("cp1252"))
+    assert_is_sample(shown(written(tmp_path, content)), ["España", "intérêt"])
