@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clusterbvar.errors import InputError
-
 DATE_KEYS = ("origin", "date")
 
 
@@ -18,12 +16,12 @@ def as_list(given: Any) -> list[Any]:
 
 
 def as_cell(setting: Any) -> Any:
-    """A swept setting as it stands in a table: lists and tables become JSON text."""
+    """Return a swept setting as it stands in a table, where lists and tables become JSON text."""
     return json.dumps(setting) if isinstance(setting, list | dict) else setting
 
 
 def same(label: Any, wanted: Any) -> bool:
-    """Whether `wanted`, which may be text from the command line, names `label`."""
+    """Return whether `wanted`, which may be text from the command line, names `label`."""
     if isinstance(label, bool | np.bool_):
         return str(label).lower() == str(wanted).lower()
     if isinstance(label, int | float | np.number):
@@ -39,34 +37,10 @@ def matching(labels: Iterable[Any], wanted: Sequence[Any]) -> np.ndarray:
 
 
 def within(labels: Iterable[str], wanted: Sequence[Any], frequency: str, key: str) -> np.ndarray:
-    """Which dates lie in any of `wanted`: a date, a longer period such as a year, or ``FROM..TO``."""
+    """Return which dates lie in any of `wanted`: a date, a longer period such as a year, or ``FROM..TO``."""
+    from clusterbvar.core.dates import DateRange, covered
+
     dates = pd.PeriodIndex(list(labels), freq=frequency)
-    inside = np.zeros(len(dates), dtype=bool)
-    for value in wanted:
-        first, last = _ends(value)
-        window = np.ones(len(dates), dtype=bool)
-        if first:
-            window &= dates >= _period(first, key).asfreq(frequency, "start")
-        if last:
-            window &= dates <= _period(last, key).asfreq(frequency, "end")
-        inside |= window
-    return inside
-
-
-def _ends(value: Any) -> tuple[str, str]:
-    if isinstance(value, slice):
-        return str(value.start or ""), str(value.stop or "")
-    first, dots, last = ("" if value == "all" else str(value)).partition("..")
-    return first.strip(), (last if dots else first).strip()
-
-
-def _period(text: str, key: str) -> pd.Period:
-    try:
-        period = pd.Period(text)
-    except (ValueError, OverflowError):
-        period = pd.NaT
-    if period is pd.NaT:
-        raise InputError(
-            f"{key} '{text}' is not a date. Write 1974, 1974Q1 or 1974-01, or a window as 1974Q1..1980Q4."
-        )
-    return period
+    if any(value == slice(None) or str(value).strip() in ("all", "..", "") for value in wanted):
+        return np.ones(len(dates), dtype=bool)
+    return covered(dates, [DateRange.parse(value) for value in wanted], key, guess=True)

@@ -1,6 +1,7 @@
 """From xarray datasets to tidy data frames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,13 @@ VARIANTS = ("alpha", "kappa", "rule")
 
 
 def quantile_column(level: float) -> str:
-    """q05 for 0.05, q50 for 0.5, q02.5 for 0.025."""
+    """Name the column of a quantile: q05 for 0.05, q50 for 0.5 and q02.5 for 0.025."""
     whole, _, fraction = f"{100 * level:.10f}".rstrip("0").partition(".")
     return f"q{whole:0>2}" + (f".{fraction}" if fraction else "")
 
 
 def tidy(dataset: xr.Dataset, written: Sequence[str] | None = None) -> pd.DataFrame:
-    """One row per cell, but for those where all of `written` (by default, every variable) are unwritten."""
+    """Return a row for each cell in which any of `written` (by default, any variable) has a value."""
     names = [str(name) for name in dataset.data_vars]
     axes = list({axis: None for name in names for axis in dataset[name].dims})
     axes.sort(key=lambda axis: VARIANTS.index(axis) if axis in VARIANTS else len(VARIANTS))
@@ -27,9 +28,23 @@ def tidy(dataset: xr.Dataset, written: Sequence[str] | None = None) -> pd.DataFr
     for name in written or names:
         present |= pd.notna(values[name])
     cells = np.nonzero(present) if axes else ()
-    labels = {axis: _labels(dataset[axis].values)[cell] for axis, cell in zip(axes, cells, strict=True)}
+    labels = {axis: _as_column(dataset[axis].values)[cell] for axis, cell in zip(axes, cells, strict=True)}
     return pd.DataFrame(labels | {name: array[present] for name, array in values.items()})
 
 
-def _labels(values: np.ndarray) -> np.ndarray:
+def _as_column(values: np.ndarray) -> np.ndarray:
     return values if values.dtype.kind in "iufb" else np.array(values.tolist(), dtype=object)
+
+
+def label(identity: Mapping[str, Any], axes: Sequence[str] = VARIANTS) -> str:
+    """Return a forecaster's name, such as ``dds (alpha 0.99, kappa 0.9, select)``."""
+    known = [axis for axis in axes if pd.notna(identity.get(axis)) and f"{axis}=" not in identity["model"]]
+    parts = [identity[axis] if axis == "rule" else f"{axis} {identity[axis]:g}" for axis in known]
+    return identity["model"] + (f" ({', '.join(parts)})" if parts else "")
+
+
+def labels(table: pd.DataFrame) -> pd.Series:
+    """Return each row's `label`, without the axes on which all rows agree."""
+    axes = [axis for axis in VARIANTS if axis in table and table[axis].nunique() > 1]
+    names = [label(row, axes) for row in table[["model", *axes]].to_dict("records")]
+    return pd.Series(names, index=table.index, dtype=object)

@@ -3,7 +3,7 @@
 import inspect
 import tomllib
 from collections.abc import Callable, Mapping
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 from clusterbvar.errors import InputError
 
@@ -15,19 +15,33 @@ _EXAMPLES = {
 }
 
 
+def _declared(function: Callable[..., Any]) -> dict[str, tuple[Any, bool]]:
+    """Return the type of each option, and whether it is required.
+
+    The options are the keyword-only arguments, and the keys of a ``**options: Unpack[SomeTypedDict]``.
+    """
+    types = get_type_hints(function, include_extras=True)
+    options = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY and name not in _ALWAYS_FILTERS:
+            options[name] = types[name], parameter.default is parameter.empty
+        elif parameter.kind is parameter.VAR_KEYWORD:
+            keys = get_type_hints(get_args(types[name])[0], include_extras=True)
+            options |= {key: (annotation, False) for key, annotation in keys.items()}
+    return options
+
+
 def option_names(function: Callable[..., Any]) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    names = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
-    return [name for name in names if name not in _ALWAYS_FILTERS]
+    return list(_declared(function))
 
 
 def checked_options(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The values in `given` of the function's keyword arguments, as the types that it declares."""
+    """Return the function's options from `given`, converted to the types that it declares."""
     options = {}
-    for name in option_names(function):
+    for name, (annotation, required) in _declared(function).items():
         if given.get(name) is not None:
-            options[name] = _convert(name, given[name], get_type_hints(function, include_extras=True)[name])
-        elif inspect.signature(function).parameters[name].default is inspect.Parameter.empty:
+            options[name] = _convert(name, given[name], annotation)
+        elif required:
             example = _EXAMPLES.get(name, f"--set {name}=VALUE")
             raise InputError(
                 f"'{function.__name__}' needs the option {name}. "

@@ -1,4 +1,4 @@
-"""One question to a store: the models and labels that it asks for, read as narrowly as possible."""
+"""A query: a store and the user's filters. It reads only the models and labels that pass them."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -10,6 +10,7 @@ import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
 from clusterbvar.analysis.frames import VARIANTS, tidy
+from clusterbvar.core.variables import Variable
 from clusterbvar.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -33,28 +34,29 @@ class Query:
 
     def __init__(self, store: "Store", filters: Mapping[str, Any] | None = None) -> None:
         self.store = store
+        self.models = store.models
         given = {key: as_list(value) for key, value in (filters or {}).items() if value is not None}
         self.filters = {key: values for key, values in given.items() if values}
         self._datasets: dict[str, xr.Dataset | None] = {}
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
-        self.swept_keys = list({key: None for model in store.models.values() for key in model["swept"]})
+        self.swept_keys = list({key: None for model in self.models.values() for key in model["swept"]})
         self.chosen = self._choose_models()
 
     def narrowed(self, **filters: Any) -> "Query":
-        """The same question with some filters replaced; None lifts one."""
+        """Return this query with some filters replaced. A value of None removes a filter."""
         query = Query(self.store, self.filters | filters)
         query._datasets, query._labels_seen = self._datasets, self._labels_seen
         return query
 
     def only(self, model: str) -> "Query":
-        """The same question to one model, which need not be among those chosen."""
+        """Return this query for one model, which need not be among those chosen."""
         lifted = dict.fromkeys(key for key in self.swept_keys if key not in VARIANTS)
         query = self.narrowed(model=None, **lifted)
         query.chosen = [model]
         return query
 
     def _named(self, name: Any) -> list[str]:
-        models = self.store.models
+        models = self.models
         found = [key for key, model in models.items() if str(name) in (key, model["base_name"])]
         if not found:
             known = {model["base_name"]: None for model in models.values()} | dict.fromkeys(models)
@@ -62,7 +64,7 @@ class Query:
         return found
 
     def _choose_models(self) -> list[str]:
-        models = self.store.models
+        models = self.models
         chosen = list(models)
         if "model" in self.filters:
             named = {name for wanted in self.filters["model"] for name in self._named(wanted)}
@@ -78,14 +80,14 @@ class Query:
         return chosen
 
     def model(self, name: str) -> str:
-        """The one model that an option names, whatever the filters."""
-        found = [name] if name in self.store.models else self._named(name)
+        """Return the one model that an option names, whatever the filters."""
+        found = [name] if name in self.models else self._named(name)
         if len(found) > 1:
             raise InputError(f"'{name}' is a grid of {len(found)} models. Name one, such as '{found[0]}'.")
         return found[0]
 
     def dataset(self, path: str) -> xr.Dataset | None:
-        """A whole group, lazy, or None if the store lacks it."""
+        """Open a whole group without loading it, or return None if the store lacks it."""
         if path not in self._datasets:
             self._datasets[path] = self.store.dataset(path) if self.store.has(path) else None
         return self._datasets[path]
@@ -95,35 +97,50 @@ class Query:
         dataset = self.dataset(f"{model}/forecast")
         return [] if dataset is None or axis not in dataset.dims else dataset[axis].values.tolist()
 
-    def has(self, model: str, variable: str) -> bool:
-        """Whether a model stores a ``group/name``."""
-        group, name = variable.split("/")
-        dataset = self.dataset(f"{model}/{group}")
-        return dataset is not None and name in dataset
+    @property
+    def truth(self) -> xr.Dataset | None:
+        """The true parameters of a Monte Carlo study, or None if the data are real."""
+        return self.dataset("truth/summary")
 
-    def models(self, variable: str, needs: str | None = None) -> list[str]:
-        """The chosen models that store a ``group/name``; `needs` says in words which models would."""
-        found = [name for name in self.chosen if self.has(name, variable)]
+    def settings(self, model: str) -> dict[str, Any]:
+        """Return all the settings of a model, defaults included."""
+        return self.models[model]["settings"]
+
+    def has(self, model: str, array: Variable) -> bool:
+        """Return whether a model stores an array."""
+        dataset = self.dataset(f"{model}/{array.group}")
+        # Two arrays may share a name, and then their axes tell them apart.
+        return (
+            dataset is not None and array.name in dataset and set(array.dims) <= set(dataset[array.name].dims)
+        )
+
+    def models_with(self, array: Variable, needs: str | None = None) -> list[str]:
+        """Return the chosen models that store an array. If none does, the error says what it `needs`."""
+        found = [name for name in self.chosen if self.has(name, array)]
         if not found:
-            raise self.not_applicable(needs or f"a model that stores {variable}")
+            raise self.not_applicable(needs or f"a model that stores {array.key}")
         return found
 
     def not_applicable(self, needs: str) -> NotApplicable:
-        names = list({self.store.models[name]["base_name"]: None for name in self.chosen})
+        names = list({self.models[name]["base_name"]: None for name in self.chosen})
         shown = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
         return NotApplicable(f"This does not apply to {shown}: it needs {needs}.")
 
-    def read(
-        self, model: str, group: str, names: Sequence[str], *, last: bool = False, keep: Collection[str] = ()
-    ) -> xr.Dataset:
-        """Load those of `names` that a model stores, filtered on every axis but those in `keep`.
+    def array(self, model: str, array: Variable) -> xr.DataArray:
+        """Load one stored array of a model, filtered on every axis."""
+        return self.read(model, [array])[array.name]
 
-        With `last`, only the last origin is read unless the filters name origins.
+    def read(
+        self, model: str, arrays: Sequence[Variable], *, last: bool = False, keep: Collection[str] = ()
+    ) -> xr.Dataset:
+        """Load those of the `arrays` that a model stores, filtered on every axis but those in `keep`.
+
+        The arrays belong to one group. With `last`, only the last origin is read by default.
         """
-        dataset = self.dataset(f"{model}/{group}")
+        dataset = self.dataset(f"{model}/{arrays[0].group}")
         if dataset is None:
-            raise KeyError(f"{model}/{group}")
-        dataset = dataset[[name for name in names if name in dataset]]
+            raise KeyError(f"{model}/{arrays[0].group}")
+        dataset = dataset[list({array.name: None for array in arrays if array.name in dataset})]
         positions = {}
         for axis in map(str, dataset.dims):
             key = "variable" if axis in _VARIABLE_AXES and axis not in self.filters else axis
@@ -133,7 +150,7 @@ class Query:
         return dataset.isel(positions).compute()
 
     def mask(self, key: str, labels: Collection[Any], wanted: Sequence[Any] | None = None) -> np.ndarray:
-        """Which `labels` pass the filter on `key`; all, if there is none."""
+        """Return which `labels` pass the filter on `key`. Without such a filter, all do."""
         wanted = self.filters.get(key) if wanted is None else wanted
         if wanted is None:
             return np.ones(len(labels), dtype=bool)
@@ -153,15 +170,15 @@ class Query:
         return pd.Index(self.store.data()["date"].values.tolist())
 
     def dates_after(self, origins: Any, horizons: Any) -> np.ndarray:
-        """The dates that forecasts are for, which may lie beyond the data."""
+        """Return the dates that forecasts are for, which may lie beyond the data."""
         rows = self.dates.get_indexer(origins) + np.asarray(horizons, dtype=int)
         frequency = self.store.attributes["frequency"]
         calendar = pd.period_range(self.dates[0], periods=rows.max(initial=0) + 1, freq=frequency)
         return calendar.astype(str).to_numpy()[rows]
 
     def identity(self, model: str) -> dict[str, Any]:
-        """The cells that name a model in a table."""
-        swept = self.store.models[model]["swept"]
+        """Return the cells that name a model in a table."""
+        swept = self.models[model]["swept"]
         return {"model": model} | {key: as_cell(value) for key, value in swept.items()}
 
     def stack(self, frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -173,7 +190,7 @@ class Query:
         return self.join(named)
 
     def join(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """Rows of frames whose columns may differ. Whole numbers stay whole beside empty cells."""
+        """Concatenate frames whose columns may differ. Integers stay integers beside empty cells."""
         order: list[str] = []
         whole: dict[str, bool] = {}
         for frame in frames:
@@ -189,16 +206,16 @@ class Query:
         return table.astype(dict.fromkeys(gaps, "Int64"))
 
     def ordered(self, columns: Sequence[str]) -> list[str]:
-        """`columns`, led by those that say whose row it is."""
+        """Return the `columns` with those that identify a row first."""
         swept = [key for key in self.swept_keys if key not in VARIANTS]
         leading = [key for key in ("model", *swept, *VARIANTS, "replication", "origin") if key in columns]
         return leading + [column for column in columns if column not in leading]
 
     def gather(
-        self, variable: str, needs: str, rows: Callable[[str], pd.DataFrame | xr.Dataset]
+        self, array: Variable, needs: str, rows: Callable[[str], pd.DataFrame | xr.Dataset]
     ) -> pd.DataFrame:
-        """Stack the `rows` of every chosen model that stores a ``group/name``."""
-        found = ((model, rows(model)) for model in self.models(variable, needs))
+        """Stack the `rows` of every chosen model that stores an array."""
+        found = ((model, rows(model)) for model in self.models_with(array, needs))
         return self.stack({model: tidy(x) if isinstance(x, xr.Dataset) else x for model, x in found})
 
     def finish(self, table: pd.DataFrame, options: Collection[str] = ()) -> pd.DataFrame:
@@ -222,7 +239,7 @@ class Query:
         return table.reset_index(drop=True)
 
     def _see(self, key: str, labels: Iterable[Any]) -> None:
-        """Note what a filter was tried on. A filter that `narrowed` replaced was not tried."""
+        """Record the labels that a filter was applied to, so that `finish` can refuse a mistyped one."""
         record = self._labels_seen.setdefault((key, repr(self.filters.get(key))), {})
         record.update(dict.fromkeys(labels))
 

@@ -1,17 +1,16 @@
 """What `fit`, `run` and `open` return."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.catalog import FIGURES, TABLES, find
-from clusterbvar.analysis.options import checked_options, option_names
+from clusterbvar.analysis.answers import make_figure, make_table
+from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.errors import InputError
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
     from clusterbvar.store import Store
 
-MOST_MODELS_SHOWN = 12
+MAX_MODELS_SHOWN = 12
 
 
 class Results:
@@ -61,18 +60,11 @@ class Results:
             with one value or a list; and the table's own options, such as ``benchmark``. Dates also take
             a window, ``"1990Q1..1999Q4"``, and origins ``"last"`` or ``"all"``.
         """
-        function = find("table", name, TABLES)
-        query, options = self._ask(function, {**(where or {}), **filters})
-        # Forecasts that explode give infinite scores, which the table shows.
-        with np.errstate(all="ignore"):
-            return query.finish(function(query, **options), option_names(function))
+        return make_table(Query(self.store), name, **{**(where or {}), **filters})
 
     def plot(self, name: str, /, *, where: Mapping[str, Any] | None = None, **filters: Any) -> "Figure":
         """One matplotlib figure, such as ``"fan"``. It takes the filters of `table`."""
-        function = find("figure", name, FIGURES)
-        query, options = self._ask(function, {**(where or {}), **filters})
-        with np.errstate(all="ignore"):
-            return function(query, **options)
+        return make_figure(Query(self.store), name, **{**(where or {}), **filters})
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one offline HTML page of the figures, tables and warnings that apply."""
@@ -81,7 +73,7 @@ class Results:
         target = Path(path)
         if not target.parent.is_dir():
             raise InputError(f"The folder {target.parent} does not exist. Create it, or choose another.")
-        html = page(self)
+        html = page(Query(self.store))
         try:
             target.write_text(html, encoding="utf-8")
         except OSError as error:
@@ -91,22 +83,18 @@ class Results:
     def __repr__(self) -> str:
         from clusterbvar.analysis.text import aligned
 
-        _, header, rows = aligned(self._overview().head(MOST_MODELS_SHOWN), width=1000)
-        more = ["..."] * (len(self.models) > MOST_MODELS_SHOWN)
+        _, header, rows = aligned(self._overview().head(MAX_MODELS_SHOWN), width=1000)
+        more = ["..."] * (len(self.models) > MAX_MODELS_SHOWN)
         usage = "Use .table(name), .plot(name), .warnings, .report(path) or .tree."
         return "\n".join([f"clusterbvar results: {describe(self.store)}", header, *rows, *more, usage])
 
     def _repr_html_(self) -> str:
         from clusterbvar.analysis.report.page import html_table, render
 
-        models = html_table("Models", self._overview(), MOST_MODELS_SHOWN)
+        models = html_table("Models", self._overview(), MAX_MODELS_SHOWN)
         return render(
             "notebook.html", summary=describe(self.store), models=models, tables=TABLES, figures=FIGURES
         )
 
     def _overview(self) -> pd.DataFrame:
         return self.table("models")[["model", "kind", "fits", "done", "failed"]]
-
-    def _ask(self, function: Callable[..., Any], given: Mapping[str, Any]) -> tuple[Query, dict[str, Any]]:
-        filters = {key: value for key, value in given.items() if key not in option_names(function)}
-        return Query(self.store, filters), checked_options(function, given)

@@ -28,10 +28,11 @@ def print_table(frame: "pd.DataFrame", format: str = "table") -> None:
 
 def print_headline(results: "Results") -> None:
     """Print the few tables that sum up a run, and then its warnings."""
+    from clusterbvar.analysis.query import Query
     from clusterbvar.analysis.report.headline import headline
     from clusterbvar.analysis.text import printable
 
-    for section in headline(results):
+    for section in headline(Query(results.store)):
         _write([click.style(printable(section.title), bold=True, underline=True) + "\n"])
         print_table(section.table)
         _write([click.style(_wrapped(section.note), dim=True) + "\n\n" if section.note else "\n"])

@@ -1,11 +1,6 @@
 """``clusterbvar show``."""
 
-import gc
 import shlex
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
 import click
@@ -24,26 +19,6 @@ def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str,
             raise click.BadParameter(f"write '{text}' as KEY=VALUE.")
         pairs.setdefault(key.strip(), []).append(value.strip())
     return pairs
-
-
-@contextmanager
-def _quick_start() -> Iterator[None]:
-    """Imports are most of a query's time. In a fresh process, spare it those costs that serve no query."""
-    if sys.modules.keys() & {"xarray", "dask"}:
-        yield
-        return
-    # xarray imports all of Dask if it can, and the collector searches the libraries' objects again and again.
-    sys.modules["dask"] = None  # type: ignore[assignment]
-    gc.disable()
-    try:
-        import_module("clusterbvar.api")
-    finally:
-        gc.freeze()
-        gc.enable()
-    try:
-        yield
-    finally:
-        del sys.modules["dask"]
 
 
 @click.command(epilog=_LISTING)
@@ -67,7 +42,6 @@ def _quick_start() -> Iterator[None]:
     default="table",
     help="csv and json keep full precision.",
 )
-@_quick_start()
 def show(
     store: str,
     table: str,

@@ -91,6 +91,7 @@ term_values = _summary("term_values", ("term_date", "term"), "The regressors tha
 # The diagnostics of a sampler.
 rhat = _summary("rhat", ("parameter",), "Split R-hat")
 ess = _summary("ess", ("parameter",), "Effective sample size of the mean")
+thin = _summary("thin", (), "Iterations per kept draw that a lengthened chain reached")
 explosive_share = _summary("explosive_share", (), "Share of draws with a root on or outside the unit circle")
 
 # Variable selection.

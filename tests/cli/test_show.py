@@ -91,7 +91,7 @@ def test_a_closed_pipe_is_no_error_and_a_table_needs_no_heavy_library(store):
     assert process.returncode == 0
     assert all(line.startswith("import time:") for line in lines)
     imported = {line.rpartition("|")[2].strip() for line in lines}
-    assert not imported & {"matplotlib", "arch", "numba", "dask.array", "clusterbvar.models"}
+    assert not imported & {"matplotlib", "arch", "numba", "distributed", "clusterbvar.models"}
 
 
 def test_slips_are_answered_with_what_to_type(store):

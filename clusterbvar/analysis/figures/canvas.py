@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from clusterbvar.analysis.frames import labels
 from clusterbvar.analysis.query import NotApplicable, Query
-from clusterbvar.analysis.tables.samples import labels
 
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e4e7eb"
 BLUE, ORANGE = "#1f6fb2", "#d55e00"

@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables import parameters, selection
+from clusterbvar.core import variables as stored
 
-MOST_CANDIDATES = 20
+MAX_CANDIDATES = 20
 
 
 def _wide(rows: pd.DataFrame, index: str, columns: str, values: str) -> pd.DataFrame:
@@ -51,11 +52,7 @@ def _scale(figure: Figure, image: Any, panels: list[Axes]) -> None:
 
 
 def inclusion_map(query: Query) -> Figure:
-    selecting = [
-        m for m in query.chosen if query.has(m, "summary/inclusion") and query.has(m, "summary/coef_mean")
-    ]
-    if not selecting:
-        raise query.not_applicable("an ssvs model, or a var or tvp with selection")
+    selecting = query.models_with(stored.inclusion, "an ssvs model, or a var or tvp with selection")
     models, note = canvas.first(selecting, 6, "models")
     query = query.narrowed(model=models)
     table, case = canvas.one_case(query, parameters.coefficients(query), "horizon", "origin")
@@ -100,14 +97,14 @@ def inclusion(query: Query) -> Figure:
     table, case = canvas.one_case(query, selection.inclusion(query), "replication")
     models, note = canvas.some_forecasters(table, 3)
     candidates = table["variable"].nunique()
-    if candidates > MOST_CANDIDATES:
-        note += f" Showing the likeliest {MOST_CANDIDATES} of {candidates} candidates."
+    if candidates > MAX_CANDIDATES:
+        note += f" Showing the likeliest {MAX_CANDIDATES} of {candidates} candidates."
     subtitle = f"The probability that each candidate is in the VAR, by origin.{case}{note}"
-    height = 0.24 * min(candidates, MOST_CANDIDATES) + 0.7
+    height = 0.24 * min(candidates, MAX_CANDIDATES) + 0.7
     figure, panels = canvas.panels("Variables over time", subtitle, len(models), 1, height, sharex=False)
     for name, axes in zip(models, panels, strict=True):
         one, start = _over_time(query, table[table["label"] == name], "variable")
-        image = _heat(axes, one.loc[one.mean(axis=1).nlargest(MOST_CANDIDATES).index], start)
+        image = _heat(axes, one.loc[one.mean(axis=1).nlargest(MAX_CANDIDATES).index], start)
         canvas.date_axis(query, axes, start, one.columns[-1], most=10)
         canvas.heading(axes, name)
     _scale(figure, image, panels)

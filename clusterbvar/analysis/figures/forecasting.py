@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from pydantic import PositiveInt
 
 from clusterbvar.analysis.figures import canvas
+from clusterbvar.analysis.frames import label
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
 from clusterbvar.analysis.tables import comparisons
 from clusterbvar.analysis.tables.forecasts import forecasts
@@ -82,7 +83,7 @@ def _draw_fan(
 def relative(query: Query, *, benchmark: str | None = None) -> Figure:
     table, _ = canvas.one_case(query, comparisons.relative(query, benchmark=benchmark))
     name = table["benchmark"].iloc[0]
-    is_benchmark = np.array([comparisons.label(row) == name for row in table.to_dict("records")])
+    is_benchmark = np.array([label(row) == name for row in table.to_dict("records")])
     table = table[np.isfinite(table["rmsfe"]) & ~is_benchmark]
     if table.empty:
         raise query.not_applicable("scores from a benchmark and from another model")

@@ -11,18 +11,20 @@ from matplotlib.figure import Figure
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables import parameters
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
 
 _CASE = ("replication", "horizon", "origin")
-MOST_POINTS = 600
+MAX_POINTS = 600
 
 
-def _one_model(query: Query, variable: str, needs: str) -> tuple[Query, str]:
-    models = query.models(variable, needs)
+def _one_model(query: Query, array: Variable, needs: str) -> tuple[Query, str]:
+    models = query.models_with(array, needs)
     return query.only(models[0]), f" The first of {len(models)} models." if len(models) > 1 else ""
 
 
 def paths(query: Query) -> Figure:
-    query, note = _one_model(query, "summary/path_mean", "a tvp model")
+    query, note = _one_model(query, stored.path_mean, "a tvp model")
     table, case = canvas.one_case(query, parameters.paths(query), *_CASE)
     groups = table.groupby(["equation", "regressor"], sort=False)
     movement = (groups["mean"].max() - groups["mean"].min()) / groups["sd"].mean()
@@ -56,10 +58,7 @@ def _draws(query: Query, row: pd.Series, name: str) -> xr.DataArray | None:
     posterior = query.dataset(f"{row['model']}/posterior")
     if posterior is None or name not in posterior:
         return None
-    if (
-        "origin" not in posterior[name].dims
-        and row["origin"] != query.store.models[row["model"]]["last_origin"]
-    ):
+    if "origin" not in posterior[name].dims and row["origin"] != query.models[row["model"]]["last_origin"]:
         return None
     return posterior[name].sel({axis: row[axis] for axis in _CASE if axis in posterior[name].dims})
 
@@ -84,7 +83,7 @@ def steady_state(query: Query) -> Figure:
         visible = [posterior, prior] if prior[1] < 10 * posterior[1] else [posterior]
         x = np.linspace(min(m - 3.5 * s for m, s in visible), max(m + 3.5 * s for m, s in visible), 201)
         handles["prior"] = axes.plot(x, _normal(x, *prior), color=canvas.ORANGE, lw=1.5, zorder=3)[0]
-        draws = _draws(query, row, "steady_state")
+        draws = _draws(query, row, stored.steady_state.name)
         fill: dict[str, Any] = {"facecolor": canvas.SHADES(0.31), "edgecolor": canvas.BLUE, "lw": 1}
         if draws is None:
             handles["posterior, as a normal"] = axes.fill_between(x, _normal(x, *posterior), **fill)
@@ -113,7 +112,7 @@ def _places(posterior: xr.Dataset) -> dict[str, tuple[str, dict[str, Any]]]:
 
 
 def traces(query: Query) -> Figure:
-    query, note = _one_model(query, "posterior/coef", 'stored draws: a sampled model without keep = "none"')
+    query, note = _one_model(query, stored.coef, 'stored draws: a sampled model without keep = "none"')
     query = query.narrowed(model=query.chosen, origin=query.filters.get("origin", "last"))
     table, case = canvas.one_case(query, parameters.diagnostics(query), *_CASE)
     places = _places(query.store.dataset(f"{query.chosen[0]}/posterior"))
@@ -121,7 +120,7 @@ def traces(query: Query) -> Figure:
     if "parameter" not in query.filters:
         # The trace of an indicator is a solid block.
         table = table[[not places[name][0].endswith("indicator") for name in table["parameter"]]]
-    if table.empty or _draws(query, table.iloc[0], "coef") is None:
+    if table.empty or _draws(query, table.iloc[0], stored.coef.name) is None:
         raise query.not_applicable('the draws of this origin: set keep = "all" under [sampler]')
     worst = table.sort_values("ess", kind="stable").head(6)
     subtitle = f"The parameters with the fewest effective draws. Chains should overlap.{case}{note}"
@@ -132,7 +131,7 @@ def traces(query: Query) -> Figure:
         name, cell = places[row["parameter"]]
         draws = _draws(query, row, name)
         assert draws is not None
-        thinned = draws.sel(cell).isel(draw=slice(None, None, 1 + draws.sizes["draw"] // MOST_POINTS))
+        thinned = draws.sel(cell).isel(draw=slice(None, None, 1 + draws.sizes["draw"] // MAX_POINTS))
         handles = {}
         for i, (chain, values) in enumerate(zip(thinned["chain"].values[:8], thinned.values, strict=False)):
             line = axes.plot(thinned["draw"], values, color=canvas.COLOURS[i], lw=0.6, alpha=0.75)

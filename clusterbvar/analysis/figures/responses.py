@@ -10,6 +10,7 @@ from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural import tables
 from clusterbvar.analysis.structural.options import Order, Steps
 from clusterbvar.analysis.structural.responses import Identification
+from clusterbvar.core import variables as stored
 
 
 def irf(
@@ -19,7 +20,7 @@ def irf(
     identification: Identification = "recursive",
     order: Order | None = None,
 ) -> Figure:
-    models = query.models("posterior/coef", 'stored draws: a sampled model without keep = "none"')
+    models = query.models_with(stored.coef, 'stored draws: a sampled model without keep = "none"')
     query = canvas.first_replication(query.narrowed(model=models[0]))
     responses = tables.irf(query, steps=steps, identification=identification, order=order)
     table, case = canvas.one_case(query, responses, "replication", "origin")

@@ -3,19 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from clusterbvar.analysis.answers import make_table
+from clusterbvar.analysis.frames import labels
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
-from clusterbvar.analysis.tables.samples import labels
 
-if TYPE_CHECKING:
-    from clusterbvar.analysis.results import Results
-
-MOST_ROWS = 24
-MOST_MODELS = 8
-MOST_VARIABLES = 6
+MAX_ROWS = 24
+MAX_MODELS = 8
+MAX_VARIABLES = 6
 LONGEST_NAME = 30
 
 
@@ -25,22 +23,21 @@ class Section(NamedTuple):
     note: str = ""
 
 
-def headline(results: "Results") -> list[Section]:
-    parts = _study(results) if results.store.has("truth/summary") else _forecasting(results)
+def headline(query: Query) -> list[Section]:
+    parts = _study(query) if query.truth is not None else _forecasting(query)
     return [section for section in parts if len(section.table)]
 
 
 def leading_variables(query: Query, most: int) -> list[str]:
-    """The variables that most models forecast, in the models' order."""
+    """Return the variables that most models forecast, in the models' order."""
     counts = Counter(name for model in query.chosen for name in query.labels(model, "variable"))
     return [name for name, _ in counts.most_common(most)]
 
 
-def _forecasting(results: "Results") -> Iterator[Section]:
-    query = Query(results.store)
+def _forecasting(query: Query) -> Iterator[Section]:
     every = leading_variables(query, 10**9)
-    variables = every[:MOST_VARIABLES]
-    scores = results.table("scores", variable=[*variables, JOINT] if _has_joint(query) else variables)
+    variables = every[:MAX_VARIABLES]
+    scores = make_table(query, "scores", variable=[*variables, JOINT] if _has_joint(query) else variables)
     shown, ranked = _short_scores(scores)
     whole = len(shown) == len(scores) and variables == every
     title = "Scores" if len(set(shown["horizon"])) != 1 else f"Scores at horizon {shown['horizon'].iloc[0]}"
@@ -50,10 +47,10 @@ def _forecasting(results: "Results") -> Iterator[Section]:
         short_names(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
         "" if whole else f"{'Those with the lowest MSFE. ' * ranked}{_more('scores')}",
     )
-    best = list(dict.fromkeys(shown["model"])) if ranked else results.models[:MOST_MODELS]
-    yield _latest(results, best, every)
+    best = list(dict.fromkeys(shown["model"])) if ranked else query.chosen[:MAX_MODELS]
+    yield _latest(query, best, every)
     with suppress(NotApplicable):
-        yield _selected(results)
+        yield _selected(query)
 
 
 def _has_joint(query: Query) -> bool:
@@ -61,7 +58,7 @@ def _has_joint(query: Query) -> bool:
 
 
 def by_variable(table: pd.DataFrame) -> pd.DataFrame:
-    """Sorted so that the rows to compare stand together."""
+    """Sort a table so that the rows to compare stand together."""
     order = {name: i for i, name in enumerate(sorted(table["variable"].unique(), key=lambda v: v == JOINT))}
     return table.sort_values(
         ["variable", "horizon"], key=lambda x: x.map(order) if x.name == "variable" else x, kind="stable"
@@ -69,34 +66,34 @@ def by_variable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _short_scores(scores: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    """Fewer horizons, then fewer models, then fewer variables; and whether models were left out."""
+    """Drop horizons, then models, then variables until the table fits. Also say if models were dropped."""
     scores = by_variable(scores)
-    if len(scores) <= MOST_ROWS:
+    if len(scores) <= MAX_ROWS:
         return scores, False
     scores = scores[(scores["horizon"] == scores["horizon"].min()) & (scores["variable"] != JOINT)]
-    ranked = bool(scores["variable"].value_counts().max() > MOST_MODELS)
+    ranked = bool(scores["variable"].value_counts().max() > MAX_MODELS)
     if ranked:
         rank = scores.groupby("variable")["msfe"].rank(method="first", na_option="bottom")
-        scores = scores[rank <= MOST_MODELS]
+        scores = scores[rank <= MAX_MODELS]
     return _whole_groups(scores, "variable"), ranked
 
 
 def _whole_groups(table: pd.DataFrame, key: str) -> pd.DataFrame:
-    """The first groups that fit, or the start of the first if none does."""
+    """Return the first groups of rows that fit, or the start of the first if none does."""
     sizes = table.groupby(key, sort=False).size().cumsum()
-    fitting = table[table[key].isin(sizes.index[sizes <= MOST_ROWS])]
-    return fitting if len(fitting) else table.head(MOST_ROWS)
+    fitting = table[table[key].isin(sizes.index[sizes <= MAX_ROWS])]
+    return fitting if len(fitting) else table.head(MAX_ROWS)
 
 
-def _latest(results: "Results", models: list[str], variables: list[str]) -> Section:
-    known = leading_variables(Query(results.store, {"model": models}), MOST_VARIABLES)
-    table = results.table("forecasts", origin="last", model=models, variable=known)
+def _latest(query: Query, models: list[str], variables: list[str]) -> Section:
+    known = leading_variables(query.narrowed(model=models), MAX_VARIABLES)
+    table = make_table(query, "forecasts", origin="last", model=models, variable=known)
     table = short_names(pd.concat([table[table["variable"] == name] for name in known]))
     origins = table["origin"].unique()
     title = "Latest forecast" + (f", from {origins[0]}" if len(origins) == 1 else "")
     quantiles = sorted(table.filter(regex=r"^q\d"))
-    whole = len(models) == len(results.models) and len(known) == len(variables)
-    if len(table) <= MOST_ROWS or table["date"].nunique() == 1:
+    whole = len(models) == len(query.chosen) and len(known) == len(variables)
+    if len(table) <= MAX_ROWS or table["date"].nunique() == 1:
         table = table[
             ["variable", "model", "date", "mean", "sd", *dict.fromkeys(quantiles[:1] + quantiles[-1:])]
         ]
@@ -106,30 +103,30 @@ def _latest(results: "Results", models: list[str], variables: list[str]) -> Sect
         means = table.groupby(["variable", "model", "date"], sort=False)["mean"].first()
         table = means.unstack().reindex(means.index.droplevel("date").unique())[dates].reset_index()
         title, whole = f"{title}: means", False
-    shown = _whole_groups(table.groupby("variable", sort=False).head(MOST_ROWS), "variable")
+    shown = _whole_groups(table.groupby("variable", sort=False).head(MAX_ROWS), "variable")
     note = "" if whole and len(shown) == len(table) else _more("forecasts --origin last")
     return Section(title, shown, note)
 
 
-def _selected(results: "Results") -> Section:
-    table = results.table("selection", origin="last")
-    shown = short_names(table.head(MOST_MODELS))[["model", "shrinkage", "probability", "variables"]]
+def _selected(query: Query) -> Section:
+    table = make_table(query, "selection", origin="last")
+    shown = short_names(table.head(MAX_MODELS))[["model", "shrinkage", "probability", "variables"]]
     note = _more("selection --origin last") if len(shown) < len(table) else ""
     return Section("Selected variables, at the last origin", shown, note)
 
 
-def _study(results: "Results") -> Iterator[Section]:
+def _study(query: Query) -> Iterator[Section]:
     with suppress(NotApplicable):
-        table = results.table("study_coefficients", model=results.models[:MOST_MODELS])
+        table = make_table(query, "study_coefficients", model=query.chosen[:MAX_MODELS])
         yield Section(
             "Coefficients, averaged over the samples", _recovery(table), _more("study_coefficients")
         )
     with suppress(NotApplicable):
-        table = short_names(results.table("true_model"))
+        table = short_names(make_table(query, "true_model"))
         columns = [name for name in ("model", "part", "n", "probability", "probability_se") if name in table]
-        yield Section("Share of draws at the true model", table[columns].head(MOST_ROWS))
+        yield Section("Share of draws at the true model", table[columns].head(MAX_ROWS))
     with suppress(NotApplicable):
-        table = results.table("forecast_gain")
+        table = make_table(query, "forecast_gain")
         others = short_names(table[table["model"] != table["benchmark"]])
         shown = _whole_groups(others, "model")[["model", "variable", "n", "mse", "gain", "gain_se"]]
         note = _more("forecast_gain") if len(shown) < len(others) else ""
@@ -137,8 +134,8 @@ def _study(results: "Results") -> Iterator[Section]:
 
 
 def _recovery(table: pd.DataFrame) -> pd.DataFrame:
-    """Every coefficient, or if there are many, averages over the true zeros and over the others."""
-    if len(table) <= MOST_ROWS:
+    """List every coefficient or, if there are many, the averages over the true zeros and over the others."""
+    if len(table) <= MAX_ROWS:
         return short_names(table)[
             ["model", "equation", "regressor", "truth", "mean", "mean_se", "sd", "inclusion"]
         ]
@@ -149,11 +146,11 @@ def _recovery(table: pd.DataFrame) -> pd.DataFrame:
     )
     groups = table.groupby(["model", "coefficients"], sort=False)
     averages = groups.agg({"n": "min", "abs_bias": "mean", "sd": "mean", "inclusion": "mean"})
-    return averages.reset_index().head(MOST_ROWS)
+    return averages.reset_index().head(MAX_ROWS)
 
 
 def short_names(table: pd.DataFrame) -> pd.DataFrame:
-    """With short labels for models: a long grid name keeps its values and drops its keys."""
+    """Shorten the models' labels. A long name in a grid keeps its values and drops its keys."""
     short = table["model"].astype(object)
     if len(table) and short.str.len().max() > LONGEST_NAME:
         shorter = short.str.replace(r"(?<=[\[,])[\w.]+=", "", regex=True)

@@ -4,26 +4,28 @@ import base64
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from clusterbvar import __version__
+from clusterbvar.analysis.answers import make_figure, make_table
 from clusterbvar.analysis.catalog import FIGURES, TABLES
-from clusterbvar.analysis.query import VARIANTS, NotApplicable, Query
+from clusterbvar.analysis.frames import VARIANTS
+from clusterbvar.analysis.query import NotApplicable, Query
 from clusterbvar.analysis.report.headline import by_variable, leading_variables, short_names
+from clusterbvar.analysis.report.warnings import warnings
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.analysis.text import cells, without_swept
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
 
-if TYPE_CHECKING:
-    from clusterbvar.analysis.results import Results
-
-MOST_ROWS = 300
-MOST_MODELS = 24
-MOST_VARIABLES = 12
-MOST_SINGLE_FIGURES = 4
+MAX_ROWS = 300
+MAX_MODELS = 24
+MAX_VARIABLES = 12
+MAX_SINGLE_FIGURES = 4
 
 
 @dataclass
@@ -51,7 +53,7 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def html_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS, **more: Any) -> Table:
+def html_table(title: str, frame: pd.DataFrame, most: int = MAX_ROWS, **more: Any) -> Table:
     shown = without_swept(frame).head(most).dropna(axis=1, how="all")
     numeric = [is_numeric_dtype(shown[name]) for name in shown]
     rows = list(zip(*(cells(shown[name]) for name in shown), strict=True))
@@ -61,14 +63,13 @@ def html_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS, **more: A
 class _Writer:
     """Fills chapters with what applies, from as many models and variables as a reader can take in."""
 
-    def __init__(self, results: "Results") -> None:
-        self.results = results
-        self.query = Query(results.store)
+    def __init__(self, query: Query) -> None:
+        self.query = query
         # Every model of the job has its turn before a grid has a second one.
-        bases = pd.Series({name: model["base_name"] for name, model in results.store.models.items()})
-        self.models = bases.groupby(bases).cumcount().sort_values(kind="stable").index[:MOST_MODELS].tolist()
-        self.variables = leading_variables(self.query.narrowed(model=self.models), MOST_VARIABLES + 1)
-        self.is_study = results.store.has("truth/summary")
+        bases = pd.Series({name: model["base_name"] for name, model in query.models.items()})
+        self.models = bases.groupby(bases).cumcount().sort_values(kind="stable").index[:MAX_MODELS].tolist()
+        self.variables = leading_variables(self.query.narrowed(model=self.models), MAX_VARIABLES + 1)
+        self.is_study = query.truth is not None
         self.chapter = Chapter("")
 
     def start(self, title: str) -> Chapter:
@@ -77,7 +78,7 @@ class _Writer:
 
     def table(self, name: str, *, open: bool = False, **filters: Any) -> None:
         try:
-            frame = self.results.table(name, **{"model": self.models} | filters)
+            frame = make_table(self.query, name, **{"model": self.models} | filters)
         except NotApplicable:
             return
         if name == "diagnostics":
@@ -97,14 +98,14 @@ class _Writer:
         from clusterbvar.analysis.figures.canvas import png
 
         try:
-            figure = self.results.plot(name, **{"model": self.models} | filters)
+            figure = make_figure(self.query, name, **{"model": self.models} | filters)
         except NotApplicable:
             return
         self.chapter.images.append((FIGURES[name].description, base64.b64encode(png(figure, 160)).decode()))
 
-    def figure_each(self, name: str, variable: str) -> None:
-        having = [model for model in self.models if self.query.has(model, variable)]
-        for model in having[:MOST_SINGLE_FIGURES]:
+    def figure_each(self, name: str, array: Variable) -> None:
+        having = [model for model in self.models if self.query.has(model, array)]
+        for model in having[:MAX_SINGLE_FIGURES]:
             self.figure(name, model=model)
 
     def chapters(self) -> Iterator[Chapter]:
@@ -119,7 +120,7 @@ class _Writer:
         yield self._diagnostics()
 
     def _some_variables(self) -> dict[str, Any]:
-        return {"variable": self.variables[:MOST_VARIABLES]} if len(self.variables) > MOST_VARIABLES else {}
+        return {"variable": self.variables[:MAX_VARIABLES]} if len(self.variables) > MAX_VARIABLES else {}
 
     def _study(self) -> Chapter:
         chapter = self.start("Monte Carlo study")
@@ -130,7 +131,7 @@ class _Writer:
 
     def _forecasts(self) -> Chapter:
         chapter = self.start("Forecasts")
-        for variable in self.variables[:MOST_SINGLE_FIGURES] if len(self.models) > 1 else [None]:
+        for variable in self.variables[:MAX_SINGLE_FIGURES] if len(self.models) > 1 else [None]:
             having = [m for m in self.models if variable in (None, *self.query.labels(m, "variable"))]
             self.figure("fan", model=having, variable=variable)
         self.table("forecasts", origin="last", **self._some_variables())
@@ -142,7 +143,7 @@ class _Writer:
         self.figure("relative", **some)
         self.figure("pits", **some)
         self.table("scores", open=True, **some)
-        if len(self.results.models) > 1:
+        if len(self.query.models) > 1:
             self.table("relative", **some)
             self.table("diebold_mariano", **some)
         self.table("coverage", **some)
@@ -160,7 +161,7 @@ class _Writer:
         chapter = self.start("Estimates")
         self.figure("steady_state")
         self.figure("breaks")
-        self.figure_each("paths", "summary/path_mean")
+        self.figure_each("paths", stored.path_mean)
         for name in ("steady_state", "regime_count", "coefficients", "covariance", "bic"):
             self.table(name)
         return chapter
@@ -170,29 +171,27 @@ class _Writer:
         first: dict[str, Any] = (
             {"replication": self.query.store.data()["replication"].values[0]} if self.is_study else {}
         )
-        self.figure_each("traces", "posterior/coef")
+        self.figure_each("traces", stored.coef)
         self.table("diagnostics", origin="last", **first)
         self.table("failures", open=True, model=None)
         return chapter
 
 
-def page(results: "Results") -> str:
-    writer = _Writer(results)
+def page(query: Query) -> str:
+    writer = _Writer(query)
     limits = []
-    if len(writer.models) < len(results.models):
-        limits.append(f"{len(writer.models)} of the {len(results.models)} models")
-    if len(writer.variables) > MOST_VARIABLES:
-        limits.append(f"the forecasts of {MOST_VARIABLES} variables")
-    settings = {
-        name: results.store.models[name]["settings"] for name in results.models if name in writer.models
-    }
+    if len(writer.models) < len(query.models):
+        limits.append(f"{len(writer.models)} of the {len(query.models)} models")
+    if len(writer.variables) > MAX_VARIABLES:
+        limits.append(f"the forecasts of {MAX_VARIABLES} variables")
+    settings = {name: query.models[name]["settings"] for name in query.models if name in writer.models}
     return render(
         "report.html",
-        name=results.store.url.rstrip("/").rpartition("/")[2],
-        summary=describe(results.store),
+        name=query.store.url.rstrip("/").rpartition("/")[2],
+        summary=describe(query.store),
         limits=" and ".join(limits),
-        warnings=results.warnings,
-        models=html_table("Models", results.table("models"), name="models", open=len(results.models) <= 12),
+        warnings=warnings(query),
+        models=html_table("Models", make_table(query, "models"), name="models", open=len(query.models) <= 12),
         chapters=[chapter for chapter in writer.chapters() if chapter.images or chapter.tables],
         settings={name: json.dumps(one, indent=2, ensure_ascii=False) for name, one in settings.items()},
         version=__version__,

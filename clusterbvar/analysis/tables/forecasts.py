@@ -2,36 +2,48 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from clusterbvar.analysis.frames import quantile_column, tidy
 from clusterbvar.analysis.query import Query
-from clusterbvar.analysis.tables.samples import contests, forecasters, mean, read_forecasts, table_of
+from clusterbvar.analysis.tables.samples import (
+    evaluation_samples,
+    mean,
+    read_forecasters,
+    read_forecasts,
+    table_of,
+)
+from clusterbvar.core import variables as stored
 
 
 def forecasts(query: Query) -> pd.DataFrame:
     def rows(model: str) -> pd.DataFrame:
-        outcomes = ["actual", "log_score", "crps", "pit"]
-        dataset = read_forecasts(query, model, ["mean", "sd", "quantiles", *outcomes])
-        levels = {quantile_column(level): level for level in dataset["quantile"].values}
-        quantiles = {name: dataset["quantiles"].sel(quantile=q, drop=True) for name, q in levels.items()}
-        columns = dataset.assign(quantiles)[["mean", "sd", *levels, *outcomes]]
-        frame = tidy(columns, written=["mean", "log_score"])
+        moments, outcomes = (
+            [stored.mean, stored.sd],
+            [stored.actual, stored.log_score, stored.crps, stored.pit],
+        )
+        dataset = read_forecasts(query, model, [*moments, stored.quantiles, *outcomes])
+        columns = {array.name: dataset[array.name] for array in moments}
+        for level in dataset["quantile"].values:
+            columns[quantile_column(level)] = dataset[stored.quantiles.name].sel(quantile=level, drop=True)
+        columns |= {array.name: dataset[array.name] for array in outcomes}
+        frame = tidy(xr.Dataset(columns), written=["mean", "log_score"])
         dates = query.dates_after(frame["origin"], frame["horizon"])
         frame.insert(frame.columns.get_loc("horizon") + 1, "date", dates)
         return frame
 
-    return query.gather("forecast/mean", "forecasts", rows)
+    return query.gather(stored.mean, "forecasts", rows)
 
 
 def scores(query: Query) -> pd.DataFrame:
     rows = []
-    for contest in contests(forecasters(query, ["log_score", "crps"])):
-        errors = contest.errors()
-        rows += contest.rows(
+    for sample in evaluation_samples(read_forecasters(query, [stored.log_score, stored.crps])):
+        errors = sample.errors()
+        rows += sample.rows(
             msfe=mean(errors**2),
             mafe=mean(np.abs(errors)),
             bias2=mean(errors) ** 2,
-            log_score=contest.values("log_score").sum(axis=1) if len(contest.cases) else np.nan,
-            crps=mean(contest.values("crps")),
+            log_score=sample.values(stored.log_score).sum(axis=1) if len(sample.origins) else np.nan,
+            crps=mean(sample.values(stored.crps)),
         )
     return table_of(query, rows, ["variable", "horizon", "n", "msfe", "mafe", "bias2", "log_score", "crps"])

@@ -5,7 +5,14 @@ import pandas as pd
 
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural.grammar import parse_event
-from clusterbvar.analysis.tables.samples import Contest, common, forecasters, mean, table_of
+from clusterbvar.analysis.tables.samples import (
+    EvaluationSample,
+    common_origins,
+    mean,
+    read_forecasters,
+    table_of,
+)
+from clusterbvar.core import variables as stored
 from clusterbvar.errors import InputError, unknown
 
 
@@ -18,29 +25,31 @@ def hit_rates(query: Query, *, event: str) -> pd.DataFrame:
         if condition.horizon is not None:
             raise InputError(f"Hit rates are given for each horizon. Leave the horizons out of '{event}'.")
     names = list(dict.fromkeys(condition.variable for condition in conditions))
-    entrants = [one for one in forecasters(query.narrowed(variable=names), []) if set(names) <= one.system]
-    if not entrants:
+    forecasters = [
+        one for one in read_forecasters(query.narrowed(variable=names)) if set(names) <= one.all_variables
+    ]
+    if not forecasters:
         raise query.not_applicable(f"a model that forecasts {' and '.join(names)}")
     at_origin = {name: data.sel(series=name).values.ravel() for name in names}
     rows = []
-    for horizon in sorted({horizon for one in entrants for horizon in one.horizons}):
+    for horizon in sorted({horizon for one in forecasters for horizon in one.horizons}):
         scored = [
-            (one, one.cases[one.scored[:, one.horizons.index(horizon)].all(axis=1)])
-            for one in entrants
+            (one, one.origins[one.scored[:, one.horizons.index(horizon)].all(axis=1)])
+            for one in forecasters
             if horizon in one.horizons
         ]
-        field = [one for one, cases in scored if len(cases)]
-        if not field:
+        with_scores = [one for one, origins in scored if len(origins)]
+        if not with_scores:
             continue
-        shared = common([cases for _, cases in scored if len(cases)])
-        called, happened = np.ones((2, len(field), len(shared)), dtype=bool)
+        shared = common_origins([origins for _, origins in scored if len(origins)])
+        called, happened = np.ones((2, len(with_scores), len(shared)), dtype=bool)
         for condition in conditions:
-            contest = Contest(condition.variable, horizon, field, shared)
+            sample = EvaluationSample(condition.variable, horizon, with_scores, shared)
             start = at_origin[condition.variable][shared]
-            called &= condition.holds(contest.values("mean"), start)
-            happened &= condition.holds(contest.values("actual"), start)
+            called &= condition.holds(sample.values(stored.mean), start)
+            happened &= condition.holds(sample.values(stored.actual), start)
         events, hits = happened.sum(axis=1), (called & happened).sum(axis=1)
-        rows += contest.rows(
+        rows += sample.rows(
             events=events,
             hits=hits,
             false_alarms=(called & ~happened).sum(axis=1),

@@ -13,25 +13,26 @@ from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables import statistics
 from clusterbvar.analysis.tables.comparisons import first_of_kind
 from clusterbvar.analysis.tables.parameters import summaries, upper_triangle
-from clusterbvar.analysis.tables.samples import common, forecasters, table_of
+from clusterbvar.analysis.tables.samples import common_origins, read_forecasters, table_of
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
 
 Threshold = Annotated[float, Field(ge=0, le=1)]
 
 
 def _truth(query: Query) -> xr.Dataset:
-    truth = query.dataset("truth/summary")
-    if truth is None:
+    if query.truth is None:
         raise query.not_applicable("a Monte Carlo study, which is a job with a [simulate] table")
-    return truth
+    return query.truth
 
 
 def _exploded(query: Query) -> int:
-    flags = _truth(query)["exploded"]
+    flags = _truth(query)[stored.exploded.name]
     return int((flags.values[query.mask("replication", flags["replication"].values)] == 1).sum())
 
 
 def _averages(query: Query, samples: xr.Dataset) -> xr.Dataset:
-    """The number of finished samples, and each variable's mean over them with its standard error."""
+    """Return the number of finished samples, and each variable's mean over them with its standard error."""
     first = samples[next(iter(samples))]
     averages = {"n": first.count("replication"), "exploded": xr.DataArray(_exploded(query))}
     for name, values in samples.items():
@@ -45,7 +46,7 @@ def _averages(query: Query, samples: xr.Dataset) -> xr.Dataset:
 def _estimates(
     query: Query,
     needs: str,
-    columns: dict[str, str],
+    columns: dict[str, Variable],
     true_values: Callable[[str, xr.Dataset], xr.DataArray],
     threshold: float = 0.5,
 ) -> pd.DataFrame:
@@ -63,82 +64,91 @@ def _estimates(
         return tidy(averages.assign(truth=truth)[["n", "exploded", "truth", *list(averages)[2:]]], ["mean"])
 
     _truth(query)
-    return query.gather(f"summary/{columns['mean']}", needs, rows)
+    return query.gather(columns["mean"], needs, rows)
 
 
 def study_coefficients(query: Query, *, threshold: Threshold = 0.5) -> pd.DataFrame:
     def true_values(model: str, samples: xr.Dataset) -> xr.DataArray:
         axes = {axis: samples[axis].values for axis in ("equation", "regressor")}
-        return _truth(query)["coef"].compute().reindex(axes, fill_value=0.0)
+        return _truth(query)[stored.true_coef.name].compute().reindex(axes, fill_value=0.0)
 
-    columns = {"mean": "coef_mean", "sd": "coef_sd", "inclusion": "inclusion"}
+    columns = {"mean": stored.coef_mean, "sd": stored.coef_sd, "inclusion": stored.inclusion}
     return _estimates(query, "a model with coefficients", columns, true_values, threshold)
 
 
 def study_psi(query: Query, *, threshold: Threshold = 0.5) -> pd.DataFrame:
     def true_values(model: str, samples: xr.Dataset) -> xr.DataArray:
-        psi = _truth(query)["psi"].compute()
+        psi = _truth(query)[stored.true_psi.name].compute()
         # Psi belongs to one ordering of all the variables.
         same_system = psi.indexes["other_equation"].equals(samples.indexes["other_equation"])
         axes = {axis: samples[axis].values for axis in ("equation", "other_equation")}
         return psi.reindex(axes) * (1 if same_system else np.nan)
 
-    columns = {"mean": "psi_mean", "sd": "psi_sd", "inclusion": "psi_inclusion"}
+    columns = {"mean": stored.psi_mean, "sd": stored.psi_sd, "inclusion": stored.psi_inclusion}
     return _estimates(query, "an ssvs model", columns, true_values, threshold)
 
 
 def study_steady_state(query: Query) -> pd.DataFrame:
     def true_values(model: str, samples: xr.Dataset) -> xr.DataArray:
-        if "steady_state" not in _truth(query):
+        if stored.true_steady_state.name not in _truth(query):
             return xr.DataArray(np.nan)
-        level = _truth(query)["steady_state"].compute().reindex(equation=samples["equation"].values)
+        level = (
+            _truth(query)[stored.true_steady_state.name]
+            .compute()
+            .reindex(equation=samples["equation"].values)
+        )
         return level.where(samples["term"] == "const", 0.0)
 
-    columns = {"mean": "steady_state_mean", "sd": "steady_state_sd"}
+    columns = {"mean": stored.steady_state_mean, "sd": stored.steady_state_sd}
     table = _estimates(query, "a var model with a steady_state", columns, true_values)
     return table.rename(columns={"equation": "variable"})
 
 
 def true_model(query: Query) -> pd.DataFrame:
-    """The share of draws at the true restrictions, and the share of samples with any such draw."""
+    """Give the share of draws at the true restrictions, and the share of samples with any such draw."""
 
     def rows(model: str) -> pd.DataFrame:
-        samples = summaries(query, model, {"probability": "true_model_probability"})
+        samples = summaries(query, model, {"probability": stored.true_model_probability})
         samples["visited"] = (samples["probability"] > 0).where(samples["probability"].notnull())
         return tidy(_averages(query, samples), ["probability"])
 
     _truth(query)
-    return query.gather("summary/true_model_probability", "an ssvs model, or a var with selection", rows)
+    return query.gather(stored.true_model_probability, "an ssvs model, or a var with selection", rows)
 
 
 def forecast_gain(query: Query, *, benchmark: str | None = None) -> pd.DataFrame:
-    """George, Sun and Ni's section 4.1: the one-step forecast against the true conditional mean."""
-    conditional_mean = _truth(query)["conditional_mean"]
+    """Compare one-step forecasts with the true conditional mean, as in George, Sun and Ni, section 4.1."""
+    conditional_mean = _truth(query)[stored.conditional_mean.name]
     name = first_of_kind(query, "ols") if benchmark is None else query.model(benchmark)
     if name is None:
         raise query.not_applicable("an ols model in the job, or another one named as the benchmark")
     asked = query.narrowed(horizon=1, origin=query.filters.get("origin", "last"))
-    entrants = [one for one in forecasters(asked, []) if one.horizons]
-    if not entrants:
+    forecasters = [one for one in read_forecasters(asked) if one.horizons]
+    if not forecasters:
         raise query.not_applicable("horizon 1 among the horizons under [forecast]")
-    reference = forecasters(asked.only(name), [])[0]
+    reference = read_forecasters(asked.only(name))[0]
     truth = conditional_mean.transpose("replication", "date", "equation")
     rows, exploded = [], _exploded(query)
-    for variable in dict.fromkeys(v for one in entrants for v in one.variables):
+    for variable in dict.fromkeys(v for one in forecasters for v in one.variables):
         if variable not in reference.variables or not reference.horizons:
             continue
         expected = truth.sel(equation=variable).values.ravel()
-        field = [one for one in entrants if variable in one.variables]
+        having = [one for one in forecasters if variable in one.variables]
         losses = [
-            pd.Series((one.values["mean"][:, 0, one.variables.index(variable)] - expected[one.cases]) ** 2)
-            .set_axis(one.cases)
+            pd.Series(
+                (one.values[stored.mean.name][:, 0, one.variables.index(variable)] - expected[one.origins])
+                ** 2
+            )
+            .set_axis(one.origins)
             .dropna()
-            for one in (reference, *field)
+            for one in (reference, *having)
         ]
-        cases = common([loss.index.to_numpy() for loss in losses if len(loss)] or [np.empty(0, dtype=int)])
+        origins = common_origins(
+            [loss.index.to_numpy() for loss in losses if len(loss)] or [np.empty(0, dtype=int)]
+        )
         # Origins of one sample are not independent, so each sample counts once.
-        theirs, *ours = (loss.reindex(cases).groupby(cases // len(query.dates)).mean() for loss in losses)
-        for one, loss in zip(field, ours, strict=True):
+        theirs, *ours = (loss.reindex(origins).groupby(origins // len(query.dates)).mean() for loss in losses)
+        for one, loss in zip(having, ours, strict=True):
             if loss.notna().any():
                 gain, error = statistics.gain(loss.to_numpy(), theirs.to_numpy())
                 counts = {"variable": variable, "n": len(loss), "exploded": exploded, "benchmark": name}

@@ -1,4 +1,4 @@
-"""What the models estimated: at the last origin, unless the filters name others."""
+"""Tables of estimated parameters. They are for the last origin, unless a filter names others."""
 
 from collections.abc import Callable, Mapping
 
@@ -8,53 +8,55 @@ import xarray as xr
 
 from clusterbvar.analysis.frames import tidy
 from clusterbvar.analysis.query import Query
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
 
 BREAKS = "an ssvs model with breaks"
 _PARAMETER_AXES = ("equation", "other_equation", "regressor")
-COUNTED_FROM = 0.16
+MIN_COUNTED_INCLUSION = 0.16
 """Jochmann, Koop and Strachan's BIC counts a coefficient from this inclusion probability (footnote 5)."""
 
 
-def summaries(query: Query, model: str, columns: Mapping[str, str], *, last: bool = True) -> xr.Dataset:
-    """Stored summaries under the names of `columns`. The first must exist; the others may be empty."""
-    stored = query.read(model, "summary", list(columns.values()), last=last)
-    blank = xr.full_like(stored[next(iter(columns.values()))], np.nan)
-    return xr.Dataset({column: stored.get(name, blank) for column, name in columns.items()})
+def summaries(query: Query, model: str, columns: Mapping[str, Variable], *, last: bool = True) -> xr.Dataset:
+    """Read summaries under the names of their `columns`. Only the first must exist."""
+    found = query.read(model, list(columns.values()), last=last)
+    blank = xr.full_like(found[next(iter(columns.values())).name], np.nan)
+    return xr.Dataset({column: found.get(array.name, blank) for column, array in columns.items()})
 
 
 def upper_triangle(dataset: xr.Dataset) -> xr.DataArray:
-    """Where ``equation`` does not come after ``other_equation``, whose labels are all the equations."""
+    """Flag the upper triangle of a matrix. Its axis ``other_equation`` must be unfiltered."""
     order = dataset.indexes["other_equation"]
     rows = xr.DataArray(order.get_indexer(dataset["equation"].values), dims="equation")
     return rows <= xr.DataArray(np.arange(len(order)), dims="other_equation")
 
 
-def _table(query: Query, needs: str, **columns: str) -> pd.DataFrame:
+def _table(query: Query, needs: str, **columns: Variable) -> pd.DataFrame:
     first = next(iter(columns))
 
     def rows(model: str) -> pd.DataFrame:
         return tidy(summaries(query, model, columns), written=[first])
 
-    return query.gather(f"summary/{columns[first]}", needs, rows)
+    return query.gather(columns[first], needs, rows)
 
 
-def _triangle(query: Query, needs: str, **columns: str) -> pd.DataFrame:
+def _triangle(query: Query, needs: str, **columns: Variable) -> pd.DataFrame:
     def rows(model: str) -> pd.DataFrame:
         dataset = summaries(query.narrowed(other_equation=None), model, columns)
         return tidy(dataset.where(upper_triangle(dataset)), written=["mean"])
 
-    return query.gather(f"summary/{columns['mean']}", needs, rows)
+    return query.gather(columns["mean"], needs, rows)
 
 
 def _with_selected(
-    query: Query, needs: str, columns: dict[str, str], selected: Callable[[Query, str], pd.DataFrame]
+    query: Query, needs: str, columns: dict[str, Variable], selected: Callable[[Query, str], pd.DataFrame]
 ) -> pd.DataFrame:
-    """A table of summaries in which a DDS model stands for the VAR that it selected."""
+    """Make a table of summaries in which a DDS model stands for the VAR that it selected."""
     frames = {}
     for model in query.chosen:
-        if query.has(model, f"summary/{columns['mean']}"):
+        if query.has(model, columns["mean"]):
             frames[model] = tidy(summaries(query, model, columns), written=["mean"])
-        elif query.has(model, "summary/selected_coef_mean"):
+        elif query.has(model, stored.selected_coef_mean):
             frames[model] = selected(query, model).assign(**{list(columns)[-1]: np.nan})
     if not frames:
         raise query.not_applicable(needs)
@@ -62,16 +64,16 @@ def _with_selected(
 
 
 def _series_at(query: Query, model: str, rows: pd.DataFrame, positions: pd.Series) -> np.ndarray:
-    """For each row, the series at that position, from 1, of the VAR that DDS selected."""
-    members = query.narrowed(rank=1).read(model, "summary", ["top_members"], last=True, keep=["series"])
-    chosen = tidy(members.isel(rank=0, drop=True)).query("top_members == 1")
-    keys = [key for key in chosen if key not in ("series", "top_members")]
+    """Name, for each row, the series at that position of the VAR that DDS selected, counting from 1."""
+    members = query.narrowed(rank=1).read(model, [stored.top_members], last=True, keep=["series"])
+    chosen = tidy(members.isel(rank=0, drop=True)).query(f"{stored.top_members.name} == 1")
+    keys = [key for key in chosen if key not in ("series", stored.top_members.name)]
     chosen["position"] = chosen.groupby(keys).cumcount() + 1
     return rows[keys].assign(position=positions.astype(int)).merge(chosen, how="left")["series"].to_numpy()
 
 
 def _selected_coefficients(query: Query, model: str) -> pd.DataFrame:
-    columns = {"mean": "selected_coef_mean", "sd": "selected_coef_sd"}
+    columns = {"mean": stored.selected_coef_mean, "sd": stored.selected_coef_sd}
     rows = tidy(summaries(query, model, columns), written=["mean"])
     slots = rows["slot"].astype(str)
     lagged = _series_at(query, model, rows, slots.str.extract(r"^(\d+)")[0].fillna("1"))
@@ -84,7 +86,7 @@ def _selected_coefficients(query: Query, model: str) -> pd.DataFrame:
 
 
 def _selected_covariance(query: Query, model: str) -> pd.DataFrame:
-    rows = tidy(summaries(query, model, {"mean": "selected_sigma"}))
+    rows = tidy(summaries(query, model, {"mean": stored.selected_sigma}))
     named = rows.assign(
         **{key: _series_at(query, model, rows, rows[key]) for key in ("position", "other_position")}
     )
@@ -92,93 +94,104 @@ def _selected_covariance(query: Query, model: str) -> pd.DataFrame:
 
 
 def coefficients(query: Query) -> pd.DataFrame:
-    columns = {"mean": "coef_mean", "sd": "coef_sd", "inclusion": "inclusion"}
+    columns = {"mean": stored.coef_mean, "sd": stored.coef_sd, "inclusion": stored.inclusion}
     return _with_selected(query, "a model with coefficients", columns, _selected_coefficients)
 
 
 def covariance(query: Query) -> pd.DataFrame:
-    columns = {"mean": "sigma_mean", "sd": "sigma_sd"}
+    columns = {"mean": stored.sigma_mean, "sd": stored.sigma_sd}
     return _with_selected(query, "a model with an error covariance", columns, _selected_covariance)
 
 
 def psi(query: Query) -> pd.DataFrame:
-    return _triangle(query, "an ssvs model", mean="psi_mean", sd="psi_sd", inclusion="psi_inclusion")
+    return _triangle(
+        query, "an ssvs model", mean=stored.psi_mean, sd=stored.psi_sd, inclusion=stored.psi_inclusion
+    )
 
 
 def steady_state(query: Query) -> pd.DataFrame:
     return _table(
         query,
         "a var model with a steady_state",
-        mean="steady_state_mean",
-        sd="steady_state_sd",
-        prior_mean="steady_state_prior_mean",
-        prior_sd="steady_state_prior_sd",
+        mean=stored.steady_state_mean,
+        sd=stored.steady_state_sd,
+        prior_mean=stored.steady_state_prior_mean,
+        prior_sd=stored.steady_state_prior_sd,
     ).rename(columns={"equation": "variable"})
 
 
 def paths(query: Query) -> pd.DataFrame:
-    return _table(query, "a tvp model", mean="path_mean", sd="path_sd")
+    return _table(query, "a tvp model", mean=stored.path_mean, sd=stored.path_sd)
 
 
 def breaks(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability="break_probability")
+    return _table(query, BREAKS, probability=stored.break_probability)
 
 
 def regime_count(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability="regime_count_probability")
+    return _table(query, BREAKS, probability=stored.regime_count_probability)
 
 
 def regimes(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability="regime_probability")
+    return _table(query, BREAKS, probability=stored.regime_probability)
 
 
 def regime_coefficients(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, mean="regime_coef_mean", sd="regime_coef_sd", inclusion="regime_inclusion")
+    return _table(
+        query,
+        BREAKS,
+        mean=stored.regime_coef_mean,
+        sd=stored.regime_coef_sd,
+        inclusion=stored.regime_inclusion,
+    )
 
 
 def regime_covariance(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, mean="regime_sigma_mean")
+    return _table(query, BREAKS, mean=stored.regime_sigma_mean)
 
 
 def regime_psi(query: Query) -> pd.DataFrame:
-    return _triangle(query, BREAKS, mean="regime_psi_mean", inclusion="regime_psi_inclusion")
+    return _triangle(query, BREAKS, mean=stored.regime_psi_mean, inclusion=stored.regime_psi_inclusion)
 
 
 def diagnostics(query: Query) -> pd.DataFrame:
     def rows(model: str) -> xr.Dataset:
-        names = ["rhat", "ess"] + ["thin"] * query.has(model, "summary/thin")
-        return summaries(query, model, {name: name for name in names}, last=False)
+        arrays = [stored.rhat, stored.ess] + [stored.thin] * query.has(model, stored.thin)
+        return query.read(model, arrays)
 
-    return query.gather("summary/rhat", "a sampled model: var, ssvs or tvp", rows)
+    return query.gather(stored.rhat, "a sampled model: var, ssvs or tvp", rows)
 
 
 def bic(query: Query) -> pd.DataFrame:
     def rows(model: str) -> pd.DataFrame:
-        names = ["log_likelihood", "observations", "parameter_count"]
-        names += ["coef_mean", "inclusion", "psi_inclusion"]
-        stored = query.read(model, "summary", names, last=True, keep=_PARAMETER_AXES)
-        count = stored["parameter_count"] if "parameter_count" in stored else _count_parameters(stored)
-        fit = stored[["log_likelihood", "observations"]].assign(parameters=count)
+        fit = summaries(
+            query, model, {"log_likelihood": stored.log_likelihood, "observations": stored.observations}
+        )
+        fit["parameters"] = _count_parameters(query, model)
         fit["bic"] = -2 * fit["log_likelihood"] + fit["parameters"] * np.log(fit["observations"])
         return tidy(fit, written=["log_likelihood"]).astype({"observations": int, "parameters": int})
 
     needs = "an ols, var or ssvs model"
     # Drifting coefficients have no number of parameters.
     counted = [
-        m for m in query.models("summary/log_likelihood", needs) if not query.has(m, "summary/path_mean")
+        m for m in query.models_with(stored.log_likelihood, needs) if not query.has(m, stored.path_mean)
     ]
     if not counted:
         raise query.not_applicable(needs)
     return query.stack({model: rows(model) for model in counted})
 
 
-def _count_parameters(stored: xr.Dataset) -> xr.DataArray | int:
-    """The coefficients and the free elements of the covariance, less those that selection leaves out."""
-    n = stored.sizes["equation"]
-    count: xr.DataArray | int = n * stored.sizes["regressor"] + n * (n + 1) // 2
-    if "inclusion" in stored:
-        count = count - (stored["inclusion"] < COUNTED_FROM).sum(["equation", "regressor"])
-    if "psi_inclusion" in stored:
-        above = upper_triangle(stored) & (stored["equation"] != stored["other_equation"])
-        count = count - ((stored["psi_inclusion"] < COUNTED_FROM) & above).sum(["equation", "other_equation"])
+def _count_parameters(query: Query, model: str) -> xr.DataArray | int:
+    """Count the coefficients and the free elements of the covariance that selection leaves in."""
+    arrays = [stored.parameter_count, stored.coef_mean, stored.inclusion, stored.psi_inclusion]
+    found = query.read(model, arrays, last=True, keep=_PARAMETER_AXES)
+    if stored.parameter_count.name in found:
+        return found[stored.parameter_count.name]
+    n = found.sizes["equation"]
+    count: xr.DataArray | int = n * found.sizes["regressor"] + n * (n + 1) // 2
+    if (inclusion := found.get(stored.inclusion.name)) is not None:
+        count = count - (inclusion < MIN_COUNTED_INCLUSION).sum(stored.inclusion.dims)
+    if (inclusion := found.get(stored.psi_inclusion.name)) is not None:
+        above = upper_triangle(found) & (found["equation"] != found["other_equation"])
+        count = count - ((inclusion < MIN_COUNTED_INCLUSION) & above).sum(stored.psi_inclusion.dims)
     return count

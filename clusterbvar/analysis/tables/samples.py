@@ -1,6 +1,6 @@
-"""Forecasters side by side: one variable at one horizon, on the origins that they have in common."""
+"""Evaluation samples: the forecasts of one variable at one horizon, on the origins that models share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -9,99 +9,91 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.query import JOINT, VARIANTS, Query
+from clusterbvar.analysis.frames import VARIANTS
+from clusterbvar.analysis.query import JOINT, Query
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """A model, or one alpha, kappa and rule of it. A case is one origin of one replication."""
+    """The forecasts of one model, or of one alpha, kappa and rule of a DDS model."""
 
     identity: dict[str, Any]
-    cases: np.ndarray
-    """(case,): the origin's place in the data, with the replications laid end to end."""
+    """The cells that name the forecaster in a table."""
+    origins: np.ndarray
+    """The position of each origin in the data. In a study, the replications are laid end to end."""
     horizons: list[int]
     variables: list[str]
-    """Those read, with `JOINT` last if it applies."""
-    system: frozenset[str]
-    """The variables that the joint score is about."""
+    """The variables that were read, followed by `JOINT` if it was."""
+    all_variables: frozenset[str]
+    """All the variables that the model forecasts, which are those of its joint score."""
     values: dict[str, np.ndarray]
-    """(case, horizon, variable), and then any axis of the stored variable's own."""
+    """Each stored array by name, with the axes (origin, horizon, variable) and then any of its own."""
     scored: np.ndarray
-    """(case, horizon, variable): there is a forecast, its outcome is known, and it passes the filters."""
+    """By (origin, horizon, variable), whether a forecast and its outcome exist and pass the filters."""
 
 
 @dataclass(frozen=True)
-class Contest:
+class EvaluationSample:
+    """The forecasters of one variable at one horizon, and the origins on which all of them are scored."""
+
     variable: str
     horizon: int
     forecasters: list[Forecaster]
-    cases: np.ndarray
+    origins: np.ndarray
 
-    def each(self, name: str) -> list[np.ndarray]:
-        """Each forecaster's values of a stored variable, on the common cases."""
+    def each(self, array: Variable) -> list[np.ndarray]:
+        """Return each forecaster's values of a stored array at the common origins."""
         return [
-            one.values[name][
-                np.searchsorted(one.cases, self.cases),
+            one.values[array.name][
+                np.searchsorted(one.origins, self.origins),
                 one.horizons.index(self.horizon),
                 one.variables.index(self.variable),
             ]
             for one in self.forecasters
         ]
 
-    def values(self, name: str) -> np.ndarray:
-        """(forecaster, case)."""
-        return np.array(self.each(name))
+    def values(self, array: Variable) -> np.ndarray:
+        """Return a stored array with the axes (forecaster, origin)."""
+        return np.array(self.each(array))
 
     def errors(self) -> np.ndarray:
-        return self.values("actual") - self.values("mean")
+        return self.values(stored.actual) - self.values(stored.mean)
 
-    def comparable(self) -> list["Contest"]:
-        """Joint scores compare only between models of the same variables."""
+    def comparable(self) -> list["EvaluationSample"]:
+        """Split joint scores, which compare only between models of the same variables."""
         if self.variable != JOINT:
             return [self]
-        systems = dict.fromkeys(one.system for one in self.forecasters)
-        return [replace(self, forecasters=[f for f in self.forecasters if f.system == s]) for s in systems]
+        sets = dict.fromkeys(one.all_variables for one in self.forecasters)
+        return [
+            replace(self, forecasters=[f for f in self.forecasters if f.all_variables == s]) for s in sets
+        ]
 
     def rows(self, **columns: Any) -> list[dict[str, Any]]:
-        """A row for each forecaster; a column is one value for all, or one each."""
-        shared = {"variable": self.variable, "horizon": self.horizon, "n": len(self.cases)}
+        """Return a row for each forecaster. A column holds one value for all, or one for each."""
+        shared = {"variable": self.variable, "horizon": self.horizon, "n": len(self.origins)}
         return [
             one.identity | shared | {name: x[i] if np.ndim(x) else x for name, x in columns.items()}
             for i, one in enumerate(self.forecasters)
         ]
 
 
-def label(identity: Mapping[str, Any], axes: Sequence[str] = VARIANTS) -> str:
-    """A forecaster's name, such as ``dds (alpha 0.99, kappa 0.9, select)``."""
-    known = [axis for axis in axes if pd.notna(identity.get(axis)) and f"{axis}=" not in identity["model"]]
-    parts = [identity[axis] if axis == "rule" else f"{axis} {identity[axis]:g}" for axis in known]
-    return identity["model"] + (f" ({', '.join(parts)})" if parts else "")
-
-
-def labels(table: pd.DataFrame) -> pd.Series:
-    """Each row's `label`, without the axes on which all rows agree."""
-    axes = [axis for axis in VARIANTS if axis in table and table[axis].nunique() > 1]
-    names = [label(row, axes) for row in table[["model", *axes]].to_dict("records")]
-    return pd.Series(names, index=table.index, dtype=object)
-
-
-def read_forecasts(query: Query, model: str, names: Sequence[str]) -> xr.Dataset:
-    """A model's forecasts. With `log_score` and several variables, `JOINT` is one more variable."""
-    dataset = query.read(model, "forecast", names)
+def read_forecasts(query: Query, model: str, arrays: Sequence[Variable]) -> xr.Dataset:
+    """Read a model's forecasts. If log scores are asked for, the joint score is one more variable."""
+    dataset = query.read(model, arrays)
     several = len(query.labels(model, "variable")) > 1
-    if several and "log_score" in names and query.mask("variable", [JOINT])[0]:
-        score = query.read(model, "forecast", ["joint_log_score"])["joint_log_score"]
+    if several and stored.log_score in arrays and query.mask("variable", [JOINT])[0]:
         dataset = dataset.pad(variable=(0, 1)).assign_coords(variable=[*dataset["variable"].values, JOINT])
-        dataset["log_score"][{"variable": -1}] = score
+        dataset[stored.log_score.name][{"variable": -1}] = query.array(model, stored.joint_log_score)
     return dataset
 
 
-def forecasters(query: Query, names: Sequence[str]) -> list[Forecaster]:
-    """Every forecaster that passes the filters, with the stored forecast variables in `names`."""
-    wanted = list(dict.fromkeys(["mean", "actual", *names]))
+def read_forecasters(query: Query, arrays: Sequence[Variable] = ()) -> list[Forecaster]:
+    """Read the means, the outcomes and the further `arrays` of every forecaster that passes the filters."""
     found: list[Forecaster] = []
-    for model in query.models("forecast/mean"):
-        found += _variants(query, model, read_forecasts(query, model, wanted))
+    for model in query.models_with(stored.mean):
+        found += _variants(query, model, read_forecasts(query, model, [stored.mean, stored.actual, *arrays]))
     return found
 
 
@@ -110,56 +102,55 @@ def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecas
         samples = query.store.data().indexes["replication"].get_indexer(dataset["replication"].values)
     else:
         dataset, samples = dataset.expand_dims("replication"), np.zeros(1, dtype=int)
-    origins, horizons = dataset["origin"].values, dataset["horizon"].values
-    rows = query.dates.get_indexer(origins.tolist())
-    cases = (samples[:, None] * len(query.dates) + rows).ravel()
+    origins, horizons = dataset["origin"].values, dataset["horizon"].values.tolist()
+    positions = (samples[:, None] * len(query.dates) + query.dates.get_indexer(origins.tolist())).ravel()
     in_window = np.ones((len(origins), len(horizons)), dtype=bool)
     if "date" in query.filters:
         dates = query.dates_after(np.repeat(origins, len(horizons)).tolist(), np.tile(horizons, len(origins)))
         in_window = query.mask("date", dates).reshape(in_window.shape)
     in_window = np.tile(in_window, (len(samples), 1))[:, :, None]
     variables = dataset["variable"].values.tolist()
-    system = frozenset(query.labels(model, "variable"))
+    all_variables = frozenset(query.labels(model, "variable"))
     axes = [axis for axis in VARIANTS if axis in dataset.dims]
     for labels in product(*(dataset[axis].values.tolist() for axis in axes)):
         variant = dict(zip(axes, labels, strict=True))
         chosen = dataset.sel(variant).transpose("replication", "origin", "horizon", "variable", ...)
-        values = {str(name): x.values.reshape(len(cases), *x.shape[2:]) for name, x in chosen.items()}
-        scored = ~np.isnan(values["mean"]) & ~np.isnan(values["actual"])
+        values = {str(name): x.values.reshape(len(positions), *x.shape[2:]) for name, x in chosen.items()}
+        scored = ~np.isnan(values[stored.mean.name]) & ~np.isnan(values[stored.actual.name])
         if JOINT in variables:
-            scored[:, :, -1] = ~np.isnan(values["log_score"][:, :, -1])
+            scored[:, :, -1] = ~np.isnan(values[stored.log_score.name][:, :, -1])
         identity = query.identity(model) | variant
-        yield Forecaster(identity, cases, horizons.tolist(), variables, system, values, scored & in_window)
+        yield Forecaster(identity, positions, horizons, variables, all_variables, values, scored & in_window)
 
 
-def contests(entrants: Sequence[Forecaster]) -> Iterator[Contest]:
-    """For each variable and horizon, the forecasters with any scores and the cases that they all have."""
-    variables = sorted({name: None for one in entrants for name in one.variables}, key=lambda v: v == JOINT)
-    for variable, horizon in product(variables, sorted({h for one in entrants for h in one.horizons})):
-        field, cases = [], []
-        for one in entrants:
+def evaluation_samples(forecasters: Sequence[Forecaster]) -> Iterator[EvaluationSample]:
+    """Yield the sample of each variable and horizon. A forecaster with no scores there is left out."""
+    variables = sorted({name: None for one in forecasters for name in one.variables}, key=JOINT.__eq__)
+    for variable, horizon in product(variables, sorted({h for one in forecasters for h in one.horizons})):
+        with_scores, origins = [], []
+        for one in forecasters:
             if variable in one.variables and horizon in one.horizons:
                 scored = one.scored[:, one.horizons.index(horizon), one.variables.index(variable)]
                 if scored.any():
-                    field.append(one)
-                    cases.append(one.cases[scored])
-        if field:
-            yield Contest(variable, horizon, field, common(cases))
+                    with_scores.append(one)
+                    origins.append(one.origins[scored])
+        if with_scores:
+            yield EvaluationSample(variable, horizon, with_scores, common_origins(origins))
 
 
-def common(cases: Sequence[np.ndarray]) -> np.ndarray:
-    values, counts = np.unique(np.concatenate(cases), return_counts=True)
-    return values[counts == len(cases)]
+def common_origins(origins: Sequence[np.ndarray]) -> np.ndarray:
+    values, counts = np.unique(np.concatenate(origins), return_counts=True)
+    return values[counts == len(origins)]
 
 
 def mean(values: np.ndarray) -> np.ndarray:
-    """Over the last axis; NaN, and no warning, where it is empty."""
+    """Average over the last axis. The average of nothing is NaN, without NumPy's warning."""
     return values.mean(axis=-1) if values.shape[-1] else np.full(values.shape[:-1], np.nan)
 
 
 def table_of(query: Query, rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
-    """Rows that start with a forecaster's identity, model by model; `columns` are the others."""
-    by_model: dict[str, list[dict[str, Any]]] = {name: [] for name in query.store.models}
+    """Make a table, model by model, of rows that hold a forecaster's identity and the `columns`."""
+    by_model: dict[str, list[dict[str, Any]]] = {name: [] for name in query.models}
     for row in rows:
         by_model[row["model"]].append(row)
     frames = [pd.DataFrame(own) for own in by_model.values() if own]

@@ -4,11 +4,15 @@ from typing import Literal
 
 import numpy as np
 
-FEWEST_FOR_BOOTSTRAP = 5
+from clusterbvar.errors import InputError
+
+MIN_BOOTSTRAP_ORIGINS = 5
+# The range statistic holds every pair of models for every resample.
+MAX_PAIRED_RESAMPLES = 2e7
 
 
 def diebold_mariano(differences: np.ndarray, horizon: int) -> tuple[float, float]:
-    """The statistic and two-sided p-value for equal accuracy, from differences in loss over time.
+    """Return the statistic and two-sided p-value for equal accuracy, from differences in loss over time.
 
     The long-run variance sums the first ``horizon - 1`` autocovariances, with Bartlett's weights where the
     plain sum is not positive. The statistic has the small-sample correction of Harvey, Leybourne and Newbold
@@ -39,7 +43,7 @@ def confidence_set_pvalues(
     block: int | None = None,
     seed: int = 0,
 ) -> np.ndarray:
-    """The model confidence set's p-value (Hansen, Lunde and Nason 2011) for losses (model, time).
+    """Return the model confidence set's p-values (Hansen, Lunde and Nason 2011) for losses (model, time).
 
     Models with the same losses share a p-value. A model with an infinite loss, or one that is worse than
     another by the same amount at every date, gets 0. With too few dates, all p-values are NaN.
@@ -47,25 +51,30 @@ def confidence_set_pvalues(
     from arch.bootstrap import MCS
 
     models, n = losses.shape
-    if n < FEWEST_FOR_BOOTSTRAP:
+    if statistic == "range" and resamples * models**2 > MAX_PAIRED_RESAMPLES:
+        raise InputError(
+            f"The range statistic needs too much memory for {models} models and {resamples} resamples. "
+            "Set statistic=max, or choose fewer models."
+        )
+    if n < MIN_BOOTSTRAP_ORIGINS:
         return np.full(models, np.nan)
     pvalues = np.zeros(models)
     # The bootstrap divides by the variance of each difference, so it must meet no constant difference.
-    twins: dict[int, list[int]] = {}
+    ties: dict[int, list[int]] = {}
     finite = np.flatnonzero(np.isfinite(losses).all(axis=1)).tolist()
     for model in sorted(finite, key=lambda m: losses[m].mean()):
-        for leader, followers in twins.items():
-            difference = losses[model] - losses[leader]
-            rounding = 1e-12 * np.abs(losses[leader]).max()
+        for best, tied in ties.items():
+            difference = losses[model] - losses[best]
+            rounding = 1e-12 * np.abs(losses[best]).max()
             if np.ptp(difference) <= rounding:
-                followers += [model] * bool(difference.max() <= rounding)
+                tied += [model] * bool(difference.max() <= rounding)
                 break
         else:
-            twins[model] = [model]
-    distinct = np.ones(len(twins))
-    if len(twins) > 1:
+            ties[model] = [model]
+    distinct = np.ones(len(ties))
+    if len(ties) > 1:
         test = MCS(
-            losses[list(twins)].T,
+            losses[list(ties)].T,
             size=0.1,  # The p-values do not depend on it.
             reps=resamples,
             block_size=None if block is None else min(block, n),
@@ -74,19 +83,19 @@ def confidence_set_pvalues(
         )
         test.compute()
         distinct = test.pvalues["Pvalue"].sort_index().to_numpy()
-    for followers, pvalue in zip(twins.values(), distinct, strict=True):
-        pvalues[followers] = pvalue
+    for tied, pvalue in zip(ties.values(), distinct, strict=True):
+        pvalues[tied] = pvalue
     return pvalues
 
 
 def ratio(values: np.ndarray, benchmark: np.ndarray | float) -> np.ndarray:
-    """`values` over `benchmark`, where two perfect forecasts tie at 1."""
+    """Divide `values` by `benchmark`, where two perfect forecasts tie at 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((values == 0) & (benchmark == 0), 1.0, values / benchmark)
 
 
 def gain(losses: np.ndarray, benchmark: np.ndarray) -> tuple[float, float]:
-    """One minus the ratio of mean losses over paired, independent samples, and its delta-method error."""
+    """Return one minus the ratio of the mean losses of paired samples, and its delta-method error."""
     n = len(losses)
     if not n:
         return np.nan, np.nan

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def describe(store: "Store") -> str:
-    """A store in one sentence."""
+    """Describe a store in one sentence."""
     data, count = store.data(), len(store.models)
     models = f"{count} model{'s' * (count != 1)} of {data.sizes['series']} series"
     if "replication" in data.dims:
@@ -20,24 +20,17 @@ def describe(store: "Store") -> str:
 
 
 def models(query: Query) -> pd.DataFrame:
-    frames = {
-        one.model: pd.DataFrame(
-            {
-                "kind": query.store.models[one.model]["kind"],
-                "fits": one.total,
-                "done": one.done,
-                "failed": one.failed,
-            },
-            index=[0],
-        )
+    rows = [
+        query.identity(one.model)
+        | {"kind": query.models[one.model]["kind"], "fits": one.total, "done": one.done, "failed": one.failed}
         for one in query.store.progress()
         if one.model in query.chosen
-    }
-    return query.stack(frames)
+    ]
+    return query.join([pd.DataFrame([row]) for row in rows])
 
 
 def failures(query: Query) -> pd.DataFrame:
     columns = ["model", "replication", "origin", "cause"]
     found = [failure for failure in query.store.failures() if failure.model in query.chosen]
     table = pd.DataFrame([[getattr(one, name) for name in columns] for one in found], columns=columns)
-    return table if query.store.has("truth/summary") else table.drop(columns="replication")
+    return table if query.truth is not None else table.drop(columns="replication")
