@@ -9,7 +9,7 @@ from clusterbvar import __version__
 from clusterbvar.errors import InputError, RunError
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("init", "data", "plan", "run", "submit", "status", "show", "report")
+COMMANDS = ("init", "data", "plan", "run", "submit", "status", "cancel", "show", "report")
 
 
 class _Commands(click.Group):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,7 +44,7 @@ def _to_batch(profile: BatchProfile, job: Job, name: str, dry_run: bool) -> None
         _frozen_offline(job)
         click.echo(submission.preview(profile, name), nl=False)
     else:
-        _announce(submission.submit(profile, name, check(job).frozen()), job)
+        _announce(submission.submit(profile, name, check(job).frozen()), profile, job)
 
 
 def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: bool) -> None:
@@ -56,7 +57,7 @@ def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: boo
     if dry_run:
         click.echo(submission.preview(profile, name, _frozen_offline(job)), nl=False)
     else:
-        _announce(submission.submit(profile, name, Study.from_job(job).frozen()), job)
+        _announce(submission.submit(profile, name, Study.from_job(job).frozen()), profile, job)
 
 
 def _frozen_offline(job: Job) -> dict[str, str]:
@@ -70,8 +71,13 @@ def _frozen_offline(job: Job) -> dict[str, str]:
     return Study.from_job(job).frozen()
 
 
-def _announce(submitted: Submission, job: Job) -> None:
+def _announce(submitted: Submission, profile: BatchProfile | KubernetesProfile, job: Job) -> None:
+    from clusterbvar.cluster.submitted import remember
+
+    store = str(job.store)
+    noted = remember(store, profile, submitted)
     click.echo(f"Submitted {submitted.id}")
     click.echo(f"Logs:   {submitted.logs}")
-    click.echo(f"Store:  {job.store}")
-    click.echo(f"Cancel: {submitted.cancel}")
+    click.echo(f"Store:  {store}")
+    click.echo(f"Status: clusterbvar status {shlex.quote(store)}")
+    click.echo(f"Cancel: clusterbvar cancel {shlex.quote(store)}" if noted else f"Cancel: {submitted.cancel}")

@@ -11,20 +11,45 @@ from clusterbvar.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
+__all__ = ["connect"]
+
 
 def connect(
     workers: int | None = None, profile: str | PathLike[str] | None = None, scheduler: str | None = None
 ) -> AbstractContextManager[Client]:
-    """A Dask client for a ``with`` block. Whatever was started for it ends with the block.
+    """Open a Dask client for a ``with`` block, and end whatever was started for it after the block.
+
+    Give at most one of the three arguments.
 
     Parameters
     ----------
-    workers
-        The number of processes on this machine. By default, one for each usable core.
-    profile
-        The path of a cluster profile, whose workers are started, and replaced when they are lost.
-    scheduler
+    workers : int, optional
+        The number of worker processes on this machine. The default is one for each usable core.
+    profile : str or path, optional
+        A cluster profile. Its workers are started, and are replaced when they are lost.
+    scheduler : str, optional
         The address of a running Dask scheduler, which is left running.
+
+    Returns
+    -------
+    context manager of distributed.Client
+        Nothing starts before the block is entered. Pass the client to `clusterbvar.run`.
+
+    Raises
+    ------
+    InputError
+        If the arguments or the profile cannot be used, or if the cluster cannot be started or reached.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> from clusterbvar.cluster import connect
+    >>> def run_on_slurm(job):
+    ...     with connect(profile="slurm.toml") as client:
+    ...         return cb.run(job, client=client)
+    >>> connect(workers=2, profile="slurm.toml")
+    Traceback (most recent call last):
+    clusterbvar.errors.InputError: Give only one of --workers, --cluster and --scheduler.
     """
     if sum(choice is not None for choice in (workers, profile, scheduler)) > 1:
         raise InputError("Give only one of --workers, --cluster and --scheduler.")

@@ -1,5 +1,6 @@
 """Calling a cluster's own command-line tools, and telling the user what happens."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -13,6 +14,17 @@ from clusterbvar.errors import InputError
 
 _TIMEOUT = 180
 
+# A held job stays in the queue, but does not start unless someone releases it.
+State = Literal["waiting", "running", "held", "ended"]
+
+
+class NoAnswerError(InputError):
+    """A command did not say what it had done, so it may or may not have taken effect."""
+
+
+class SubmissionError(InputError):
+    """The cluster did not accept a worker, or did not start it."""
+
 
 class Submission(NamedTuple):
     """A submitted driver: its id, where its logs are, and the command that stops it."""
@@ -25,14 +37,19 @@ class Submission(NamedTuple):
 class QueueEntry(NamedTuple):
     """One batch job or pod of a submitted run. `detail` is the cluster's own word for its state."""
 
-    role: Literal["driver", "scheduler", "workers"]
+    role: Literal["driver", "scheduler", "workers", "watchdog"]
     id: str
-    state: Literal["waiting", "running", "held", "ended"]
+    state: State
     detail: str = ""
 
 
-def call(command: Sequence[str], *, given: str = "", folder: Path | None = None) -> str:
-    """The output of `command`, which reads `given` and runs in `folder`. A failure is an InputError."""
+def call(
+    command: Sequence[str], *, given: str = "", folder: Path | None = None, harmless: str | None = None
+) -> str:
+    """Run `command` in `folder` with `given` as its input, and return its output.
+
+    A failure raises an InputError, unless its message matches the pattern `harmless`.
+    """
     try:
         done = subprocess.run(
             command,
@@ -51,10 +68,10 @@ def call(command: Sequence[str], *, given: str = "", folder: Path | None = None)
             "Use a machine that has this command, or check the profile's `kind`."
         ) from None
     except subprocess.TimeoutExpired:
-        raise InputError(
+        raise NoAnswerError(
             f"`{command[0]}` gave no answer in {_TIMEOUT} s. Check that the cluster is up."
         ) from None
-    if done.returncode:
+    if done.returncode and not (harmless and re.search(harmless, done.stderr + done.stdout)):
         said = " ".join((done.stderr or done.stdout).split()).rstrip(".")
         raise InputError(
             f"`{command[0]}` failed: {said or done.returncode}. Check the profile and the cluster."
@@ -63,6 +80,7 @@ def call(command: Sequence[str], *, given: str = "", folder: Path | None = None)
 
 
 def tell(message: str) -> None:
+    """Print a message for the user on standard error."""
     print(message, file=sys.stderr, flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Worker processes on this machine, reachable on loopback only."""
+"""Worker processes on this machine, reachable on loopback only and with this run's keys only."""
 
 import logging
 import os
@@ -15,6 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
 from clusterbvar.cluster.defaults import CLOSED_SCHEDULER, LOOPBACK, ONE_THREAD, WORKER
+from clusterbvar.cluster.tls import local_keys, new_keys
 from clusterbvar.errors import InputError
 
 # By default Dask closes a nanny for good if its worker happens to be down 15 s after a death.
@@ -26,6 +27,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
     """Start `workers` processes of one thread each. They end with this process, however it ends."""
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
+    security, _ = new_keys()
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER | _KEEP_NANNIES))
         stack.enter_context(_environment(ONE_THREAD))
@@ -36,6 +38,8 @@ def local_client(workers: int | None) -> Iterator[Client]:
             processes=True,
             worker_class=_Nanny,
             host=LOOPBACK,
+            protocol="tls://",
+            security=security,
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             # One large task may use more than its worker's share of the machine.
@@ -43,11 +47,13 @@ def local_client(workers: int | None) -> Iterator[Client]:
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
+        local_keys[cluster.scheduler_address] = security
+        stack.callback(local_keys.pop, cluster.scheduler_address)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 class _Nanny(Nanny):
-    """Keeps a worker that leaves Ctrl-C to the driver, and that is stopped without waiting for its task."""
+    """Supervises a worker that ignores Ctrl-C, and stops it without waiting for its task."""
 
     async def instantiate(self) -> Any:
         if os.name == "posix":
@@ -78,7 +84,7 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _main_script_hidden() -> Iterator[None]:
-    """A new process first runs the user's script again, unless the script is a module named `__main__`."""
+    """Keep workers from running the user's script again, as they would unless it is a module `__main__`."""
     main = sys.modules["__main__"]
     spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:

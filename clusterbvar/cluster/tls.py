@@ -8,9 +8,12 @@ from clusterbvar.errors import InputError
 
 CERTIFICATE, KEY = "tls.crt", "tls.key"
 
+# The keys of the local clusters that this process runs, by the scheduler's address.
+local_keys: dict[str, Security] = {}
+
 
 def new_keys() -> tuple[Security, dict[str, str]]:
-    """A self-signed pair: for this process, and as the text of the two files that other processes need."""
+    """Make a self-signed key pair. Return it for this process, and as two files for other processes."""
     try:
         security = Security.temporary()
     except ImportError:

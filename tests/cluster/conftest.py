@@ -6,16 +6,19 @@ from pathlib import Path
 import pytest
 
 from tests.cluster import slurm as real_slurm
-from tests.cluster.tools import wait_until
+from tests.cluster.tools import require, wait_until
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path_factory, monkeypatch):
+    """Keep the notes that `submit` makes out of the user's home."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
 
 
 @pytest.fixture(scope="session")
 def _slurm_daemons():
-    if reason := real_slurm.obstacle():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    # Not under pytest's folder: munge wants a short path that everyone can search.
+    require(real_slurm.obstacle())
     with tempfile.TemporaryDirectory(prefix="slurm-") as folder, pytest.MonkeyPatch.context() as patch:
-        Path(folder).chmod(0o755)
         patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
         with real_slurm.started(Path(folder)):
             yield

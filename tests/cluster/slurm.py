@@ -1,4 +1,4 @@
-"""A real Slurm of one node, on loopback."""
+"""A real Slurm of one node on loopback, for tests whose driver is the test process itself."""
 
 import os
 import shutil
@@ -8,21 +8,18 @@ from contextlib import ExitStack, contextmanager
 
 from tests.cluster.tools import free_ports, running, wait_until
 
-PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch", "squeue", "scancel", "sinfo", "qsub")
+PACKAGES = {"munged": "munge", "slurmctld": "slurmctld", "slurmd": "slurmd", "sbatch": "slurm-client"}
 
-CONFIGURATION = """\
+# What this Slurm shares with the one of several hosts.
+SETTINGS = """\
 ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 AuthType=auth/munge
-AuthInfo=socket={folder}/munge.socket
+AuthInfo=socket={folder}/munge.socket,cred_expire=30
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -32,6 +29,12 @@ SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
+"""
+ONE_NODE = """\
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 MessageTimeout=60
 NodeName=node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
@@ -40,9 +43,9 @@ PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
 
 def obstacle():
     """Why Slurm cannot be started here, if it cannot."""
-    if missing := [program for program in PROGRAMS if not shutil.which(program)]:
-        packages = "slurmctld slurmd slurm-client slurm-wlm-torque munge"
-        return f"Slurm is not installed: {', '.join(missing)} not found (Debian packages: {packages})"
+    needed = PACKAGES | {"qsub": "slurm-wlm-torque"}
+    if missing := [package for program, package in needed.items() if not shutil.which(program)]:
+        return f"these Debian packages are missing: {' '.join(missing)}"
     if os.geteuid() != 0:
         return "starting Slurm needs root"
     if not socket.gethostbyname(_host()).startswith("127."):
@@ -50,18 +53,22 @@ def obstacle():
     return None
 
 
+def configure(folder, layout):
+    """Write `folder`/slurm.conf and a key, and return the command that runs munge."""
+    folder.chmod(0o755)  # munge wants a short path that everyone can search
+    (folder / "state").mkdir()
+    (folder / "slurm.conf").write_text(SETTINGS.format(folder=folder) + layout)
+    subprocess.run(["mungekey", "--create", f"--keyfile={folder}/munge.key"], check=True)
+    files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
+    return ["munged", "-F", f"--socket={folder}/munge.socket", *files]
+
+
 @contextmanager
 def started(folder):
     """Run the daemons that SLURM_CONF, which must be `folder`/slurm.conf, describes."""
-    for name in ("state", "spool"):
-        (folder / name).mkdir()
-    (folder / "slurm.conf").write_text(CONFIGURATION.format(host=_host(), ports=free_ports(2), folder=folder))
-    subprocess.run(["mungekey", "--create", f"--keyfile={folder}/munge.key"], check=True)
-    munge = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
+    munged = configure(folder, ONE_NODE.format(host=_host(), ports=free_ports(2)))
     with ExitStack() as stack:
-        stack.enter_context(
-            running(["munged", "-F", f"--socket={folder}/munge.socket", *munge], folder / "munged.log")
-        )
+        stack.enter_context(running(munged, folder / "munged.log"))
         wait_until((folder / "munge.socket").exists, "munge")
         stack.enter_context(running(["slurmctld", "-D", "-c"], folder / "slurmctld.log"))
         stack.enter_context(running(["slurmd", "-D", "-N", "node"], folder / "slurmd.log"))

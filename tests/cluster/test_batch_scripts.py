@@ -59,7 +59,7 @@ def test_a_worker_script_keeps_paths_as_text_and_holds_no_credential(kind, tmp_p
         ),
         ("pbs", ["#PBS -l walltime=26:30:00", "#PBS -q long", "#PBS -l select=1:ncpus=2:mem=954MB"]),
         ("lsf", ["#BSUB -W 26:30", "#BSUB -q long", '#BSUB -P "macro"', "#BSUB -n 2"]),
-        ("sge", ["#$ -l h_rt=26:30:00", "#$ -P macro"]),
+        ("sge", ["#$ -S /bin/bash", "#$ -l h_rt=26:30:00", "#$ -P macro"]),
         ("oar", ["#OAR -l /nodes=1/core=2,walltime=26:30:00", "#OAR --project macro"]),
     ],
 )
@@ -72,45 +72,6 @@ def test_requests_are_written_in_each_schedulers_terms(kind, lines, tmp_path):
     assert "-x extra" not in driver_script(batch)
 
 
-@pytest.mark.parametrize(
-    ("kind", "command", "listing", "live"),
-    [
-        (
-            "pbs",
-            "qstat",
-            "Job id Name User Time S Queue\n7.head w me 0 R main\n8.head w me 0 C main  ",
-            {"7"},
-        ),
-        ("lsf", "bjobs", "JOBID USER STAT\n7 me RUN\n8 me PEND", {"7", "8"}),
-        (
-            "sge",
-            "qstat",
-            "job-ID prior name user state\n  7 0.5 w me r 01/01\n  18 0.5 w me Eqw 01/01",
-            {"7"},
-        ),
-        ("moab", "showq", "active jobs---\n7 me Running\nMoab.8 me Idle\n12 active jobs", {"7", "8"}),
-        ("htcondor", "condor_q", " ID OWNER\n 7.0 me\n1 jobs; 0 completed", {"7.0"}),
-    ],
-)
-def test_only_waiting_and_running_jobs_count_as_live(kind, command, listing, live, commands):
-    stand_in(commands, command, f"echo {shlex.quote(listing)}")
-    assert system(commands, kind=kind).live_jobs() == live
-
-
-@pytest.mark.parametrize(
-    ("kind", "command", "answer", "job_id"),
-    [
-        ("lsf", "bsub", 'read -r line; [ "$line" = script ] && echo "Job <7> is submitted"', "7"),
-        ("oar", "oarsub", '[ -x "$2" ] && echo "[RULE] 2 nodes"; echo OAR_JOB_ID=7', "7"),
-        ("htcondor", "condor_submit", '[ -f "$1" ] && echo "1 job(s) submitted to cluster 7."', "7.0"),
-    ],
-)
-def test_each_scheduler_is_given_the_script_in_its_own_way(kind, command, answer, job_id, commands):
-    stand_in(commands, command, f"set -e; {answer.replace(' && ', '; ')}")
-    (commands / "job.sh").write_text("script\n")
-    assert system(commands, kind=kind).submit("job.sh") == job_id
-
-
 def test_an_unknown_option_is_named(tmp_path):
     with pytest.raises(InputError, match=r"workers\.options: .*'resource_spek'"):
         system(tmp_path, {"options": {"resource_spek": "nodes=1"}}, kind="pbs")
@@ -118,7 +79,7 @@ def test_an_unknown_option_is_named(tmp_path):
 
 def test_a_missing_command_or_extra_is_named(commands, monkeypatch):
     with pytest.raises(InputError, match="`bjobs` cannot be run here"):
-        system(commands, kind="lsf").live_jobs()
+        system(commands, kind="lsf").queue()
     monkeypatch.setitem(sys.modules, "dask_jobqueue.slurm", None)
     with pytest.raises(InputError, match="pip install dask-jobqueue"):
         system(commands)

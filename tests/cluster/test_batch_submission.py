@@ -57,6 +57,19 @@ def test_a_cancelled_run_is_not_resubmitted_even_at_its_walltime(names, folder):
     assert drivers(folder) == 1
 
 
+def test_a_driver_cancels_the_workers_that_a_killed_driver_left(folder, commands):
+    stand_in(commands, "scancel", f'echo "$*" > {folder}/calls')
+    (folder / "workers-1").mkdir()
+    (folder / "workers-1/jobs.txt").write_text("7\n8\n")
+    assert drive(folder, lambda: 0, elapsed=0) == 0
+    assert (folder / "calls").read_text() == "7 8\n"
+
+
+def test_a_driver_does_nothing_once_its_run_is_cancelled(folder):
+    (folder / "cancelled").touch()
+    assert drive(folder, lambda: pytest.fail("it ran"), elapsed=0) == 130
+
+
 def test_a_refused_submission_leaves_no_folder(commands, tmp_path):
     stand_in(commands, "sbatch", "echo 'Invalid account' >&2; exit 1")
     with pytest.raises(InputError, match="Invalid account"):

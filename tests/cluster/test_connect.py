@@ -6,8 +6,10 @@ import threading
 import dask
 import psutil
 import pytest
+from distributed import Security
 
 from clusterbvar.cluster import connect
+from clusterbvar.cluster.remote import RemoteClient
 from clusterbvar.errors import InputError
 from tests.cluster.tools import free_ports, has_ended, http_status, running, wait_until
 
@@ -40,6 +42,11 @@ def test_local_workers_are_private_single_threaded_and_leave_no_trace(tmp_path, 
         assert http_status(client.cluster.scheduler.http_server.port, "/json/identity.json") == 404
         (port,) = client.run(lambda dask_worker: dask_worker.http_server.port).values()
         assert http_status(port, "/health") == 404
+
+        assert all(address.startswith("tls://") for address in [*client.nthreads(), client.scheduler.address])
+        for address in (client.scheduler.address, *client.nthreads()):  # as another user of this machine
+            with pytest.raises(OSError):
+                RemoteClient(address, Security.temporary(), timeout=0.2)
 
         with connect(scheduler=client.scheduler.address) as guest:
             assert guest.submit(os.getpid, pure=False).result() == worker.pid

@@ -51,17 +51,6 @@ def test_a_sweep_finishes_while_its_worker_jobs_are_cancelled(slurm, tmp_path, m
     assert not list(tmp_path.rglob("ran"))
 
 
-def test_a_driver_that_meets_its_walltime_is_resubmitted(slurm, tmp_path):
-    sweep = Sweep(slurm, tmp_path, batch_profile())
-    sweep.wait_for_progress()
-    slurm.cancel("--batch", "--signal=ALRM", sweep.driver)  # its alarm clock, rung early
-    sweep.wait_for_the_end()
-    first, second = sweep.drivers()
-    assert first == sweep.driver
-    assert f"Job {second} goes on" in sweep.log()
-    assert_same_as_local(sweep.store)
-
-
 def test_the_time_that_setup_took_counts_and_resubmission_is_bounded(slurm, tmp_path):
     driver = {"walltime": "00:05:00", "resubmissions": 1}
     sweep = Sweep(slurm, tmp_path, batch_profile(setup="SECONDS=209", driver=driver))

@@ -1,6 +1,7 @@
 """Worker jobs on a real Slurm."""
 
 import os
+import shutil
 import signal
 import sys
 
@@ -15,6 +16,7 @@ from tests.cluster.tools import (
     free_ports,
     http_status,
     running,
+    stand_in,
     wait_until,
     write_toml,
 )
@@ -75,6 +77,24 @@ def test_workers_that_never_start_point_to_their_logs(slurm, tmp_path):
     assert not slurm.jobs(states="PENDING,RUNNING")
 
 
+def test_a_banner_and_a_lost_answer_leave_no_job_too_many(slurm, tmp_path, monkeypatch):
+    """The fourth call queues its job, but reports an error, as a busy Slurm does."""
+    script = f"""
+        echo Welcome to Stampede3; echo >> {tmp_path}/calls
+        [ $(wc -l < {tmp_path}/calls) != 4 ] || {{ {shutil.which("sbatch")} "$@" > /dev/null; exit 1; }}
+        exec {shutil.which("sbatch")} "$@"
+    """
+    stand_in(tmp_path, "sbatch", script)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    # The node has room for only one of these jobs.
+    profile = write_toml(tmp_path / "profile.toml", batch_profile({"count": 8, "memory": "9GB"}))
+    with connect(profile=profile):
+        wait_until(lambda: (tmp_path / "calls").read_text() == "\n" * 9, "nine calls")
+        wait_until(lambda: len(slurm.jobs()) == 8, "eight jobs")
+    assert (tmp_path / "calls").read_text() == "\n" * 9
+    assert not slurm.jobs(states="PENDING,RUNNING")
+
+
 def test_a_refusal_is_given_in_slurms_words(slurm, tmp_path):
     profile = write_toml(tmp_path / "profile.toml", batch_profile({"queue": "nowhere"}))
     with pytest.raises(InputError, match=r"`sbatch` failed: .*invalid partition"), connect(profile=profile):
@@ -92,9 +112,7 @@ def test_ctrl_c_cancels_jobs_that_still_wait(slurm, tmp_path):
 
 def test_worker_jobs_end_by_themselves_when_the_driver_is_killed(slurm, tmp_path):
     (port,) = free_ports(1)
-    content = batch_profile(dashboard=port)
-    del content["interface"]  # the host name is on loopback too, or Slurm would not have been started
-    write_toml(tmp_path / "profile.toml", content)
+    write_toml(tmp_path / "profile.toml", batch_profile(dashboard=port))
     with running([sys.executable, "-c", SCRIPT], tmp_path / "log") as driver:
         wait_until(lambda: "ready" in (tmp_path / "log").read_text(), "a worker")
         assert http_status(port, "/json/identity.json") == 200  # as this profile asks

@@ -1,5 +1,6 @@
 """Processes, waiting and stand-in commands for the cluster tests."""
 
+import os
 import socket
 import subprocess
 import time
@@ -9,6 +10,7 @@ from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
+import pytest
 import tomli_w
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -16,12 +18,18 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 AWKWARD = "a b 'c' \"d\" $HOME $(touch ran) `touch ran` é;\n#SBATCH --hold"
 
 
-def wait_until(condition, what, timeout=300):
+def require(obstacle):
+    """Skip a test that cannot run on this machine. In CI, every test must run."""
+    if obstacle:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(obstacle)
+
+
+def wait_until(condition, what, timeout=300, pause=0.2):
     """The first true value of `condition`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
-        time.sleep(0.2)
+        time.sleep(pause)
     return value
 
 

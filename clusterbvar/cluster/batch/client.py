@@ -1,7 +1,6 @@
 """A scheduler in this process, whose workers are batch jobs."""
 
 import logging
-import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,8 +8,9 @@ from pathlib import Path
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from clusterbvar.cluster.batch.keeper import Attendance, Keeper
+from clusterbvar.cluster.batch.address import reachable_address
 from clusterbvar.cluster.batch.scripts import run_folder, write_private
+from clusterbvar.cluster.batch.supervisor import ConnectedJobs, Supervisor
 from clusterbvar.cluster.batch.system import BatchSystem
 from clusterbvar.cluster.commands import tell, uninterrupted
 from clusterbvar.cluster.defaults import CLOSED_SCHEDULER, LOOPBACK
@@ -20,44 +20,48 @@ from clusterbvar.errors import InputError
 
 
 @contextmanager
-def batch_client(profile: BatchProfile) -> Iterator[Client]:
-    """Submit the profile's worker jobs, keep them up during the block, and cancel them after it."""
+def batch_client(profile: BatchProfile, trial_seconds: float | None = None) -> Iterator[Client]:
+    """Submit the profile's worker jobs, keep them up during the block, and cancel them after it.
+
+    A trial gives up at the first job that fails, or if no worker has connected after `trial_seconds`.
+    """
     system = BatchSystem(profile, run_folder(profile, "workers"))
     security, key_files = new_keys()
-    attendance = Attendance()
+    connected = ConnectedJobs()
     with ExitStack() as stack:
-        cluster = stack.enter_context(_scheduler(profile, security, attendance))
+        cluster = stack.enter_context(_scheduler(profile, security, connected))
         client = stack.enter_context(Client(cluster, set_as_default=False))
         write_private(system.folder, key_files)
         stack.callback(Path.unlink, system.folder / KEY, missing_ok=True)
         # Closing the client ends whatever waits on it in the block.
-        keeper = Keeper(system, cluster.scheduler_address, attendance, give_up=client.close)
+        supervisor = Supervisor(system, cluster.scheduler_address, connected, client.close, trial_seconds)
         try:
-            keeper.start()
-            tell(f"Waiting for {profile.workers.count} {profile.kind} worker jobs. Logs: {system.folder}")
-            while not attendance.ever and keeper.is_alive():
-                keeper.join(0.1)
-            if keeper.failure:
-                raise keeper.failure
+            supervisor.start()
+            count = profile.workers.count
+            tell(f"Waiting for {count} {profile.kind} worker job{'s' * (count > 1)}. Logs: {system.folder}")
+            while not connected.ever and supervisor.is_alive():
+                supervisor.join(0.1)
+            if supervisor.failure:
+                raise supervisor.failure
             yield client
         except BaseException:
-            if keeper.failure:
-                raise keeper.failure from None
+            if supervisor.failure:
+                raise supervisor.failure from None
             raise
         finally:
             with uninterrupted():
-                keeper.stop()
+                supervisor.stop()
 
 
-def _scheduler(profile: BatchProfile, security: Security, attendance: Attendance) -> SpecCluster:
+def _scheduler(profile: BatchProfile, security: Security, connected: ConnectedJobs) -> SpecCluster:
     options = {
-        **({"interface": profile.interface} if profile.interface else {"host": socket.gethostname()}),
+        **({"interface": profile.interface} if profile.interface else {"host": reachable_address()}),
         "port": 0,
         "protocol": "tls",
         "security": security,
         "dashboard": profile.dashboard is not None,
         "dashboard_address": f"{LOOPBACK}:{profile.dashboard or 0}",
-        "plugins": [attendance],
+        "plugins": [connected],
     }
     try:
         with dask.config.set({} if profile.dashboard else CLOSED_SCHEDULER):

@@ -1,100 +1,121 @@
 """One batch scheduler: the scripts it takes, and how jobs are submitted, listed and cancelled.
 
-dask-jobqueue writes the directives and reads job ids. It pastes paths into scripts unquoted and never notices
-a job that has gone, so the commands of a script and the calls to the scheduler are ours.
+dask-jobqueue writes the directives. It pastes paths into scripts unquoted and never notices a job that has
+gone, so the commands of a script and the calls to the scheduler are ours.
 """
 
 import getpass
 import os
 import re
 import shlex
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+import shutil
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask
 
-from clusterbvar.cluster.commands import call
+from clusterbvar.cluster.batch.dialects import DIALECTS
+from clusterbvar.cluster.commands import NoAnswerError, State, call
 from clusterbvar.cluster.profile import BatchDriver, BatchProfile, BatchWorkers, seconds
 from clusterbvar.errors import InputError
 
 
-class _Dialect(NamedTuple):
-    job_class: str
-    account_option: str
-    listing: str
-    # Matches the id in each line of the listing whose job waits or runs.
-    live_job: str = r"^\s*(\d+)"
+class ListedJob(NamedTuple):
+    """A job in the queue. Only Slurm reports the `folder` from which it was submitted."""
 
-
-_DIALECTS = {
-    "slurm": _Dialect("SLURMJob", "account", "squeue --noheader --all --format=%i --user={user}"),
-    "pbs": _Dialect("PBSJob", "account", "qstat", r"^(\d+)(?!.* [CF] +\S+ *$)"),
-    "lsf": _Dialect("LSFJob", "project", "bjobs"),
-    "sge": _Dialect("SGEJob", "project", "qstat -u {user}", r"^\s*(\d+)(?!.* Eqw )"),
-    "moab": _Dialect("MoabJob", "account", "showq -u {user}", r"^(?:\w+\.)?(\d+)(?!.* jobs?\b)"),
-    "oar": _Dialect("OARJob", "project", "oarstat -u {user}"),
-    "htcondor": _Dialect("HTCondorJob", "", "condor_q -nobatch", r"^\s*(\d+\.\d+)"),
-}
+    state: State
+    detail: str = ""
+    folder: str = ""
 
 
 class BatchSystem:
-    """Jobs are submitted from `folder` and log into it, so that no path stands in a directive."""
+    """Submits jobs from `folder`, where they also write their logs, so that no path stands in a directive.
+
+    A job that Slurm's `--clusters` sent elsewhere has the id "number;cluster", as sbatch prints it.
+    """
 
     def __init__(self, profile: BatchProfile, folder: Path) -> None:
         self.profile = profile
         self.folder = folder
-        self._dialect = _DIALECTS[profile.kind]
+        self._dialect = DIALECTS[profile.kind]
         self._job = self._describe("workers", profile.workers)
 
     @property
-    def cancel_command(self) -> str:
-        return self._job.cancel_command.strip()
+    def submit_command(self) -> list[str]:
+        return [*shlex.split(self._job.submit_command), *self._dialect.submit_flags.split()]
+
+    def cancel_commands(self, ids: Iterable[str]) -> list[list[str]]:
+        """The commands that cancel these jobs, one for each cluster."""
+        return [
+            [*shlex.split(self._job.cancel_command), *_cluster_flag(cluster), *numbers]
+            for cluster, numbers in _by_cluster(ids).items()
+        ]
 
     def script(self, role: str, request: BatchWorkers | BatchDriver, commands: Sequence[str]) -> str:
         """The script of a job that asks for `request` and runs the bash `commands`."""
         job = self._describe(role, request)
-        if self.profile.kind == "htcondor":  # its script is a description, with the commands as one argument
-            job.executable = "/bin/bash"
-            job._command_template = "; ".join(commands).replace("$", "$(DOLLAR)")
-        else:
-            job._command_template = "\n".join(commands)
-        return job.job_script().rstrip() + "\n"
+        if self.profile.kind == "htcondor":
+            return _submit_description(job.job_header_dict, commands)
+        return "\n".join([job.shebang, "", job.job_header, "", *commands, ""])
 
     def submit(self, name: str) -> str:
         """Submit the script of that name in the folder, and return the job's id."""
-        command, script = shlex.split(self._job.submit_command), self.folder / name
+        command, script = self.submit_command, self.folder / name
         if self.profile.kind == "lsf":
             answer = call(command, given=script.read_text(encoding="utf-8"), folder=self.folder)
         elif self.profile.kind == "oar":
             script.chmod(0o700)
-            answer = call([*command, "--scanscript", f"./{name}"], folder=self.folder)
+            answer = call([*command, f"./{name}"], folder=self.folder)
         else:
             answer = call([*command, name], folder=self.folder)
-        try:
-            return self._job._job_id_from_submit_output(answer)
-        except ValueError:
-            raise InputError(f"`{command[0]}` gave no job id, but {answer!r}. Check the profile.") from None
+        matches = list(re.finditer(self._dialect.submitted, answer, re.MULTILINE))
+        if not matches:
+            raise NoAnswerError(
+                f"`{command[0]}` gave no job id, but {answer!r}. Check the profile's `kind`, and whether the "
+                "job is in the queue."
+            )
+        found = matches[-1].groupdict()  # a site's banner comes first
+        return _job_id(found["id"], found.get("cluster"))
 
-    def live_jobs(self) -> set[str]:
-        """The ids of the jobs that wait or run."""
-        listing = call([word.format(user=getpass.getuser()) for word in self._dialect.listing.split()])
-        return set(re.findall(self._dialect.live_job, listing, re.MULTILINE))
+    def queue(self, ids: Iterable[str] = ()) -> dict[str, ListedJob]:
+        """The user's jobs that have not ended, on the clusters of `ids` or else on this one."""
+        dialect, jobs = self._dialect, {}
+        command = [word.format(user=getpass.getuser()) for word in dialect.listing.split()]
+        for cluster in _by_cluster(ids) or [""]:
+            listing = call([*command, *_cluster_flag(cluster)], harmless=dialect.empty_queue)
+            for match in re.finditer(dialect.listed, listing, re.MULTILINE):
+                found = match.groupdict("")
+                detail = ", ".join(filter(None, [found["state"], found.get("reason")]))
+                if (state := dialect.state(detail)) != "ended":
+                    jobs[_job_id(found["id"], cluster)] = ListedJob(state, detail, found.get("folder", ""))
+        return jobs
 
-    def cancel(self, ids: Collection[str]) -> None:
-        """Cancel jobs, some of which may have ended already."""
-        command = shlex.split(self.cancel_command)
+    def strays(self, known: Collection[str]) -> list[str]:
+        """The jobs from this folder that are not `known`. A busy Slurm can queue a job, yet fail."""
+        numbers = {job_id.partition(";")[0] for job_id in known}
+        return [
+            job_id
+            for job_id, job in self.queue(known).items()
+            if Path(job.folder).name == self.folder.name and job_id.partition(";")[0] not in numbers
+        ]
+
+    def cancel(self, ids: Collection[str]) -> set[str]:
+        """Cancel jobs, and return the ids that the scheduler refused, perhaps because they had ended."""
         try:
-            if ids:
-                call([*command, *ids])
-        except InputError:
-            for job_id in ids if len(ids) > 1 else ():  # some schedulers stop at the first id that has gone
-                with suppress(InputError):
-                    call([*command, job_id])
+            for command in self.cancel_commands(ids):
+                call(command)
+        except InputError as error:
+            if len(ids) == 1 or isinstance(error, NoAnswerError):
+                return set(ids)
+            # Some schedulers stop at the first id that has gone.
+            return {job_id for job_id in ids if self.cancel([job_id])}
+        return set()
 
     def _describe(self, role: str, request: BatchWorkers | BatchDriver) -> Any:
+        """Have dask-jobqueue put `request` into the scheduler's terms."""
         kind, name = self.profile.kind, f"clusterbvar-{role}"
         options: dict[str, Any] = {"job_extra_directives": request.directives}
         if kind == "htcondor":
@@ -105,6 +126,8 @@ class BatchSystem:
             walltime = f"{minutes // 60:02}:{minutes % 60:02}" + ("" if kind == "lsf" else f":{rest:02}")
             options |= {"walltime": walltime, "queue": request.queue}
             options[self._dialect.account_option] = self.profile.account
+        if kind == "sge":  # it ignores the script's first line, and its default shell is csh or sh
+            options["job_extra_directives"] = ["-S /bin/bash", *request.directives]
         if kind == "oar":
             options["memory_per_core_property_name"] = "not_applicable"
         job_class = _job_class(kind)
@@ -124,14 +147,45 @@ class BatchSystem:
             raise InputError(f"{role}.options: dask-jobqueue {cause}. Correct the profile.") from None
 
 
+def reach_queue(profile: BatchProfile) -> None:
+    """Raise an InputError unless this machine has the submit command and can read the queue."""
+    system = BatchSystem(profile, Path())
+    if not shutil.which(system.submit_command[0]):
+        raise InputError(f"`{system.submit_command[0]}` is not on the PATH.")
+    system.queue()
+
+
 def _job_class(kind: str) -> Any:
     # On import, dask-jobqueue would copy a template into the user's configuration folder.
     usual, dask.config.PATH = dask.config.PATH, os.devnull
     try:
-        return getattr(import_module(f"dask_jobqueue.{kind}"), _DIALECTS[kind].job_class)
+        return getattr(import_module(f"dask_jobqueue.{kind}"), DIALECTS[kind].job_class)
     except ImportError:
         raise InputError(
-            f"A {kind} cluster needs the `hpc` extra. Install it: pip install dask-jobqueue cryptography"
+            f"A {kind} cluster needs the `hpc` extra. Install it: pip install dask-jobqueue"
         ) from None
     finally:
         dask.config.PATH = usual
+
+
+def _submit_description(settings: dict[str, Any], commands: Sequence[str]) -> str:
+    """HTCondor takes no script, but a description in which the commands are one argument of bash."""
+    argument = "; ".join(commands).replace("$", "$(DOLLAR)").replace("'", "''").replace('"', '""')
+    settings = settings | {"Executable": "/bin/bash", "Arguments": f"\"-c '{argument}'\""}
+    return "".join(f"{key} = {value}\n" for key, value in settings.items()) + "Queue\n"
+
+
+def _job_id(number: str, cluster: str | None) -> str:
+    return f"{number};{cluster}" if cluster else number
+
+
+def _by_cluster(ids: Iterable[str]) -> dict[str, list[str]]:
+    numbers = defaultdict(list)
+    for job_id in ids:
+        number, _, cluster = job_id.partition(";")
+        numbers[cluster].append(number)
+    return numbers
+
+
+def _cluster_flag(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
