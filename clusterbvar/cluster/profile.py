@@ -17,6 +17,8 @@ BatchKind = Literal["slurm", "pbs", "lsf", "sge", "moab", "oar", "htcondor"]
 SHORTEST_WALLTIME = 300
 # Python and the compiled kernels take about half of this before any work.
 LEAST_MEMORY_PER_CORE = 500_000_000
+# The number of the user and of the group in deploy/Dockerfile.
+IMAGE_USER = 1000
 
 _CREDENTIAL = r"\w*(?:SECRET(?:_KEY)?|TOKEN|PASSWORD|PASSWD|ACCESS_KEY(?:_ID)?|API_KEY)"
 _WRITTEN_CREDENTIAL = re.compile(rf"\b({_CREDENTIAL})=(?!\"?[$`])", re.IGNORECASE)
@@ -148,6 +150,9 @@ class Volume(Settings):
         str,
         _matching(r"/(?!(?:tmp|run)(?:/|$))[^:\0]+", "an absolute path outside /tmp and /run, with no colon"),
     ] = "/store"
+    # The pods run as this user and group, since most shared volumes ignore Kubernetes' fsGroup.
+    user: Count = IMAGE_USER
+    group: Annotated[StrictInt, Field(ge=0)] = IMAGE_USER
 
 
 class KubernetesProfile(Settings):

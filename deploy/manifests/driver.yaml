@@ -6,10 +6,10 @@ spec:
   backoffLimit: 6 # each new pod resumes the run
   podFailurePolicy:
     rules:
-      - action: Ignore # pre-emption does not count
+      - action: Ignore # eviction and pre-emption do not count
         onPodConditions: [{type: DisruptionTarget, status: "True"}]
-      - action: FailJob # a bad job or bad data would fail again
-        onExitCodes: {operator: In, values: [2]}
+      - action: FailJob # a failed fit, a bad job or bad data would fail again
+        onExitCodes: {operator: In, values: [1, 2]}
   template:
     metadata:
       labels: {app.kubernetes.io/instance: clusterbvar, app.kubernetes.io/component: driver}
@@ -19,7 +19,8 @@ spec:
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
-        runAsUser: 1000
+        runAsUser: 1000 # this user or this group must be able to write the volume
+        runAsGroup: 1000
         fsGroup: 1000
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
@@ -30,9 +31,10 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
-          command: [clusterbvar, run]
+          # This waits for the scheduler and a first worker, however late they are, and then runs the job.
+          command: [python, -m, clusterbvar.cluster.kubernetes.driver]
           args:
-            - /run/clusterbvar/job/job.toml
+            - /run/clusterbvar/job
             - --store=/store/results.zarr
             - --scheduler=tls://clusterbvar-scheduler:8786
           envFrom:

@@ -10,4 +10,4 @@ resources:
 images:
   - name: clusterbvar
     newName: registry.example.org/clusterbvar # built from deploy/Dockerfile
-    newTag: 0.1.0
+    newTag: 0.2.0

@@ -5,6 +5,8 @@ metadata:
   name: clusterbvar-settings
 data:
   HOME: /tmp
+  USER: clusterbvar
+  NUMBA_CACHE_DIR: /store/.kernels # so that one pod compiles the kernels, and the others load them
   OMP_NUM_THREADS: "1"
   OPENBLAS_NUM_THREADS: "1"
   MKL_NUM_THREADS: "1"

@@ -8,10 +8,10 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import platformdirs
 import yaml
 
 import clusterbvar
+from clusterbvar.kernels.cache import cache_root
 from tests.cluster.tools import DEPLOY, free_ports, running, stand_in
 
 
@@ -26,7 +26,9 @@ class Kubectl:
             echo "$*" >> '{self._calls}'
             case "$*" in
                 {cases}
-                *" create "*) read -r object; printf '%s\\n' "$object" >> '{self._created}'; echo uid-1;;
+                *" create "*)
+                    read -r object; printf '%s\\n' "$object" >> '{self._created}'
+                    echo uid-$(/bin/grep -c '' '{self._created}');;
             esac
         """
         stand_in(folder, "kubectl", script)
@@ -75,7 +77,8 @@ class Node(ExitStack):
                     content = here(content)
                 file = Path(places[mount["mountPath"]], name)
                 file.write_bytes(content.encode() if isinstance(content, str) else content)
-        environment = {}
+        # The same bits need the same BLAS routines as this process has.
+        environment = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         for source in container.get("envFrom", []):
             if "configMapRef" in source:
                 environment |= self._files("ConfigMap", source["configMapRef"]["name"])
@@ -84,7 +87,7 @@ class Node(ExitStack):
         }
         environment = {name: here(value) for name, value in environment.items()}
         # What the image provides, and compiled kernels, to save time.
-        cache = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
+        cache = str(cache_root().parent)
         environment |= {"PYTHONPATH": str(Path(clusterbvar.__file__).parents[1])}
         environment |= {"PATH": str(Path(sys.executable).parent), "NUMBA_CACHE_DIR": cache}
         command = [here(word) for word in container["command"] + container.get("args", [])]
@@ -125,17 +128,17 @@ def plain_manifests():
 
 
 def operate(node, objects):
-    """Give `node` the objects and the Service that the operator adds. Returns the DaskJob's pods by role."""
-    (dask_job,) = [item for item in objects if item["kind"] == "DaskJob"]
-    cluster = dask_job["spec"]["cluster"]["spec"]
-    name = f"{dask_job['metadata']['name']}-scheduler"
-    node.objects = [
-        *objects,
-        {"kind": "Service", "metadata": {"name": name}, "spec": cluster["scheduler"]["service"]},
-    ]
-    return pods_of(dask_job)
+    """Give `node` the objects and the Service that the operator adds. Returns the run's pods by role."""
+    (cluster,) = [item for item in objects if item["kind"] == "DaskCluster"]
+    name = f"{cluster['metadata']['name']}-scheduler"
+    service = {"kind": "Service", "metadata": {"name": name}, "spec": cluster["spec"]["scheduler"]["service"]}
+    node.objects = [*objects, service]
+    return pods_of(objects)
 
 
-def pods_of(dask_job):
-    cluster = dask_job["spec"]["cluster"]["spec"]
-    return {role: cluster[role]["spec"] for role in cluster} | {"driver": dask_job["spec"]["job"]["spec"]}
+def pods_of(objects):
+    pods = [item["spec"]["template"]["spec"] for item in objects if item["kind"] in ("Job", "Deployment")]
+    for item in objects:
+        if item["kind"] == "DaskCluster":
+            pods += [part["spec"] for part in item["spec"].values()]
+    return {pod["containers"][0]["name"]: pod for pod in pods}

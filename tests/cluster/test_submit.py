@@ -15,7 +15,7 @@ from tests.helpers import var_frame
 
 @pytest.mark.parametrize(
     ("kind", "expected"),
-    [("slurm", "#SBATCH -t 12:00:00"), ("pbs", "#PBS -N"), ("kubernetes", "kind: DaskJob")],
+    [("slurm", "#SBATCH -t 12:00:00"), ("pbs", "#PBS -N"), ("kubernetes", "kind: DaskCluster")],
 )
 def test_a_dry_run_writes_and_calls_nothing(kind, expected, commands, tmp_path):
     job = write_job(tmp_path)
@@ -76,4 +76,4 @@ def test_a_store_on_s3_is_left_to_the_pods(commands, tmp_path, monkeypatch):
     kubectl = Kubectl(commands)
     done = invoke("submit", write_job(tmp_path), "--cluster", DEPLOY / "kubernetes.toml", "--store=s3://b/us")
     assert done.exit_code == 0
-    assert tomllib.loads(kubectl.created()[2]["data"]["job.toml"])["store"] == "s3://b/us"
+    assert tomllib.loads(kubectl.created()[4]["data"]["job.toml"])["store"] == "s3://b/us"

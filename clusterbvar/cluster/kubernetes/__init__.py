@@ -1,1 +1,1 @@
-"""Kubernetes, through the Dask operator."""
+"""Runs on Kubernetes. The Dask operator keeps the scheduler and the workers, and a Job keeps the driver."""

@@ -13,8 +13,9 @@ from distributed import Client
 
 from clusterbvar.cluster.commands import call, tell, uninterrupted
 from clusterbvar.cluster.defaults import LOOPBACK
-from clusterbvar.cluster.kubernetes.manifests import PORT, manifests, run_name
-from clusterbvar.cluster.kubernetes.submission import create, deletion, kubectl
+from clusterbvar.cluster.kubernetes.manifests import run_name
+from clusterbvar.cluster.kubernetes.pods import PORT
+from clusterbvar.cluster.kubernetes.submission import create, deletion, kubectl, selector
 from clusterbvar.cluster.profile import KubernetesProfile, seconds
 from clusterbvar.cluster.remote import RemoteClient
 from clusterbvar.cluster.tls import new_keys
@@ -31,9 +32,9 @@ def kubernetes_client(profile: KubernetesProfile) -> Iterator[Client]:
     deadline = time.monotonic() + seconds(profile.start_timeout)
     with ExitStack() as stack:
         with uninterrupted():
-            create(profile, manifests(profile, name, None), key_files)
+            create(profile, name, None, key_files)
             stack.callback(_delete, profile, name)
-        logs = kubectl(profile, "logs", f"--selector=dask.org/cluster-name={name}")
+        logs = kubectl(profile, "logs", selector(name))
         tell(f"Waiting for the pods of {name}. Logs: {shlex.join(logs)}")
         while True:
             # Until the scheduler listens, kubectl refuses to forward, or ends at the first connection.
@@ -56,7 +57,7 @@ def kubernetes_client(profile: KubernetesProfile) -> Iterator[Client]:
 
 @contextmanager
 def _forwarded(profile: KubernetesProfile, name: str, deadline: float) -> Iterator[str]:
-    """The scheduler's address on loopback."""
+    """Forward a port on loopback to the scheduler, and yield its address."""
     command = kubectl(
         profile, "port-forward", f"--address={LOOPBACK}", f"service/{name}-scheduler", f":{PORT}"
     )
@@ -79,12 +80,11 @@ def _forwarded(profile: KubernetesProfile, name: str, deadline: float) -> Iterat
 
 
 def _never_started(profile: KubernetesProfile, name: str, error: OSError) -> str:
-    """The pods are about to be deleted, so their state and logs go into the message."""
-    selector = f"--selector=dask.org/cluster-name={name}"
+    """Write the error message. It holds the state and the logs of the pods, which are about to be deleted."""
     reports = []
-    for arguments in (("get", "pods", selector), ("logs", selector, "--prefix", "--ignore-errors")):
+    for arguments in (("get", "pods"), ("logs", "--prefix", "--ignore-errors")):
         try:
-            reports.append(call(kubectl(profile, *arguments)).rstrip())
+            reports.append(call(kubectl(profile, *arguments, selector(name))).rstrip())
         except InputError as failure:
             reports.append(str(failure))
     return (
@@ -99,4 +99,4 @@ def _delete(profile: KubernetesProfile, name: str) -> None:
         try:
             call(deletion(profile, name))
         except InputError as error:
-            tell(f"The DaskJob {name} could not be deleted. Its pods will end by themselves. {error}")
+            tell(f"The cluster {name} could not be deleted. Its pods will end by themselves. {error}")
