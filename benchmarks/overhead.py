@@ -16,8 +16,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import clusterbvar as cb
-from clusterbvar.models.mcmc.chain import BLOCK_DRAWS
 from clusterbvar.models.mcmc.estimator import SampledEstimator
+from clusterbvar.models.mcmc.runner import BLOCK_DRAWS
 from clusterbvar.store.files import Files
 from clusterbvar.sweep.driver import sweep
 from clusterbvar.sweep.study import Study

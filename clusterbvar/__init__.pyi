@@ -6,6 +6,7 @@ from .data import Data as Data
 from .errors import InputError as InputError
 from .models.base import Forecast as Forecast
 from .models.base import Sampler as Sampler
+from .models.benchmarks.ols import AR as AR
 from .models.benchmarks.ols import OLS as OLS
 from .models.benchmarks.random_walk import RandomWalk as RandomWalk
 from .models.dds.model import DDS as DDS

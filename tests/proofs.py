@@ -1,5 +1,7 @@
 """Tools for proving a sampler. Comparisons return z-scores, standard normal if the sampler is right."""
 
+from copy import copy
+
 import numpy as np
 
 from clusterbvar.models.regression import Design
@@ -58,6 +60,13 @@ def posterior_of(model, frame, **options):
     """A sampled model's posterior at the last date of `frame`. `options` go to `problem`."""
     design = Design(model, problem(frame, **options))
     return model.specify(design).posterior(design.sample(len(frame) - 1, design.fitted_horizons[-1]))
+
+
+def with_regression(sample, **arrays):
+    """The sample with another `y` or `x`, which need not be the lags of any series."""
+    sample = copy(sample)
+    vars(sample).update(arrays)
+    return sample
 
 
 def escapes_only(posterior):

@@ -120,6 +120,7 @@ top_psi_indicator = _summary("top_psi_indicator", ("rank", *BY_EQUATION), "The m
 
 # Structural breaks.
 regime_count = Variable("posterior", "regime_count", (), "Number of regimes", "float32")
+regime_start = _draw("regime_start", ("regime",), "The row of the data, from 0, at which the regime starts")
 break_rate = _draw("break_rate", (), "Chance of a break at any one date")
 break_probability = _summary(
     "break_probability", ("date",), "Probability that a new regime starts at this date"

@@ -3,7 +3,7 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,8 +11,10 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from clusterbvar.core import variables as stored
+from clusterbvar.core.dates import DateRange, DateText, parse_date
+from clusterbvar.core.series import SeriesInfo
 from clusterbvar.core.variables import Output, declare
-from clusterbvar.data.dates import DateText, parse_date
+from clusterbvar.data.observations import Observations
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.settings import Settings, one_or_many
 
@@ -47,7 +49,27 @@ Names = Annotated[list[str], BeforeValidator(one_or_many), AfterValidator(_disti
 
 
 class Forecast(Settings):
-    """Which forecasts to make: the ``[forecast]`` table."""
+    """Which forecasts to make: the ``[forecast]`` table.
+
+    Parameters
+    ----------
+    horizons
+        How many periods ahead.
+    first_origin, last_origin
+        A forecast is made from every date between these two. By default both are the last date of the data.
+    method
+        "iterated" runs one fitted model forward, and "direct" fits a regression for each horizon.
+    window
+        If given, a fit sees only so many of the latest dates.
+    quantiles
+        The predictive quantiles to store.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> cb.Forecast(horizons=[4, 1], first_origin="2000Q1", last_origin="2019Q4").horizons
+    [1, 4]
+    """
 
     horizons: Annotated[
         list[Annotated[int, Field(gt=0, le=600)]],
@@ -56,6 +78,7 @@ class Forecast(Settings):
         AfterValidator(_ascending),
     ] = [1]
     first_origin: DateText | None = None
+    last_origin: DateText | None = None
     method: Literal["iterated", "direct"] = "iterated"
     window: PositiveInt | None = None
     quantiles: Annotated[
@@ -64,7 +87,29 @@ class Forecast(Settings):
 
 
 class Sampler(Settings):
-    """How long to sample, and which draws to store: the ``[sampler]`` table."""
+    """How long to sample, and which draws to store: the ``[sampler]`` table.
+
+    Parameters
+    ----------
+    draws, chains
+        Each of the chains keeps so many draws.
+    burn
+        How many iterations are discarded first.
+    thin
+        How many iterations there are for each kept draw.
+    max_thin
+        If given, a fit whose diagnostics fail doubles `thin` and goes on, up to this.
+    keep
+        The origins whose draws are stored.
+    keep_draws
+        If given, at most so many evenly spaced draws of each chain are stored.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> cb.Sampler(draws=2000, max_thin=8).chains
+    4
+    """
 
     draws: Annotated[int, Field(ge=4)] = 5000
     burn: NonNegativeInt = 1000
@@ -99,6 +144,8 @@ class Problem:
     """From 1 in a Monte Carlo study."""
     truth: Mapping[str, pd.DataFrame] | None = None
     """For simulated data: ``inclusion`` (equation, regressor) and ``psi_inclusion``, as 1 or 0."""
+    series_info: Mapping[str, SeriesInfo] = field(default_factory=dict)
+    """The units of the series, for messages. It is empty for simulated data and on workers."""
 
     def random(self, origin: int, *keys: int | str) -> np.random.Generator:
         """The stream of this model, replication, origin date and `keys` (a chain, say)."""
@@ -122,19 +169,25 @@ class Problem:
         return int(dates.get_loc(period))
 
     def origins(self, default_first: int | None = None) -> range:
-        """From ``first_origin``, else from `default_first`, else the last date alone."""
-        last = len(self.data) - 1
+        """The rows from ``first_origin``, or else `default_first`, to the last origin; or that one alone."""
+        dates, first, last = self.data.index, default_first, len(self.data) - 1
+        if (given := self.forecast.last_origin) is not None:
+            # A year stands for the last of its periods that the data has.
+            start, end = (parse_date(given, dates.freqstr, "last_origin", last=end) for end in (False, True))
+            last = self.row(str(min(end, max(start, dates[-1]))), "last_origin")
         if self.forecast.first_origin is not None:
-            return range(self.row(self.forecast.first_origin, "first_origin"), last + 1)
-        return range(last if default_first is None else default_first, last + 1)
+            first = self.row(self.forecast.first_origin, "first_origin")
+        if given is not None and first is not None and first > last:
+            raise InputError(f"last_origin is {given}, before the first origin, {dates[first]}. Move it.")
+        return range(last if first is None else first, last + 1)
+
+    def observations(self, series: Sequence[str], skip: Sequence[DateRange] | None = None) -> Observations:
+        """What each origin may see of these series, and what its forecasts are scored on."""
+        return Observations(self.data[list(series)], self.forecast.horizons, self.forecast.window, skip or ())
 
     def actual(self, origin: int, variables: Sequence[str]) -> np.ndarray:
         """The outcomes (horizon, variable), for scoring only; NaN beyond the data."""
-        rows = origin + np.array(self.forecast.horizons)
-        known = rows < len(self.data)
-        outcomes = np.full((len(rows), len(variables)), np.nan)
-        outcomes[known] = self.data.to_numpy()[np.ix_(rows[known], self.data.columns.get_indexer(variables))]
-        return outcomes
+        return self.observations(variables).outcomes(origin)
 
 
 def forecast_outputs(*leading: str) -> dict[str, Output]:
@@ -211,13 +264,17 @@ class Estimator(ABC):
         """A few words for ``plan``."""
         return f"{len(self.series)} series"
 
+    def notices(self) -> Sequence[str]:
+        """Warnings about settings that sit badly with the data. The user sees them before any work."""
+        return ()
+
     def cheaper_settings(self) -> Sequence[str]:
         """Changes to the job that would make this model much cheaper."""
         return ()
 
     def keeps_draws(self, origin: int) -> bool:
         keep = self.problem.sampler.keep
-        return keep == "all" or (keep == "last" and origin == len(self.problem.data) - 1)
+        return keep == "all" or (keep == "last" and origin == self.origins[-1])
 
 
 class Model(Settings, ABC):

@@ -2,7 +2,7 @@
 
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.models.base import Model
-from clusterbvar.models.benchmarks.ols import OLS
+from clusterbvar.models.benchmarks.ols import AR, OLS
 from clusterbvar.models.benchmarks.random_walk import RandomWalk
 from clusterbvar.models.dds.model import DDS
 from clusterbvar.models.ssvs.settings import SSVS
@@ -10,6 +10,7 @@ from clusterbvar.models.tvp.settings import TVP
 from clusterbvar.models.var.settings import VAR
 
 KINDS: dict[str, type[Model]] = {
+    "ar": AR,
     "dds": DDS,
     "ols": OLS,
     "random_walk": RandomWalk,

@@ -1,75 +1,22 @@
-"""A VAR as a regression: its regressors, and the sample that an origin may see."""
+"""The regressors of a model, checked against a job's data, and the sample that each origin may see."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from clusterbvar.core.future import Timeline
+from clusterbvar.core import variables as stored
+from clusterbvar.core.design import Sample
+from clusterbvar.core.least_squares import describe_dependence
+from clusterbvar.data.observations import Observations
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.kernels.collinearity import continue_terms, first_dependence, usable_columns
-from clusterbvar.models.base import Estimator, Model, Names, Problem
-from clusterbvar.models.least_squares import LeastSquares, describe_dependence, least_squares
-from clusterbvar.models.terms import Dummy, date_dummy, seasonal_dummies
+from clusterbvar.kernels.collinearity import first_dependence, usable_columns
+from clusterbvar.models.base import Estimator, Problem
+from clusterbvar.models.terms import RegressionModel, terms_of
 
 # How far past the data the terms are stored, for queries beyond the job's horizons.
 QUERY_STEPS = 120
-
-
-class RegressionModel(Model):
-    """The settings of any model that regresses its variables on their lags and on other terms."""
-
-    lags: Annotated[int, Field(gt=0, le=1000)] = 1
-    intercept: bool = True
-    trend: bool = False
-    seasonal: bool = False
-    dummies: dict[str, Dummy] = {}
-    exogenous: Names = []
-
-    def exogenous_series(self) -> list[str]:
-        return self.exogenous
-
-
-@dataclass(frozen=True)
-class Sample:
-    """What one fit may see: T rows, n variables, q terms, p lags and k = q + np regressors."""
-
-    y: np.ndarray
-    """(T, n)."""
-    x: np.ndarray
-    """(T, k): the terms (``const`` first, if any), then all variables at lag 1, at lag 2, and so on.
-    For a direct forecast, lag 1 lies `horizon` rows before `y`. A term may be zero throughout."""
-    terms: int
-    lags: int
-    horizon: int
-    """1, unless the forecast is direct."""
-    first_row: int
-    """The row of the job's data that ``y[0]`` is. ``y[-1]`` is the origin."""
-    history: np.ndarray
-    """(T + horizon + p - 1, n): every value of the variables in `x` and `y`, oldest first."""
-    term_history: np.ndarray
-    """(T + horizon + p - 1, q): the terms at the dates of `history`."""
-    future_terms: np.ndarray
-    """(S, q): the terms at each forecast step; for a direct forecast, at its one target date.
-    A term that is zero throughout `x`, or repeats others there, goes on so: its effect is unknown."""
-
-    @property
-    def recent(self) -> np.ndarray:
-        """(p, n): the values that a forecast starts from, oldest first."""
-        return self.history[-self.lags :]
-
-    @property
-    def timeline(self) -> Timeline:
-        """What a forecast knows of the steps after the origin."""
-        terms = np.vstack([self.term_history[-self.lags :], self.future_terms])
-        return Timeline(self.recent, terms, self.horizon)
-
-    def least_squares(self) -> LeastSquares:
-        """The OLS fit, for T > k. It copes with terms that the sample says nothing about."""
-        return least_squares(self.x, self.y, self.terms)
 
 
 class Design:
@@ -80,31 +27,35 @@ class Design:
         self.lags = model.lags
         self.exogenous = problem.series(model.exogenous)
         self.variables = _variables(model, problem)
+        self.observations = problem.observations(self.variables, model.skip)
         self.origins = problem.origins()
         self.direct = problem.forecast.method == "direct"
         self.fitted_horizons = problem.forecast.horizons if self.direct else [1]
-        steps = max(QUERY_STEPS, problem.forecast.horizons[-1])
-        self._term_dates = pd.period_range(problem.data.index[0], periods=len(problem.data) + steps)
-        terms = _terms(model, problem, self._term_dates)
-        self.terms = [name for name, _ in terms]
+        self.dates = problem.data.index.astype(str).tolist()
+
+        rows = len(self.dates) + max(QUERY_STEPS, problem.forecast.horizons[-1])
+        self._term_dates = pd.period_range(problem.data.index[0], periods=rows)
+        self._terms = list(terms_of(model, problem, self._term_dates))
+        self.terms = [term.name for term in self._terms]
         lagged = [f"{name}.L{lag}" for lag in range(1, model.lags + 1) for name in self.variables]
         self.regressors = self.terms + lagged
-        self.dates = problem.data.index.astype(str).tolist()
         for name in self.terms:
             if (self.regressors + self.variables).count(name) > 1:
                 raise InputError(f"'{name}' names two regressors. Rename the series or the dummy.")
-        rows = len(self._term_dates)
-        self.term_values = np.array([values for _, values in terms], dtype=float).reshape(-1, rows).T.copy()
+        self.term_values = np.array([term.values for term in self._terms], float).reshape(-1, rows).T.copy()
         """(dates and those that follow, q); NaN where an exogenous series is unknown."""
-        self._values = np.ascontiguousarray(problem.data[self.variables].to_numpy(dtype=float))
         self._check_future()
 
     @property
     def series(self) -> list[str]:
         return self.variables + self.exogenous
 
+    def terms_named(self, name: str) -> list[int]:
+        """Return the columns of the terms that `name` stands for: one term, a range of dummies, or none."""
+        return [column for column, term in enumerate(self._terms) if name in (term.name, term.group)]
+
     def axes(self) -> dict[str, Sequence[Any]]:
-        """The labels that regression models share."""
+        """Return the labels that regression models share."""
         forecast = self.problem.forecast
         return {
             "horizon": forecast.horizons,
@@ -119,69 +70,70 @@ class Design:
         }
 
     def constants(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        """What a query needs to forecast from stored parameters. A constant alone needs no table."""
+        """Return what a query needs to forecast from stored parameters. A constant alone needs no table."""
         if self.terms in ([], ["const"]):
             return {}
-        return {"summary/term_values": (("term_date", "term"), self.term_values)}
+        return {stored.term_values.key: (stored.term_values.dims, self.term_values)}
 
     def describe(self) -> str:
         return f"{len(self.variables)} series, {self.lags} lag{'s' * (self.lags > 1)}"
 
     def rows(self, origin: int, horizon: int = 1) -> int:
-        """The T of `sample`."""
-        return origin + 1 - first_visible_row(self.problem, origin) - (horizon + self.lags - 1)
+        """Return how many dates the regression of `sample` spans."""
+        return len(self.observations.as_of(origin).values) - (horizon + self.lags - 1)
 
     def sample(self, origin: int, horizon: int = 1) -> Sample:
-        """The regression through `origin`; `horizon` above 1 makes it a direct one."""
-        start = first_visible_row(self.problem, origin)
-        first = start + horizon + self.lags - 1
-        rows = np.arange(first, origin + 1)
-        lagged = [self._values[rows - horizon - lag] for lag in range(self.lags)]
-        terms = self.term_values[rows]
+        """Return the regression on the data up to `origin`. A `horizon` above 1 makes it a direct one."""
+        values, first, skipped = self.observations.as_of(origin)
+        presample = horizon + self.lags - 1
         return Sample(
-            y=self._values[rows],
-            x=np.hstack([terms, *lagged]),
-            terms=len(self.terms),
+            history=values,
+            term_history=self.term_values[first : origin + 1],
+            later_terms=self.term_values[origin + self._steps(horizon)],
             lags=self.lags,
             horizon=horizon,
-            first_row=first,
-            history=self._values[start : origin + 1].copy(),
-            term_history=self.term_values[start : origin + 1].copy(),
-            future_terms=continue_terms(terms, self.term_values[origin + self._steps(horizon)]),
+            first_row=first + presample,
+            kept=~skipped[presample:],
         )
 
     def checked_sample(self, origin: int, horizon: int = 1) -> Sample:
-        """`sample`, or FitError if it is collinear, as a later window or a simulated sample may be."""
+        """Return the `sample`, or raise FitError if it is collinear, as a later window may be."""
         sample = self.sample(origin, horizon)
-        if fault := self._collinearity(sample):
+        if fault := self.collinearity(sample, self.variables):
             raise FitError(fault)
         return sample
 
-    def check(self, least_rows: int | None = None) -> None:
-        """Refuse collinear series, and a first origin with under `least_rows` rows; by default k + n."""
+    def check(self, least_rows: int | None = None, smaller: str = "use fewer lags or variables") -> None:
+        """Refuse collinear series, and an origin with under `least_rows` rows, by default k + n.
+
+        `smaller` tells the user how to need fewer rows.
+        """
         if least_rows is None:
             least_rows = len(self.regressors) + len(self.variables)
         horizon = self.fitted_horizons[-1]
-        require_dates(self.problem, least_rows + horizon + self.lags - 1, "use fewer lags or variables")
-        if fault := self._collinearity(self.sample(self.origins[0], horizon)) or self._repeated_term():
+        require_rows(self.observations, self.origins, least_rows, horizon + self.lags - 1, smaller)
+        first = self.sample(self.origins[0], horizon)
+        if fault := self.collinearity(first, self.variables) or self._repeated_term():
             raise InputError(fault)
+
+    def collinearity(self, sample: Sample, variables: Sequence[str]) -> str | None:
+        """Describe the first column of a sample of these `variables` that the others explain, if any."""
+        terms = np.flatnonzero(usable_columns(sample.x, sample.terms)[: sample.terms])
+        columns = np.hstack([sample.x[:, terms], sample.y, sample.x[:, sample.terms :]])
+        # With more columns than rows, a dependence among the later ones is no fault of the data.
+        if len(columns) < columns.shape[1]:
+            columns = columns[:, : min(len(terms) + len(variables), len(columns) - 1)]
+        if not (found := first_dependence(columns)):
+            return None
+        names = [self.terms[term] for term in terms] + list(variables)
+        names += [f"{name}.L{lag}" for lag in range(1, self.lags + 1) for name in variables]
+        return describe_dependence([names[j] for j in found], self._span(sample.first_row, len(sample.kept)))
 
     def _steps(self, horizon: int) -> np.ndarray:
         return np.array([horizon]) if self.direct else np.arange(1, self.problem.forecast.horizons[-1] + 1)
 
     def _span(self, first: int, rows: int) -> str:
         return f"{self.dates[first]} to {self.dates[first + rows - 1]}"
-
-    def _collinearity(self, sample: Sample) -> str | None:
-        terms = np.flatnonzero(usable_columns(sample.x, sample.terms)[: sample.terms])
-        columns = np.hstack([sample.x[:, terms], sample.y, sample.x[:, sample.terms :]])
-        names = [self.terms[term] for term in terms] + self.variables + self.regressors[sample.terms :]
-        # With more columns than rows, a dependence among the later ones is no fault of the data.
-        if len(columns) < len(names):
-            columns = columns[:, : min(len(terms) + len(self.variables), len(columns) - 1)]
-        if found := first_dependence(columns):
-            return describe_dependence([names[j] for j in found], self._span(sample.first_row, len(columns)))
-        return None
 
     def _repeated_term(self) -> str | None:
         """A term may add nothing at an early origin, but one that repeats others in all data is a slip."""
@@ -192,42 +144,42 @@ class Design:
         return None
 
     def _check_future(self) -> None:
-        last = len(self.dates) - 1
         steps = np.concatenate([self._steps(horizon) for horizon in self.fitted_horizons])
         needed = np.unique(np.add.outer(self.origins[-steps[-1] :], steps))
         for row, term in np.argwhere(np.isnan(self.term_values[needed]))[:1]:
-            end = self.problem.data.index[last]
+            end = self._term_dates[self.origins[-1]]
             raise InputError(
-                f"exogenous series '{self.terms[term]}' has no value at {end + int(needed[row] - last)}, "
+                f"exogenous series '{self.terms[term]}' has no value at {self._term_dates[needed[row]]}, "
                 f"which the forecast from {end} needs. Add its values up to {end + int(steps[-1])} to the "
                 "data file, or end the data earlier with `end`."
             )
 
 
 def axes_in_use(axes: Mapping[str, Sequence[Any]], estimator: Estimator) -> dict[str, Sequence[Any]]:
-    """Those of `axes` that the estimator's outputs and constants have."""
+    """Return those of `axes` that the estimator's outputs and constants have."""
     shapes = [output.dims for output in estimator.outputs.values()]
     shapes += [dims for dims, _ in estimator.constants.values()]
     return {dim: axes[dim] for dims in shapes for dim in dims}
 
 
-def first_visible_row(problem: Problem, origin: int) -> int:
-    window = problem.forecast.window
-    return 0 if window is None else max(0, origin + 1 - window)
+def require_rows(data: Observations, origins: range, rows: int, presample: int, smaller: str) -> None:
+    """Refuse a job in which an origin has under `rows` dates to learn from, after those for its first lags.
 
-
-def require_dates(problem: Problem, needed: int, smaller: str) -> None:
-    """Refuse a job whose first origin sees under `needed` dates. `smaller` says how to need fewer."""
-    dates, first, window = problem.data.index, problem.origins()[0], problem.forecast.window
+    `smaller` tells the user how to need fewer.
+    """
+    dates, first, needed = data.dates, origins[0], rows + presample
     if len(dates) < needed:
         fault, cure = f"the data has {len(dates)}", "Give more data"
-    elif window is not None and window < needed:
-        fault, cure = f"the window holds {window}", f"Set window to {needed} or more"
+    elif data.window is not None and data.window < needed:
+        fault, cure = f"the window holds {data.window}", f"Set window to {needed} or more"
     elif first + 1 < needed:
         fault = f"the first origin, {dates[first]}, sees {first + 1}"
         cure = f"Set first_origin to {dates[needed - 1]} or later"
     else:
-        return
+        left = {origin: np.count_nonzero(~data.as_of(origin).skipped[presample:]) for origin in origins}
+        if left[worst := min(left, key=left.__getitem__)] >= rows:
+            return
+        fault, cure = f"skip leaves the origin {dates[worst]} with {left[worst] + presample}", "Skip fewer"
     raise InputError(f"too few rows: this model needs {needed} dates, and {fault}. {cure}, or {smaller}.")
 
 
@@ -239,20 +191,3 @@ def _variables(model: RegressionModel, problem: Problem) -> list[str]:
     if not variables:
         raise InputError("every series is exogenous, so none is left to model. List some in variables.")
     return variables
-
-
-def _terms(model: RegressionModel, problem: Problem, dates: pd.PeriodIndex) -> list[tuple[str, np.ndarray]]:
-    """Each term's name and values."""
-    terms: list[tuple[str, np.ndarray]] = []
-    if model.intercept:
-        terms.append(("const", np.ones(len(dates))))
-    if model.trend:
-        terms.append(("trend", np.arange(1, len(dates) + 1)))
-    if model.seasonal:
-        terms += seasonal_dummies(dates, model.intercept).items()
-    for name, ranges in model.dummies.items():
-        terms.append((name, date_dummy(dates, name, ranges)))
-    for name in model.exogenous:
-        known = [problem.data[name], problem.future.get(name, []), np.full(len(dates), np.nan)]
-        terms.append((name, np.concatenate(known)[: len(dates)]))
-    return terms

@@ -1,66 +1,72 @@
 """The regressors that are not lags: constant, trend, seasons, dummies and exogenous series."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
-from clusterbvar.data.dates import DateText, parse_date
+from clusterbvar.core.dates import Dates, DummyDates, DummyRange, covered
 from clusterbvar.errors import InputError
-from clusterbvar.settings import Settings
+from clusterbvar.models.base import Model, Names, Problem
 
 
-class DateRange(Settings):
-    """The dates from `start` to `end`, both included. One of them may be left open."""
-
-    start: DateText | None = None
-    end: DateText | None = None
-
-    @model_validator(mode="after")
-    def _needs_a_date(self) -> Self:
-        if self.start is None and self.end is None:
-            raise ValueError("a range needs a date. Give start, end or both.")
-        return self
+class Term(NamedTuple):
+    name: str
+    values: np.ndarray
+    group: str | None = None
+    """The name that stands for all the dummies of a range with one dummy per period."""
 
 
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
+class RegressionModel(Model):
+    """The settings of any model that regresses its variables on their lags and on other terms."""
+
+    lags: Annotated[int, Field(gt=0, le=1000)] = 1
+    intercept: bool = True
+    trend: bool = False
+    seasonal: bool = False
+    dummies: dict[str, DummyDates] = {}
+    exogenous: Names = []
+    skip: Dates | None = None
+
+    def exogenous_series(self) -> list[str]:
+        return self.exogenous
 
 
-def _date_as_range(given: Any) -> Any:
-    return given if isinstance(given, Mapping | DateRange) else {"start": given, "end": given}
+def terms_of(model: RegressionModel, problem: Problem, dates: pd.PeriodIndex) -> Iterator[Term]:
+    """Yield the terms of a model at the `dates`, which start with the data's and run past them."""
+    if model.intercept:
+        yield Term("const", np.ones(len(dates)))
+    if model.trend:
+        yield Term("trend", np.arange(1, len(dates) + 1))
+    if model.seasonal:
+        yield from _seasons(dates, model.intercept)
+    for name, ranges in model.dummies.items():
+        yield from _dummies(dates, name, ranges)
+    for name in model.exogenous:
+        known = [problem.data[name], problem.future.get(name, []), np.full(len(dates), np.nan)]
+        yield Term(name, np.concatenate(known)[: len(dates)])
 
 
-Dummy = Annotated[
-    list[Annotated[DateRange, BeforeValidator(_date_as_range)]], Field(min_length=1), BeforeValidator(_listed)
-]
-"""Where a dummy is one: a date, a range, or a list of those."""
-
-
-def seasonal_dummies(dates: pd.PeriodIndex, intercept: bool) -> dict[str, np.ndarray]:
-    """One per quarter or month; beside an intercept, the first season is the base."""
+def _seasons(dates: pd.PeriodIndex, intercept: bool) -> list[Term]:
+    """Return a dummy per quarter or month. Beside an intercept, the first season is the base."""
     if dates.freqstr.startswith("Q"):
         seasons, count = dates.quarter, 4
     elif dates.freqstr.startswith("M"):
         seasons, count = dates.month, 12
     else:
         raise InputError("seasonal = true needs quarterly or monthly data. Remove it.")
-    return {f"season{season}": np.asarray(seasons == season) for season in range(1 + intercept, count + 1)}
+    return [Term(f"season{each}", np.asarray(seasons == each)) for each in range(1 + intercept, count + 1)]
 
 
-def date_dummy(dates: pd.PeriodIndex, name: str, ranges: Sequence[DateRange]) -> np.ndarray:
+def _dummies(dates: pd.PeriodIndex, name: str, ranges: Sequence[DummyRange]) -> Iterator[Term]:
     key = f"dummies.{name}"
-    values = np.zeros(len(dates), dtype=bool)
-    for span in ranges:
-        inside = np.ones(len(dates), dtype=bool)
-        if span.start is not None:
-            inside &= dates >= parse_date(span.start, dates.freqstr, key)
-        if span.end is not None:
-            end = parse_date(span.end, dates.freqstr, key, last=True)
-            inside &= dates <= end
-            if span.start is not None and end < parse_date(span.start, dates.freqstr, key):
-                raise InputError(f"{key} starts at {span.start}, after its end at {span.end}. Swap them.")
-        values |= inside
-    return values
+    if shared := [span for span in ranges if not span.each]:
+        yield Term(name, covered(dates, shared, key))
+    if separate := [span for span in ranges if span.each]:
+        if any(span.start is None or span.end is None for span in separate):
+            raise InputError(f"{key}: each = true needs a range with both ends. Give start and end.")
+        if not len(rows := np.flatnonzero(covered(dates, separate, key))):
+            raise InputError(f"{key} covers no date of the data, which starts in {dates[0]}. Remove it.")
+        yield from (Term(f"{name}_{dates[row]}", dates == dates[row], name) for row in rows)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.models.parts.steady_state import lagged_terms
 from tests.literal.ssvs import gaussian
 
 
@@ -16,7 +15,7 @@ def sample(posterior, draws, rng, chain=0):
     _run(
         data.y.copy(),
         data.x[:, terms:].copy(),
-        lagged_terms(data)[:, :, :terms].reshape(len(data.y), -1).copy(),
+        data.lagged_terms[:, :, :terms].reshape(len(data.y), -1).copy(),
         posterior.prior,
         state["coef_precision"],
         (spec.steady_mean.T.flatten(), spec.steady_sd.T.flatten() ** -2),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.models.benchmarks.ols import OLS
+from clusterbvar.models.benchmarks.ols import AR, OLS
 from clusterbvar.models.regression import Design
 from tests.helpers import fit_origin, problem, var_frame
 
@@ -84,6 +84,12 @@ def test_a_missing_future_value_is_refused_at_once():
         ({"dummies": {"x": "soon"}}, {}, "dummies.x"),
         ({"dummies": {"x": {"start": "1999Q1", "end": "1995Q1"}}}, {}, "after its end"),
         ({"dummies": {"x": "1995Q1", "y": "1995Q1"}}, {}, "'y' is a linear function of 'x'"),
+        ({"dummies": {"x": {"start": "1999Q1", "each": True}}}, {}, "needs a range with both ends"),
+        ({"dummies": {"x": {"start": "1980", "end": "1981", "each": True}}}, {}, "covers no date"),
+        ({"skip": "1991.."}, {}, "needs 8 dates, and skip leaves the origin 2009Q4 with 4"),
+        ({"skip": "soon"}, {}, "skip = 'soon' is not a date"),
+        ({}, {"first_origin": "2001", "last_origin": "2000"}, "before the first origin, 2001Q1"),
+        ({}, {"last_origin": "2010Q1"}, "last_origin is 2010Q1, outside the data"),
     ],
 )
 def test_faults_are_found_before_any_work(keys, forecast, message):
@@ -122,3 +128,38 @@ def test_a_later_collinear_window_fails_that_origin_alone():
     assert np.isfinite(fit_origin(estimator, 50)["forecast/crps"]).all()
     with pytest.raises(FitError, match="'c' is constant from 2005Q2 to 2009Q4"):
         fit_origin(estimator)
+
+
+def test_a_range_may_be_written_with_two_dots_or_give_each_period_a_dummy():
+    each = {"start": "2001Q4", "end": "2002", "each": True}
+    design = Design(OLS(dummies={"early": "1990Q2..1990Q4", "odd": ["1995Q1", each]}), problem(FRAME))
+    assert design.terms == ["const", "early", "odd", "odd_2001Q4", *(f"odd_2002Q{q}" for q in range(1, 5))]
+    ones = [np.flatnonzero(column).tolist() for column in design.term_values.T[1:]]
+    assert ones == [[1, 2, 3], [20], [47], [48], [49], [50], [51]]
+    assert design.terms_named("odd") == [2, 3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("kind", [OLS, AR])
+@pytest.mark.parametrize("method", ["iterated", "direct"])
+def test_skipping_dates_is_least_squares_with_a_dummy_for_each(kind, method):
+    dummies = {"odd": {"start": "2001Q1", "end": "2001Q4", "each": True}}
+    case = problem(FRAME, {"horizons": [1, 3], "method": method, "first_origin": "2001Q4"})
+    for origin in 47, 70:
+        skipped = fit_origin(kind(lags=2, skip="2001").estimator(case), origin)
+        dummied = fit_origin(kind(lags=2, dummies=dummies).estimator(case), origin)
+        assert_allclose(skipped["forecast/quantiles"], dummied["forecast/quantiles"])
+        assert_allclose(skipped["summary/observations"], dummied["summary/observations"] - 4)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "origins"),
+    [
+        ({"last_origin": "2000"}, range(43, 44)),
+        ({"first_origin": "1999", "last_origin": "2000Q2"}, range(36, 42)),
+        ({"first_origin": "2009Q1", "last_origin": 2009}, range(76, 78)),
+    ],
+)
+def test_origins_end_at_the_last_origin(forecast, origins):
+    estimator = OLS().estimator(problem(FRAME[:78], forecast))
+    assert estimator.origins == origins
+    assert [origin for origin in origins if estimator.keeps_draws(origin)] == [origins[-1]]

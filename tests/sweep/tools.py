@@ -17,6 +17,7 @@ from clusterbvar.sweep.worker import TaskRunner
 
 SHORT = {"draws": 40, "burn": 10, "chains": 2}
 EVERY_KIND = {
+    "ar": {"kind": "ar", "lags": 2, "skip": "1995"},
     "ols": {"kind": "ols", "lags": 2},
     "random_walk": {"kind": "random_walk"},
     "system": {"kind": "dds", "targets": ["a"], "lags": 2, "training": 30},

@@ -5,16 +5,31 @@ from typing import Literal
 
 import numpy as np
 
+from clusterbvar.core.dates import Dates
+from clusterbvar.data.observations import History
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gaussian import gaussian_forecast
 from clusterbvar.models.base import Arrays, Estimator, Model, Problem, Step, forecast_outputs
-from clusterbvar.models.regression import first_visible_row, require_dates
+from clusterbvar.models.regression import require_rows
 
 
 class RandomWalk(Model):
-    """Each series stays at its last value, with Gaussian errors as large as its past changes."""
+    """Each series stays at its last value, with Gaussian errors as large as its past changes.
+
+    Parameters
+    ----------
+    skip
+        Dates whose changes do not count towards the size of the errors.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> cb.RandomWalk(variables="inflation").variables
+    ['inflation']
+    """
 
     kind: Literal["random_walk"] = "random_walk"
+    skip: Dates | None = None
 
     def estimator(self, problem: Problem) -> Estimator:
         return RandomWalkEstimator(self, problem)
@@ -31,26 +46,25 @@ class RandomWalkEstimator(Estimator):
         self.outputs = forecast_outputs()
         self.axes = {"horizon": forecast.horizons, "variable": self.series, "quantile": forecast.quantiles}
         self._direct = forecast.method == "direct"
-        self._values = np.ascontiguousarray(problem.data[self.series].to_numpy(dtype=float))
-        require_dates(problem, 2 + (forecast.horizons[-1] if self._direct else 1), "leave this model out")
+        self._observations = problem.observations(self.series, model.skip)
+        longest_change = forecast.horizons[-1] if self._direct else 1
+        require_rows(self._observations, problem.origins(), 2, longest_change, "leave this model out")
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         forecast = self.problem.forecast
-        seen = self._values[first_visible_row(self.problem, origin) : origin + 1]
+        seen = self._observations.as_of(origin)
         if self._direct:
             covariance = np.stack([self._mean_square_change(seen, span) for span in forecast.horizons])
         else:
             covariance = np.multiply.outer(forecast.horizons, self._mean_square_change(seen, 1))
-        mean = np.tile(seen[-1], (len(forecast.horizons), 1))
-        return gaussian_forecast(
-            mean, covariance, self.problem.actual(origin, self.series), forecast.quantiles
-        )
+        mean = np.tile(seen.values[-1], (len(forecast.horizons), 1))
+        return gaussian_forecast(mean, covariance, self._observations.outcomes(origin), forecast.quantiles)
 
     def seconds(self, origin: int) -> float:
         return 5e-4 + 2e-9 * len(self.problem.forecast.horizons) * len(self.series) ** 3
 
-    def _mean_square_change(self, seen: np.ndarray, span: int) -> np.ndarray:
-        changes = seen[span:] - seen[:-span]
+    def _mean_square_change(self, seen: History, span: int) -> np.ndarray:
+        changes = (seen.values[span:] - seen.values[:-span])[~seen.skipped[span:]]
         for column in np.flatnonzero(~changes.any(axis=0))[:1]:
             raise FitError(
                 f"'{self.series[column]}' never changes in the dates that this origin sees. "

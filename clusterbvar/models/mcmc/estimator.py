@@ -1,263 +1,181 @@
-"""Runs any sampled model: cuts its chains into steps, then summarises and forecasts.
+"""Fits any sampled model: cuts its chains into steps, then summarises and forecasts.
 
-The steps are ``()``, the whole fit; ``(horizon,)``, one regression of a direct fit; and
-``(horizon, stage, chain, segment)``, a stretch of one chain. Short work runs inside the step that needs it.
+A regression first runs its chains side by side, in steps ``(horizon, chain, segment)``. Whatever needs all
+chains at once, a lengthening or a second stage, follows in a row of steps ``(horizon, part)``. How many of
+those are needed depends on the draws, and a tree of steps may not, so spare ones pass the results on.
+The last step is ``()``, or ``(horizon,)`` in a direct fit. Short work runs inside the step that needs it.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.errors import FitError, InputError
-from clusterbvar.models.base import Arrays, Estimator, Output, Problem, Step, forecast_outputs
-from clusterbvar.models.mcmc.base import Posterior, SampledModel
-from clusterbvar.models.mcmc.chain import Chain, Draws, nest, unnest
+from clusterbvar.core import variables
+from clusterbvar.errors import FitError
+from clusterbvar.models.base import Arrays, Estimator, Step, forecast_outputs
+from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.mcmc.chain import nest, unnest
 from clusterbvar.models.mcmc.forecast import forecast
-from clusterbvar.models.mcmc.summary import (
-    Summary,
-    draws_for_share,
-    evenly_spaced,
-    log_likelihood,
-    screen_explosive,
-)
+from clusterbvar.models.mcmc.runner import ChainRunner, largest_thin
+from clusterbvar.models.mcmc.summary import Summariser, draws_for_share, evenly_spaced
 from clusterbvar.models.regression import Design, axes_in_use
 
+# Work under the first of these is one step, and longer work is cut into steps of about the second.
 ONE_STEP_SECONDS = 5.0
 SEGMENT_SECONDS = 30.0
 
 
-class SampledEstimator(Estimator):
-    def __init__(self, model: SampledModel, problem: Problem) -> None:
-        self.problem = problem
-        self.stable = model.stable
-        self.design = design = Design(model, problem)
-        self.spec = spec = model.specify(design)
-        design.check(spec.least_rows)
-        if model.stable and design.fitted_horizons != [1]:
-            raise InputError(
-                "stable = true needs iterated forecasts: a direct regression beyond one step has no roots "
-                'to check. Remove stable, or set method = "iterated".'
-            )
-        self.series = design.series
-        self.origins = design.origins
-        self.attributes = spec.attributes
+class Schedule(NamedTuple):
+    """How a regression is cut into steps."""
 
-        sampler = problem.sampler
-        self._sweeps = sampler.burn + sampler.draws * sampler.thin
+    segments: int
+    """Of each chain on its own; zero if that would be too short for a step."""
+    parts: int
+    """Of all chains together."""
+    part_iterations: int
+
+
+class SampledEstimator(Estimator):
+    def __init__(self, design: Design, spec: Specification, stable: bool) -> None:
+        self.design, self.spec, self.problem = design, spec, design.problem
+        self.series, self.origins = design.series, design.origins
+        self.attributes, self.revision = spec.attributes, spec.revision
+
+        self.sampler = sampler = design.problem.sampler
+        self._lengthens = largest_thin(sampler) > sampler.thin
+        self._first_iterations = sampler.burn + sampler.draws * sampler.thin
+        # Costs are those of the longest case, so that no task outlasts its estimate.
+        self._most_iterations = sampler.burn + sampler.draws * largest_thin(sampler)
         self._stored_draws = min(sampler.keep_draws or sampler.draws, sampler.draws)
         axes = design.axes()
         axes |= {"chain": list(range(sampler.chains)), "draw": list(range(self._stored_draws)), **spec.axes}
-        self._summary = Summary(spec, axes)
-        axes["parameter"] = self._summary.parameters
-        self._draw_size = sum(math.prod(len(axes[dim]) for dim in each.dims) for each in spec.draws.values())
+        self.summariser = Summariser(spec, axes, stable)
+        axes["parameter"] = self.summariser.parameters
+        self._draw_size = sum(math.prod(len(axes[dim]) for dim in each.dims) for each in spec.draws)
 
-        self.outputs = self._outputs()
-        self.constants = dict(spec.constants)
+        each_fit = ["horizon"] * design.direct
+        self._summaries = [*self.summariser.summaries, *spec.summaries, *[variables.thin] * self._lengthens]
+        self.outputs = forecast_outputs() | variables.declare(*self._summaries, leading=each_fit)
+        self.constants = {each.key: (each.dims, values) for each, values in spec.constants.items()}
         if sampler.keep != "none":
+            self.outputs |= variables.declare(*spec.draws, leading=["chain", "draw", *each_fit])
             self.constants |= design.constants()
         self.axes = axes_in_use(axes, self)
-
-    def _outputs(self) -> dict[str, Output]:
-        each_fit = ("horizon",) * self.design.direct
-        outputs = forecast_outputs()
-        for name, output in (self._summary.outputs | dict(self.spec.summaries)).items():
-            outputs[f"summary/{_bare(name)}"] = replace(output, dims=(*each_fit, *output.dims))
-        if self.problem.sampler.keep != "none":
-            for name, output in self.spec.draws.items():
-                outputs[f"posterior/{name}"] = replace(
-                    output, dims=("chain", "draw", *each_fit, *output.dims)
-                )
-        return outputs
 
     def inputs(self, origin: int, step: Step) -> Sequence[Step]:
         if self.seconds(origin) < ONE_STEP_SECONDS:
             return ()
         if not step and self.design.direct:
             return [(horizon,) for horizon in self.design.fitted_horizons]
-        horizon = step[0] if step else 1
-        if self._regression_seconds(origin) < ONE_STEP_SECONDS:
-            return ()
-        last, chains = self._segments(origin) - 1, self.problem.sampler.chains
-        first_stage = [(horizon, 0, chain, last) for chain in range(chains)]
-        if len(step) < 4:
-            return first_stage if self.spec.stages == 1 else [(horizon, 1, chains - 1, last)]
-        _, stage, chain, segment = step
-        if segment > 0:
-            return [(horizon, stage, chain, segment - 1)]
-        if stage == 0:
-            return ()
-        # A result feeds one step only, so the chains of a second stage pass the first one's along.
-        return [(horizon, 1, chain - 1, last)] if chain > 0 else first_stage
+        horizon, (segments, parts, _) = step[0] if step else 1, self._schedule(origin)
+        if len(step) == 3:
+            return [(horizon, step[1], step[2] - 1)] if step[2] else ()
+        if part := step[1] if len(step) == 2 else parts - 1:
+            return [(horizon, part - 1)]
+        return [(horizon, chain, segments - 1) for chain in range(self.sampler.chains) if segments]
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         try:
-            if len(step) > 1:
-                return self._run_segment(origin, step, inputs)
             if step or not self.design.direct:
-                return self._fit(origin, step[0] if step else 1, inputs)
-            fits = list(inputs) or [self._fit(origin, horizon, ()) for horizon in self.design.fitted_horizons]
+                return self._run_step(origin, step or (1,), inputs)
+            horizons = self.design.fitted_horizons
+            fits = list(inputs) or [self._run_step(origin, (horizon,), ()) for horizon in horizons]
         except np.linalg.LinAlgError as error:
-            raise FitError(
-                f"a factorisation failed ({error}). Tighten the prior or use fewer lags."
-            ) from error
-        return {name: _join_horizons(name, [fit[name] for fit in fits]) for name in fits[0]}
+            message = f"a factorisation failed ({error}). Tighten the prior or use fewer lags."
+            raise FitError(message) from error
+        return {key: _join_horizons(key, [fit[key] for fit in fits]) for key in fits[0]}
 
-    def _fit(self, origin: int, horizon: int, inputs: Iterable[Arrays]) -> Arrays:
-        """The outputs of one regression, from its saved chains or, without any, from scratch."""
-        posterior = self._posterior(origin, horizon)
-        draws, states, first_stage = self._gather(inputs)
-        if not states:
-            draws, states = self._sample(posterior, origin, horizon, 0)
-            if self.spec.stages == 2:
-                first_stage = self._end_first_stage(posterior, draws)
-                draws, states = {}, []
-        if first_stage:
-            posterior = posterior.second_stage(unnest("handover", first_stage))
-            if not states:
-                draws, states = self._sample(posterior, origin, horizon, 1)
-        return self._results(posterior, draws, states, first_stage, origin, horizon)
-
-    def _results(
-        self,
-        posterior: Posterior,
-        draws: Arrays,
-        states: list[Arrays],
-        first: Arrays,
-        origin: int,
-        horizon: int,
-    ) -> Arrays:
-        results = self._summarise(posterior, draws, states, first)
-        results |= self._forecast(posterior, draws, origin, horizon)
-        if self.keeps_draws(origin):
-            total = self.problem.sampler.draws
-            stored = slice(None) if self._stored_draws == total else evenly_spaced(self._stored_draws, total)
-            results |= {f"posterior/{name}": draws[name][:, stored] for name in self.spec.draws}
-        return results
-
-    def _posterior(self, origin: int, horizon: int) -> Posterior:
-        return self.spec.posterior(self.design.checked_sample(origin, horizon))
-
-    def _start(self, posterior: Posterior, origin: int, keys: Step, draws: Draws, row: int) -> Chain:
-        horizon, stage, chain = keys
-        rng = self.problem.random(origin, horizon, chain, stage)
-        return Chain(posterior.start(chain, rng), rng, draws, row)
-
-    def _sample(
-        self, posterior: Posterior, origin: int, horizon: int, stage: int
-    ) -> tuple[Arrays, list[Arrays]]:
-        """The draws and final states of all chains, run here and now."""
-        sampler = self.problem.sampler
-        draws, states = Draws(sampler.chains, sampler.draws), []
-        for number in range(sampler.chains):
-            chain = self._start(posterior, origin, (horizon, stage, number), draws, number)
-            chain.run(posterior, sampler, self._sweeps, self.spec.undiagnosed)
-            states.append(chain.state)
-        return draws.arrays, states
-
-    def _run_segment(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
-        """Take one chain a segment further, and pass on whatever else came in."""
-        horizon, stage, number, segment = step
-        sampler, key = self.problem.sampler, f"chain{number}"
-        posterior = self._posterior(origin, horizon)
-        if (stage, number, segment) == (1, 0, 0):
-            carried = nest("first", self._end_first_stage(posterior, self._gather(inputs)[0]))
-        else:
-            carried = dict(next(iter(inputs), {}))
-        if stage == 1:
-            posterior = posterior.second_stage(unnest("first.handover", carried))
-        draws = Draws(1, sampler.draws)
-        if segment == 0:
-            chain = self._start(posterior, origin, step[:3], draws, 0)
-        else:
-            chain = Chain.load(unnest(key, carried), draws, 0)
-        until = self._sweeps * (segment + 1) // self._segments(origin)
-        chain.run(posterior, sampler, until, self.spec.undiagnosed)
-        others = {name: values for name, values in carried.items() if not name.startswith(f"{key}.")}
-        return others | nest(key, chain.save())
-
-    def _gather(self, inputs: Iterable[Arrays]) -> tuple[Arrays, list[Arrays], Arrays]:
-        """The draws and final states of saved chains, and what they carry from a first stage."""
-        sampler = self.problem.sampler
-        draws = Draws(sampler.chains, sampler.draws)
-        states: list[Arrays] = []
-        first_stage: Arrays = {}
+    def _run_step(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
+        """Take one regression a step further. Its last step returns its outputs."""
+        horizon, schedule = step[0], self._schedule(origin)
+        posterior = self.spec.posterior(self.design.checked_sample(origin, horizon))
+        random = partial(self.problem.random, origin, horizon)
+        runner, results = ChainRunner(posterior, self.sampler, self.summariser, random), {}
         for saved in inputs:
-            first_stage |= unnest("first", saved)
-            while chain := unnest(f"chain{len(states)}", saved):
-                states.append(Chain.load(chain, draws, len(states)).state)
-        return draws.arrays, states, first_stage
+            if not (results := unnest("results", saved)):
+                runner.restore(saved)
+        if len(step) == 3:
+            _, chain, segment = step
+            done = runner.chains[chain].iterations if segment else 0
+            runner.run_chain(chain, self._first_iterations * (segment + 1) // schedule.segments - done)
+            return runner.save()
+        if not results:
+            iterations = schedule.part_iterations if len(step) == 2 else self._all_iterations
+            if not (finished := runner.run(iterations)):
+                return runner.save()
+            results = self._results(runner, *finished, origin)
+        return nest("results", results) if len(step) == 2 else results
 
-    def _end_first_stage(self, posterior: Posterior, draws: Arrays) -> Arrays:
-        if self.stable:
-            screen_explosive(posterior.sample, draws, drop=True)
-        summary = self._summary.of_draws(draws)
-        return {"rhat": summary["rhat"], "ess": summary["ess"]} | nest("handover", posterior.handover(draws))
+    def _results(self, runner: ChainRunner, draws: Arrays, summary: Arrays, origin: int) -> Arrays:
+        summary |= runner.posterior.summarise(draws, runner.states)
+        results = {each.key: np.asarray(summary[each.name]) for each in self._summaries}
+        if self.keeps_draws(origin):
+            total = self.sampler.draws
+            stored = slice(None) if self._stored_draws == total else evenly_spaced(self._stored_draws, total)
+            results |= {each.key: draws[each.name][:, stored] for each in self.spec.draws}
+        return results | self._forecast(runner.posterior, draws, origin)
 
-    def _summarise(self, posterior: Posterior, draws: Arrays, states: list[Arrays], first: Arrays) -> Arrays:
-        sample = posterior.sample
-        share = screen_explosive(sample, draws, drop=self.stable)
-        summary = self._summary.of_draws(draws)
-        summary["explosive_share"] = np.array(share)
-        summary["log_likelihood"] = log_likelihood(sample, draws, summary)
-        summary["observations"] = np.array(float(len(sample.y)))
-        if first:
-            summary["rhat"] = np.maximum(summary["rhat"], first["rhat"])
-            summary["ess"] = np.minimum(summary["ess"], first["ess"])
-        summary |= {_bare(name): values for name, values in posterior.summarise(draws, states).items()}
-        return {f"summary/{name}": np.asarray(values) for name, values in summary.items()}
-
-    def _forecast(self, posterior: Posterior, draws: Arrays, origin: int, horizon: int) -> Arrays:
-        settings = self.problem.forecast
-        actual = self.problem.actual(origin, self.design.variables)
-        steps = [each - 1 for each in settings.horizons]
+    def _forecast(self, posterior: Posterior, draws: Arrays, origin: int) -> Arrays:
+        settings, horizon = self.problem.forecast, posterior.sample.horizon
+        steps, actual = [each - 1 for each in settings.horizons], self.design.observations.outcomes(origin)
         if self.design.direct:
             steps, actual = [0], actual[[settings.horizons.index(horizon)]]
-        pooled = {
-            name: each.reshape(len(each) * each.shape[1], *each.shape[2:]) for name, each in draws.items()
-        }
+        count = self.sampler.chains * self.sampler.draws
+        pooled = {name: values.reshape(count, *values.shape[2:]) for name, values in draws.items()}
         rng = self.problem.random(origin, horizon, "forecast")
         return forecast(posterior, pooled, steps, actual, settings.quantiles, rng)
 
-    def _chain_seconds(self, origin: int) -> float:
-        return self._sweeps * self.spec.iteration_seconds(self.design.rows(origin))
+    @property
+    def _all_iterations(self) -> int:
+        return self.spec.stages * self.sampler.chains * self._most_iterations
 
-    def _segments(self, origin: int) -> int:
-        return min(math.ceil(self._chain_seconds(origin) / SEGMENT_SECONDS), self._sweeps)
+    def _schedule(self, origin: int) -> Schedule:
+        seconds, first = self.spec.iteration_seconds(self.design.rows(origin)), self._first_iterations
+        segments, later = 0, self._all_iterations
+        if seconds * self.sampler.chains * first + self._summary_seconds() >= ONE_STEP_SECONDS:
+            segments = min(math.ceil(seconds * first / SEGMENT_SECONDS), first)
+            later -= self.sampler.chains * first
+        parts = max(1, min(math.ceil(seconds * later / SEGMENT_SECONDS), later))
+        return Schedule(segments, parts, later // parts + largest_thin(self.sampler))
 
-    def _regression_seconds(self, origin: int) -> float:
-        return (
-            self.spec.stages * self.problem.sampler.chains * self._chain_seconds(origin)
-            + self._after_seconds()
-        )
-
-    def _after_seconds(self) -> float:
-        """Summaries, stability and forecasts of one regression."""
-        sampler, n = self.problem.sampler, len(self.design.variables)
+    def _summary_seconds(self) -> float:
+        """Return the cost of the summaries, the check of stability and the forecasts of one regression."""
+        n = len(self.design.variables)
         size = n * self.design.lags
         steps = 1 if self.design.direct else self.problem.forecast.horizons[-1]
-        draws = sampler.chains * sampler.draws
-        screened = draws if self.stable else min(draws, draws_for_share(size))
+        draws = self.sampler.chains * self.sampler.draws
+        screened = draws if self.summariser.stable else min(draws, draws_for_share(size))
         nanoseconds = 8 * self._draw_size + steps * n * (30 + 0.25 * n * size)
         return 5e-3 + 1e-9 * (nanoseconds * draws + (700 + 0.3 * size**3) * screened)
 
     def seconds(self, origin: int) -> float:
-        return len(self.design.fitted_horizons) * self._regression_seconds(origin)
+        sampling = self._all_iterations * self.spec.iteration_seconds(self.design.rows(origin))
+        return len(self.design.fitted_horizons) * (sampling + self._summary_seconds())
 
     def memory(self) -> int:
-        sampler = self.problem.sampler
-        draw = self._draw_size
+        sampler, draw = self.sampler, self._draw_size
         predictive = (2 * len(self.design.variables) + 2) * len(self.problem.forecast.horizons)
         stored = draw * self._stored_draws * len(self.design.fitted_horizons) * (sampler.keep != "none")
-        return 8 * (sampler.chains * (sampler.draws * (draw + predictive) + stored) + sampler.draws * draw)
+        # A step that lengthens the chains also holds their draws as they were read and as they are written.
+        held = (3 if self._lengthens else 1) * draw + predictive
+        return 8 * (sampler.chains * (sampler.draws * held + stored) + sampler.draws * draw)
 
     def describe(self) -> str:
-        sampler = self.problem.sampler
-        return f"{self.design.describe()}, {sampler.chains} × {self._sweeps:,} sweeps"
+        chains = f"{self.sampler.chains} × {self._most_iterations:,} iterations"
+        return f"{self.design.describe()}, {chains}{' at most' * self._lengthens}"
+
+    def notices(self) -> Sequence[str]:
+        if self.problem.truth is not None:  # the data of a Monte Carlo study are not yet drawn
+            return ()
+        sample = self.design.sample(self.origins[-1])
+        return () if self.design.collinearity(sample, self.design.variables) else self.spec.notices(sample)
 
     def cheaper_settings(self) -> Sequence[str]:
-        ways = ["take fewer draws or chains in [sampler]", "use fewer lags or variables"]
+        ways = ["lower max_thin, since the estimate assumes that every fit reaches it"] * self._lengthens
+        ways += ["take fewer draws or chains in [sampler]", "use fewer lags or variables"]
         if len(self.origins) > 1:
             ways.append("set a later first_origin")
         if len(self.design.fitted_horizons) > 1:
@@ -265,11 +183,7 @@ class SampledEstimator(Estimator):
         return ways
 
 
-def _bare(name: str) -> str:
-    return name.removeprefix("summary/")
-
-
-def _join_horizons(name: str, parts: list[np.ndarray]) -> np.ndarray:
-    if name.startswith("forecast/"):
+def _join_horizons(key: str, parts: list[np.ndarray]) -> np.ndarray:
+    if key.startswith("forecast/"):
         return np.concatenate(parts)
-    return np.stack(parts, axis=2 if name.startswith("posterior/") else 0)
+    return np.stack(parts, axis=2 if key.startswith("posterior/") else 0)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from clusterbvar.core import variables
 from clusterbvar.core.draws import BLOCK_VALUES, VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.gaussian import LOG_TWO_PI
@@ -22,12 +23,12 @@ def forecast(
     rng: np.random.Generator,
 ) -> Arrays:
     """The forecast group at `steps` (counted from 0), from draws led by one axis and outcomes (H, n)."""
-    count, n, k = draws["coef"].shape
+    count, n, k = draws[variables.coef.name].shape
     size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
     blocks = []
     for first in range(0, count, size):
         block = {name: values[first : first + size] for name, values in draws.items()}
-        share = len(block["coef"]) / count
+        share = len(block[variables.coef.name]) / count
         blocks.append(_components(posterior.project(block, rng), share, steps, actual))
     weights, means, sds, joints = zip(*blocks, strict=True)
     mixture = Mixture(np.concatenate(weights), rng)
@@ -51,14 +52,14 @@ def forecast(
     for row, densities in enumerate(np.concatenate(joints, axis=1)):
         joint[row] = mixture.log_average(densities)
     return {
-        "forecast/mean": centre,
-        "forecast/sd": spread,
-        "forecast/quantiles": bands,
-        "forecast/actual": actual,
-        "forecast/log_score": log_score,
-        "forecast/joint_log_score": joint,
-        "forecast/crps": crps,
-        "forecast/pit": pit,
+        variables.mean.key: centre,
+        variables.sd.key: spread,
+        variables.quantiles.key: bands,
+        variables.actual.key: actual,
+        variables.log_score.key: log_score,
+        variables.joint_log_score.key: joint,
+        variables.crps.key: crps,
+        variables.pit.key: pit,
     }
 
 

@@ -1,4 +1,4 @@
-"""What is stored about the draws of a fit: moments, diagnostics and the share that explodes."""
+"""What is stored about the draws of any fit: moments, diagnostics and the share that explodes."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,81 +7,102 @@ from typing import Any
 
 import numpy as np
 
+from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
+from clusterbvar.core.future import steady_state_intercepts
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.diagnostics import diagnose
 from clusterbvar.kernels.gaussian import joint_log_density
 from clusterbvar.kernels.stability import explosive
-from clusterbvar.models.base import Arrays, Output
+from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Specification
-from clusterbvar.models.regression import Sample
 
-INCLUSIONS = {"indicator": "inclusion", "psi_indicator": "psi_inclusion"}
+# The mean of an indicator has a name of its own.
+INCLUSIONS = {variables.indicator: variables.inclusion, variables.psi_indicator: variables.psi_inclusion}
 # The diagonal from which a symmetric or triangular matrix holds parameters of its own.
-TRIANGLES = {"sigma": 0, "psi": 0, "psi_indicator": 1}
+TRIANGLES = {variables.sigma: 0, variables.psi: 0, variables.psi_indicator: 1}
 LEAST_STABLE_DRAWS = 50
 
 
-class Summary:
-    """The summaries that every model gets, by name without their group."""
+class Summariser:
+    """Computes the summaries that every sampled model gets. If `stable`, it drops the explosive draws."""
 
-    def __init__(self, spec: Specification, axes: Mapping[str, Sequence[Any]]) -> None:
-        self.outputs: dict[str, Output] = {}
+    def __init__(self, spec: Specification, axes: Mapping[str, Sequence[Any]], stable: bool) -> None:
+        self.spec, self.stable = spec, stable
         self.parameters: list[str] = []
-        self._free: dict[str, np.ndarray] = {}
-        for name, output in spec.draws.items():
-            if name in spec.undiagnosed:
-                continue
-            if name in INCLUSIONS:
-                self.outputs[INCLUSIONS[name]] = Output(output.dims, "Posterior inclusion probability")
-            else:
-                self.outputs[f"{name}_mean"] = Output(output.dims, f"{output.description}: posterior mean")
-                self.outputs[f"{name}_sd"] = Output(output.dims, f"{output.description}: posterior sd")
-            free = np.ones([len(axes[dim]) for dim in output.dims], dtype=bool)
-            self._free[name] = (np.triu(free, TRIANGLES[name]) if name in TRIANGLES else free).ravel()
-            cells = product(*([str(label) for label in axes[dim]] for dim in output.dims))
-            labels = [f"{name}[{','.join(cell)}]" if cell else name for cell in cells]
-            self.parameters += [labels[cell] for cell in np.flatnonzero(self._free[name])]
-        self.outputs |= {
-            "rhat": Output(("parameter",), "Split R-hat"),
-            "ess": Output(("parameter",), "Effective sample size of the mean"),
-            "explosive_share": Output((), "Share of draws with a root on or outside the unit circle"),
-            "log_likelihood": Output((), "Log likelihood at the posterior mean"),
-            "observations": Output((), "Rows of the regression"),
+        """The labels of the parameters that get an R-hat and an effective sample size."""
+        self._free: dict[variables.Variable, np.ndarray] = {}
+        for draw in (each for each in spec.draws if each not in spec.undiagnosed):
+            free = np.ones([len(axes[dim]) for dim in draw.dims], dtype=bool)
+            self._free[draw] = (np.triu(free, TRIANGLES[draw]) if draw in TRIANGLES else free).ravel()
+            cells = product(*([str(label) for label in axes[dim]] for dim in draw.dims))
+            labels = [f"{draw.name}[{','.join(cell)}]" if cell else draw.name for cell in cells]
+            self.parameters += [labels[cell] for cell in np.flatnonzero(self._free[draw])]
+        self.summaries = [
+            *(moment for draw in self._free for moment in _moments(draw)),
+            variables.rhat,
+            variables.ess,
+            variables.explosive_share,
+            variables.log_likelihood,
+            variables.observations,
+        ]
+
+    def require_finite(self, draws: Arrays) -> None:
+        for draw in self._free:
+            if not np.isfinite(draws[draw.name]).all():
+                raise FitError(
+                    f"the sampler drew a {draw.name} that is not finite. "
+                    "Tighten the prior, use fewer lags, or check the data for extreme values."
+                )
+
+    def assess(self, sample: Sample, draws: Arrays, preserve: bool) -> tuple[Arrays, Arrays]:
+        """Return the draws (chain, draw, ...) that count, and their `summaries`.
+
+        Explosive draws are overwritten in place, unless the caller needs to `preserve` them.
+        """
+        if self.stable and preserve:
+            draws = {name: values.copy() for name, values in draws.items()}
+        summary = {variables.explosive_share.name: np.array(screen_explosive(sample, draws, self.stable))}
+        rhats, sizes = [], []
+        for draw, free in self._free.items():
+            mean, sd, rhat, ess = diagnose(draws[draw.name])
+            summary |= {each.name: values for each, values in zip(_moments(draw), (mean, sd), strict=False)}
+            rhats.append(rhat.ravel()[free])
+            sizes.append(ess.ravel()[free])
+        return draws, summary | {
+            variables.rhat.name: np.concatenate(rhats),
+            variables.ess.name: np.concatenate(sizes),
+            variables.log_likelihood.name: log_likelihood(sample, summary),
+            variables.observations.name: np.array(float(len(sample.y))),
         }
 
-    def of_draws(self, draws: Arrays) -> Arrays:
-        """Moments, R-hat and ESS of draws (chain, draw, ...)."""
-        found = {name: diagnose(draws[name]) for name in self._free}
-        summary = {
-            "rhat": np.concatenate([found[name].rhat.ravel()[free] for name, free in self._free.items()]),
-            "ess": np.concatenate([found[name].ess.ravel()[free] for name, free in self._free.items()]),
-        }
-        for name, (mean, sd, _, _) in found.items():
-            summary |= (
-                {INCLUSIONS[name]: mean} if name in INCLUSIONS else {f"{name}_mean": mean, f"{name}_sd": sd}
-            )
-        return summary
+
+def _moments(draw: variables.Variable) -> Sequence[variables.Variable]:
+    return [INCLUSIONS[draw]] if draw in INCLUSIONS else variables.moments(draw)
 
 
-def log_likelihood(sample: Sample, draws: Arrays, summary: Arrays) -> np.ndarray:
-    """The Gaussian log likelihood at the mean coefficients and mean covariance."""
-    coef, sigma = (
-        summary[f"{name}_mean"] if f"{name}_mean" in summary else draws[name].mean(axis=(0, 1))
-        for name in ("coef", "sigma")
-    )
-    return np.array(joint_log_density(sample.y - sample.x @ coef.T, sigma).sum())
+def log_likelihood(sample: Sample, summary: Arrays) -> np.ndarray:
+    """Return the Gaussian log likelihood at the posterior means."""
+    term_coef, lag_coef = np.hsplit(summary[variables.coef_mean.name], [sample.terms])
+    terms, lagged = np.hsplit(sample.x, [sample.terms])
+    intercept = terms @ term_coef.T
+    if (steady_state := summary.get(variables.steady_state_mean.name)) is not None:
+        intercept = steady_state_intercepts(lag_coef[None], steady_state[None], sample.lagged_terms)[0]
+    errors = sample.y - intercept - lagged @ lag_coef.T
+    return np.array(joint_log_density(errors, summary[variables.sigma_mean.name]).sum())
 
 
 def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
-    """The share of explosive draws. If `drop`, each chain's stable draws are spread over its whole length.
+    """Return the share of explosive draws. If `drop`, spread each chain's stable draws over its length.
 
     The coefficients of a direct regression beyond one step describe no dynamics, so its share is NaN.
     """
     if sample.horizon > 1:
         return np.nan
-    chains, length = draws["coef"].shape[:2]
+    coef = draws[variables.coef.name]
+    chains, length = coef.shape[:2]
     stride = 1 if drop else math.ceil(chains * length / draws_for_share(sample.recent.size))
-    explodes = np.stack([explosive(chain[::stride, :, sample.terms :]) for chain in draws["coef"]])
+    explodes = np.stack([explosive(chain[::stride, :, sample.terms :]) for chain in coef])
     needed = max(2, min(LEAST_STABLE_DRAWS, length // 4))
     for chain in np.flatnonzero(explodes.any(axis=1) & drop):
         stable = np.flatnonzero(~explodes[chain])
@@ -97,10 +118,10 @@ def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
 
 
 def draws_for_share(lagged: int) -> int:
-    """The most draws to check for the explosive share alone. A check costs `lagged` cubed."""
+    """Return the most draws to check for the explosive share alone. A check costs `lagged` cubed."""
     return 4000 if lagged <= 24 else 500
 
 
 def evenly_spaced(count: int, among: int) -> np.ndarray:
-    """`count` positions out of `among`, ending at the last; they repeat if there are too few."""
+    """Return `count` positions out of `among`, ending at the last. They repeat if there are too few."""
     return (np.arange(1, count + 1) * among - 1) // count

@@ -5,18 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError
-from clusterbvar.models.base import Output
-from clusterbvar.models.regression import Sample
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.equations import Moments
-
-BY_REGRESSOR = ("equation", "regressor")
-BY_EQUATION = ("equation", "other_equation")
-COEF = Output(BY_REGRESSOR, "Coefficient")
-SIGMA = Output(BY_EQUATION, "Error covariance")
-INDICATOR = Output(BY_REGRESSOR, "1 if the coefficient is in the model", "float32")
 
 FAILED_FACTORISATION = (
     "the sampler met a matrix that is not positive definite. "

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import PositiveFloat
 
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.models.parts.gibbs import cross_products
 from clusterbvar.models.parts.priors.normal import per_variable
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
@@ -56,12 +57,6 @@ def _by_term(given: Any, key: str, implied: list[str], design: Design) -> dict[s
     return {term: per_variable(value, design.variables, f"{key}.{term}") for term, value in given.items()}
 
 
-def lagged_terms(sample: Sample) -> np.ndarray:
-    """(T, p + 1, q): the terms at the date of y, then at the date of each lag."""
-    offsets = [0, *range(sample.horizon, sample.horizon + sample.lags)]
-    return sample.term_history[np.arange(-len(sample.y), 0)[:, None] - offsets]
-
-
 def project(sample: Sample, mean: np.ndarray, sd: np.ndarray, anchor: np.ndarray) -> "kernel.SteadyState":
     """Split the data into the span of the terms and the rest. `anchor` holds rough lag coefficients.
 
@@ -70,7 +65,7 @@ def project(sample: Sample, mean: np.ndarray, sd: np.ndarray, anchor: np.ndarray
     from clusterbvar.kernels.gibbs.steady_state import SteadyState
 
     (count, term_count), rows = mean.shape, len(sample.y)
-    terms = lagged_terms(sample)[:, :, :term_count].reshape(rows, -1)
+    terms = sample.lagged_terms[:, :, :term_count].reshape(rows, -1)
     lengths = np.linalg.norm(terms, axis=0)
     basis, singular_values, _ = np.linalg.svd(terms / np.where(lengths > 0, lengths, 1), full_matrices=False)
     basis = basis[:, : max(1, np.count_nonzero(singular_values > 1e-13))]

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError
-from clusterbvar.models.base import Arrays, Output
+from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
 from clusterbvar.models.parts.visits import Visits
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs.breaks import Breaks, BreaksSpecification
 
 if TYPE_CHECKING:
@@ -66,21 +68,19 @@ class SSVS(SearchModel):
 
 
 class SSVSSpecification(Specification):
-    draws = {
-        "coef": gibbs.COEF,
-        "indicator": gibbs.INDICATOR,
-        "sigma": gibbs.SIGMA,
-        "psi": Output(gibbs.BY_EQUATION, "Upper triangular root of the error precision"),
-        "psi_indicator": Output(gibbs.BY_EQUATION, "1 if the element of psi is in the model", "float32"),
-    }
+    draws = (variables.coef, variables.indicator, variables.sigma, variables.psi, variables.psi_indicator)
+    allows_skip = True
 
     def __init__(self, model: SSVS, design: Design) -> None:
         self.prior = prior = SearchPrior(model, design)
         self.threshold = model.threshold
         self.stages = 1 if model.threshold is None else 2
-        probabilities = {"indicator": prior.probability, "psi_indicator": prior.psi_probability}
+        probabilities = {
+            variables.indicator: prior.probability,
+            variables.psi_indicator: prior.psi_probability,
+        }
         self.visits = Visits(design, probabilities, model.top)
-        self.summaries, self.axes = self.visits.outputs, self.visits.axes
+        self.summaries, self.axes = self.visits.summaries, self.visits.axes
         if model.prior.kind == "fixed":
             self.least_rows = 2
 

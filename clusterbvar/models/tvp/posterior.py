@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior
@@ -13,7 +14,6 @@ from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.priors.normal import (
     autoregression_variances,
 )
-from clusterbvar.models.regression import Sample
 from clusterbvar.models.tvp.flips import plan_flips
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class TVPPosterior(Posterior):
             variables.future_coef.name: coef[:, 1:],
             variables.forecast_sigma.name: (sigma + self.sample.horizon * drift_effect) * sigma_unit,
         }
-        return {name: drawn[name] for name in self.spec.draws}
+        return {each.name: drawn[each.name] for each in self.spec.draws}
 
     def halve(self, state: Arrays, iterations: int) -> None:
         kept, fresh = len(state["paths"]) // 2, (len(state["paths"]) + 1) // 2

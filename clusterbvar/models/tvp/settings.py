@@ -1,15 +1,15 @@
 """The settings of a VAR whose coefficients follow random walks, and what a fit of it stores."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
-from clusterbvar.models.base import Output
-from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
+from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.priors.normal import (
     Minnesota,
     Ridge,
@@ -17,7 +17,7 @@ from clusterbvar.models.parts.priors.normal import (
     Wishart,
     by_kind,
 )
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.models.tvp.flips import flips_per_iteration
 from clusterbvar.models.tvp.posterior import LEAPS, PERIOD, TVPPosterior
 from clusterbvar.settings import Settings
@@ -131,10 +131,8 @@ class TVPSpecification(Specification):
         self.ahead = steps if steps > 1 else 0
         future = variables.future_coef if self.ahead else variables.forecast_sigma
         drawn = [variables.coef, variables.sigma, *[variables.indicator] * bool(model.selection), future]
-        self.draws, self.undiagnosed = _by_name(drawn), [future.name]
-        self.summaries = _by_name(
-            [variables.path_mean, variables.path_sd, *[variables.paths] * bool(model.keep_paths)]
-        )
+        self.draws, self.undiagnosed = drawn, [future]
+        self.summaries = [variables.path_mean, variables.path_sd, *[variables.paths] * bool(model.keep_paths)]
 
         sampler = design.problem.sampler
         if model.keep_paths > (total := sampler.chains * sampler.draws):
@@ -156,7 +154,3 @@ class TVPSpecification(Specification):
         filter_seconds = 1e-9 * rows * (50 * count + 0.12 * count * size**2)
         filters = 2 + 0.7 * flips_per_iteration(self.free) + 3 * LEAPS / PERIOD * self.free.any()
         return float(filters * filter_seconds + 1e-9 * size**3)
-
-
-def _by_name(stored: Sequence[variables.Variable]) -> dict[str, Output]:
-    return {each.name: Output(each.dims, each.description, each.dtype) for each in stored}

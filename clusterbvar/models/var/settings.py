@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from clusterbvar.core.future import steady_state_intercepts
+from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.kernels.gaussian import joint_log_density
-from clusterbvar.models.base import Arrays, Output
-from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
+from clusterbvar.models.base import Arrays
+from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts import gibbs, steady_state
 from clusterbvar.models.parts.priors.normal import (
     CoefficientPrior,
@@ -22,9 +23,8 @@ from clusterbvar.models.parts.priors.normal import (
 )
 from clusterbvar.models.parts.steady_state import SteadyState
 from clusterbvar.models.parts.visits import Visits
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 
-BY_TERM = ("equation", "term")
 # Under selection, the share of sweeps that free one equation from the errors' covariances.
 ESCAPE_CHANCE = 0.25
 
@@ -63,6 +63,8 @@ class VAR(SampledModel):
 
 
 class VARSpecification(Specification):
+    allows_skip = True
+
     def __init__(self, model: VAR, design: Design) -> None:
         self.model, self.variables = model, design.variables
         count = len(design.variables)
@@ -71,7 +73,7 @@ class VARSpecification(Specification):
         if self.dof > 0:  # under Jeffreys' prior, a sample too short for OLS has an improper posterior
             self.least_rows = model.lags + 2
         self.probability = (model.selection or Selection(probability=1)).probabilities(design)
-        draws = {"coef": gibbs.COEF, "sigma": gibbs.SIGMA}
+        draws = [variables.coef, variables.sigma]
 
         self.steady_mean = self.steady_sd = np.ones((count, 0))
         if model.steady_state:
@@ -82,18 +84,18 @@ class VARSpecification(Specification):
                 )
             self.probability[:, : len(design.terms)] = 1.0
             self.steady_mean, self.steady_sd = model.steady_state.moments(design)
-            draws["steady_state"] = Output(BY_TERM, "Steady state")
+            draws.append(variables.steady_state)
             self.attributes = {"steady_state": True}
             self.constants = {
-                "summary/steady_state_prior_mean": (BY_TERM, self.steady_mean),
-                "summary/steady_state_prior_sd": (BY_TERM, self.steady_sd),
+                variables.steady_state_prior_mean: self.steady_mean,
+                variables.steady_state_prior_sd: self.steady_sd,
             }
 
         self.visits = None
         if model.selection:
-            draws["indicator"] = gibbs.INDICATOR
-            self.visits = Visits(design, {"indicator": self.probability}, model.top)
-            self.summaries, self.axes = self.visits.outputs, self.visits.axes
+            draws.append(variables.indicator)
+            self.visits = Visits(design, {variables.indicator: self.probability}, model.top)
+            self.summaries, self.axes = self.visits.summaries, self.visits.axes
         self.draws = draws
 
     def posterior(self, sample: Sample) -> Posterior:
@@ -164,7 +166,7 @@ class VARPosterior(Posterior):
         )
         if not run(State(**state), self.moments, self.prior, self.steady, self.work, thin, kept, rng):
             raise FitError(self.failure)
-        return {name: getattr(kept, name) for name in self.spec.draws}
+        return {each.name: getattr(kept, each.name) for each in self.spec.draws}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
         return self.spec.visits.summarise(draws, self.sample.horizon) if self.spec.visits else {}
@@ -175,11 +177,3 @@ class SteadyStatePosterior(VARPosterior):
         "the steady state went too far from the data for double precision, as it can near a unit root. "
         "Give steady_state a mean near the data and a smaller sd."
     )
-
-    def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        sample = self.sample
-        coef, level, sigma = (draws[name].mean(axis=(0, 1)) for name in ("coef", "steady_state", "sigma"))
-        lag_coef = coef[:, sample.terms :]
-        fitted = steady_state_intercepts(lag_coef[None], level[None], steady_state.lagged_terms(sample))[0]
-        errors = sample.y - fitted - sample.x[:, sample.terms :] @ lag_coef.T
-        return super().summarise(draws, states) | {"log_likelihood": joint_log_density(errors, sigma).sum()}

@@ -47,8 +47,7 @@ def simulate(sample, coef, sigma, level, rng):
     for t in range(lags, len(history)):
         history[t] += coef @ np.append(terms[t, level.shape[1] :], history[t - lags : t][::-1])
     history += settled
-    lagged = [history[lags - lag : -lag] for lag in range(1, lags + 1)]
-    return replace(sample, y=history[lags:], x=np.hstack([terms[lags:], *lagged]), history=history)
+    return replace(sample, history=history)
 
 
 def moments(*parameters):

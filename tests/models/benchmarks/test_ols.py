@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from statsmodels.regression.linear_model import OLS as Regression
+from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR
 
-from clusterbvar.models.benchmarks.ols import OLS
+from clusterbvar.models.benchmarks.ols import AR, OLS
 from tests.helpers import fit_origin, problem, var_frame
 
 FRAME = var_frame()
@@ -77,3 +78,21 @@ def test_a_dummy_that_is_constant_in_the_sample_changes_nothing(dummy):
     assert_allclose(results["forecast/quantiles"], plain["forecast/quantiles"])
     assert (results["summary/coef_mean"][:, 1] == 0).all()
     assert np.isnan(results["summary/coef_sd"][:, 1]).all()
+
+
+def test_autoregressions_agree_with_statsmodels():
+    results = fit(AR(lags=2, trend=True))
+    for i, name in enumerate(FRAME):
+        theirs = AutoReg(FRAME[name].to_numpy()[:61], 2, trend="ct").fit()
+        forecast = theirs.get_prediction(61, 66)
+        assert_allclose(results["summary/coef_mean"][i, [0, 1, 2 + i, 5 + i]], theirs.params)
+        assert_allclose(results["forecast/mean"][:, i], forecast.predicted_mean)
+        assert_allclose(results["forecast/sd"][:, i] ** 2, forecast.var_pred_mean * 59 / 55)
+    assert np.count_nonzero(results["summary/coef_mean"]) == 3 * 4
+    assert_allclose(results["forecast/joint_log_score"], results["forecast/log_score"].sum(axis=1))
+
+
+def test_autoregressions_take_collinear_series_and_more_series_than_dates():
+    frame = var_frame(12, 20).assign(copy=lambda frame: frame.a)
+    results = fit_origin(AR().estimator(problem(frame)))
+    assert_allclose(results["forecast/quantiles"][:, -1], results["forecast/quantiles"][:, 0])

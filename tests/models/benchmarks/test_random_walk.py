@@ -42,3 +42,10 @@ def test_a_series_that_never_changes_in_the_window_fails_that_origin():
 def test_too_early_a_first_origin_is_refused():
     with pytest.raises(InputError, match="Set first_origin to 1990Q3 or later"):
         fit(first_origin="1990Q1")
+
+
+def test_a_skipped_change_does_not_widen_the_band():
+    frame = var_frame(40, 1)
+    frame.iloc[20:] += 100
+    results = fit_origin(RandomWalk(skip="1995Q1").estimator(problem(frame)))
+    assert results["forecast/sd"].item() ** 2 == pytest.approx((frame.a.diff().drop("1995Q1") ** 2).mean())

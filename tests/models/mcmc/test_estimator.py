@@ -60,7 +60,7 @@ def test_numbers_do_not_depend_on_the_cut_into_steps(stages, method, iteration_s
     assert results.keys() == expected.keys()
     for name, values in expected.items():
         assert_array_equal(results[name], values, name)
-    assert (results["summary/sweeps"] == 2 * 95).all()
+    assert (results["summary/iterations"] == 2 * 95).all()
 
 
 def test_the_second_stage_is_what_is_stored():
@@ -68,7 +68,7 @@ def test_the_second_stage_is_what_is_stored():
     assert_allclose(second["summary/coef_mean"], first["summary/coef_mean"] / 2)
 
 
-def test_memory_does_not_grow_with_sweeps_that_are_not_kept():
+def test_memory_does_not_grow_with_iterations_that_are_not_kept():
     def peak(**sampler):
         estimator = Toy().estimator(problem(FRAME, None, SHORT | sampler))
         tracemalloc.start()
@@ -78,7 +78,7 @@ def test_memory_does_not_grow_with_sweeps_that_are_not_kept():
         return most
 
     peak()
-    # Keeping these 6,000 sweeps would take 500 kB.
+    # Keeping these 6,000 iterations would take 500 kB.
     assert peak(burn=1500, thin=40) < peak() + 20_000
 
 

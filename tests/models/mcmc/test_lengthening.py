@@ -49,15 +49,15 @@ def test_a_fit_that_passes_at_once_is_left_alone():
 def test_chains_that_never_agree_stop_within_max_thin(max_thin, reached):
     estimator, results = fit(Toy(stuck=True), None, TOO_FEW | {"thin": 3, "max_thin": max_thin})
     assert results["summary/thin"] == reached and not passes(results)
-    assert results["summary/sweeps"] == 2 * (15 + 150 * reached)
-    assert f"{15 + 150 * reached:,} sweeps at most" in estimator.describe()
+    assert results["summary/iterations"] == 2 * (15 + 150 * reached)
+    assert f"{15 + 150 * reached:,} iterations at most" in estimator.describe()
 
 
-def test_a_max_thin_that_allows_no_doubling_leaves_the_chains_side_by_side():
-    estimator = Toy(iteration_seconds=0.05).estimator(
-        problem(FRAME, None, TOO_FEW | {"thin": 3, "max_thin": 5})
-    )
-    assert len(estimator.inputs(59, ())) == 2
+@pytest.mark.parametrize("max_thin", [5, 6])
+def test_the_chains_first_run_side_by_side(max_thin):
+    sampler = TOO_FEW | {"thin": 3, "max_thin": max_thin}
+    estimator = Toy(iteration_seconds=0.02).estimator(problem(FRAME, None, sampler))
+    assert estimator.inputs(59, ()) == [(1, 0, 0), (1, 1, 0)]
 
 
 def test_both_stages_are_lengthened():
@@ -89,11 +89,20 @@ def test_numbers_do_not_depend_on_the_cut_into_steps(model, method, iteration_se
 def test_no_step_does_much_more_than_its_share():
     sampler = TOO_FEW | {"chains": 3, "max_thin": 8}
     estimator = Toy(stuck=True, iteration_seconds=0.1).estimator(problem(FRAME, None, sampler))
-    saved, done = [], [0]
-    for part in range(estimator.task_count(59) - 1):
-        saved = [estimator.run(59, (1, part), saved)]
-        done.append(sum(saved[0][f"chain{chain}.state.sweeps"][0] for chain in range(3)))
-    assert 0.1 * np.diff([*done, 3 * (15 + 150 * 8)]).max() < 31
+    costs = []
+
+    def run(step):
+        inputs = [run(needed) for needed in estimator.inputs(59, step)]
+        result = estimator.run(59, step, inputs)
+        costs.append(0.1 * (iterations(result) - sum(map(iterations, inputs))))
+        return result
+
+    def iterations(saved):
+        counts = [values for key, values in saved.items() if key.endswith("iterations")]
+        return sum(map(np.sum, counts))
+
+    assert iterations(run(())) == 3 * (15 + 150 * 8)
+    assert max(costs) < 31
 
 
 def ten_draws(model, **keys):

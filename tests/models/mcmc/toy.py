@@ -4,8 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from clusterbvar.models.base import Output
-from clusterbvar.models.mcmc.base import Posterior, SampledModel, Specification
+from clusterbvar.core import variables
+from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.mcmc.settings import SampledModel
 
 
 class Toy(SampledModel):
@@ -26,12 +27,8 @@ class ToySpecification(Specification):
     def __init__(self, model):
         self.model = model
         self.stages = model.stages
-        self.draws = {
-            "coef": Output(("equation", "regressor"), "Coefficient"),
-            "sigma": Output(("equation", "other_equation"), "Error covariance"),
-            "indicator": Output(("equation", "regressor"), "Indicator", "float32"),
-        }
-        self.summaries = {"sweeps": Output((), "Sweeps of all chains")}
+        self.draws = [variables.coef, variables.sigma, variables.indicator]
+        self.summaries = [variables.Variable("summary", "iterations", (), "Iterations of all chains")]
 
     def posterior(self, sample):
         return ToyPosterior(sample, self.model, sample.least_squares().coef)
@@ -47,15 +44,15 @@ class ToyPosterior(Posterior):
 
     def start(self, chain, rng):
         noise = rng.standard_normal(self.centre.shape)
-        return {"noise": noise, "sweeps": np.zeros(1), "chain": np.array([chain])}
+        return {"noise": noise, "iterations": np.zeros(1), "chain": np.array([chain])}
 
     def advance(self, state, draws, thin, rng):
         noise = np.empty((draws, *self.centre.shape))
         for draw in range(draws):
             for _ in range(thin):
                 state["noise"][:] = 0.6 * state["noise"] + 0.8 * rng.standard_normal(self.centre.shape)
-                state["sweeps"] += 1
-                if state["sweeps"][0] == self.model.breaks_at:
+                state["iterations"] += 1
+                if state["iterations"][0] == self.model.breaks_at:
                     state["noise"][0, 0] = np.nan
             noise[draw] = state["noise"]
         return {
@@ -65,7 +62,7 @@ class ToyPosterior(Posterior):
         }
 
     def summarise(self, draws, states):
-        return {"sweeps": np.array(sum(state["sweeps"][0] for state in states))}
+        return {"iterations": np.array(sum(state["iterations"][0] for state in states))}
 
     def handover(self, draws):
         return {"centre": draws["coef"].mean(axis=(0, 1)) / 2}

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from clusterbvar.core import variables
 from clusterbvar.models.base import Forecast
 from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
@@ -20,7 +21,9 @@ DESIGN = Design(VAR(), problem(var_frame()))
 @given(width=st.integers(1, 40), chance=st.sampled_from([0.0, 0.02, 0.5]), top=st.integers(1, 12))
 def test_the_top_models_are_those_that_plain_counting_finds(width, chance, top):
     draws = (np.random.default_rng(width).random((2, 100, 3, width)) < chance).astype(np.int8)
-    summary = Visits(DESIGN, {"indicator": np.full((3, width), 0.5)}, top).summarise({"indicator": draws})
+    summary = Visits(DESIGN, {variables.indicator: np.full((3, width), 0.5)}, top).summarise(
+        {"indicator": draws}
+    )
     counts = Counter(draw.tobytes() for draw in draws.reshape(200, -1))
     found = min(top, len(counts))
     shares = [count / 200 for _, count in counts.most_common(top)]

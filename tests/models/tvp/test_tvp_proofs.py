@@ -1,7 +1,6 @@
 """The four proofs of the TVP sampler: exact, Geweke's, against the paper's sampler, and on real data."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from clusterbvar.models.tvp.settings import TVP
 from tests import proofs
 from tests.helpers import fit_origin, problem, var_frame
 from tests.literal import tvp as literal
+from tests.proofs import with_regression
 
 pytestmark = pytest.mark.slow
 
@@ -81,7 +81,7 @@ def geweke(planted_dof=0.0, chains=1500):
         return np.einsum("tik,tk->ti", z, state["path"]) + errors
 
     def iteration(state, y, rng):
-        posterior = spec.posterior(replace(sample, y=y))
+        posterior = spec.posterior(with_regression(sample, y=y))
         posterior.dof = posterior.dof._replace(spare=posterior.dof.spare + planted_dof)
         unit, indicator = posterior.coef_unit.ravel(), state["indicator"]
         drift_unit, sigma_unit = np.outer(unit, unit), np.outer(posterior.error_unit, posterior.error_unit)

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError, InputError, unknown
 from clusterbvar.models.base import Names
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -198,10 +199,11 @@ class Selection(Settings):
         return sorted(entries, key=lambda entry: (isinstance(entry[0], int), entry[1] in design.regressors))
 
 
-def _columns(name: str, design: Design, key: str) -> slice:
+def _columns(name: str, design: Design, key: str) -> slice | list[int]:
     if name in design.regressors:
-        column = design.regressors.index(name)
-        return slice(column, column + 1)
+        return [design.regressors.index(name)]
+    if dummies := design.terms_named(name):
+        return dummies
     if name in design.variables:
         return slice(len(design.terms) + design.variables.index(name), None, len(design.variables))
     raise InputError(f"{key}: {unknown('regressor', name, design.regressors)}")

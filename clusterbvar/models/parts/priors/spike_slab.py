@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
-from clusterbvar.models.mcmc.base import SampledModel
+from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.priors.normal import Probability, Selection, by_kind, own_lag_mean, per_variable
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:

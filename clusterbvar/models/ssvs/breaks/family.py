@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
-from clusterbvar.data.dates import DateText
+from clusterbvar.core import variables
+from clusterbvar.core.dates import DateText
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
-from clusterbvar.models.base import Output
 from clusterbvar.models.mcmc.base import Posterior, Specification
-from clusterbvar.models.parts import gibbs
-from clusterbvar.models.regression import Design, Sample
+from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs.breaks.effort import MOST_COEFFICIENTS, effort_for, search_seconds
 from clusterbvar.models.ssvs.breaks.posterior import BreaksPosterior
 from clusterbvar.settings import Settings, one_or_many
@@ -23,23 +23,18 @@ if TYPE_CHECKING:
 # What the cost of a sweep is reckoned at, before the number of regimes is known.
 TYPICAL_REGIMES = 5
 
-_GIVEN_COUNT = ", given the most probable number of regimes"
-_BY_REGRESSOR, _BY_EQUATION = ("regime", *gibbs.BY_REGRESSOR), ("regime", *gibbs.BY_EQUATION)
-SUMMARIES = {
-    "break_probability": Output(("date",), "Probability that a new regime starts at this date"),
-    "regime_count_probability": Output(("regime_count",), "Probability of this number of regimes"),
-    "regime_probability": Output(
-        ("date", "regime"), "Probability that the date is in this regime" + _GIVEN_COUNT
-    ),
-    "regime_coef_mean": Output(_BY_REGRESSOR, "Mean coefficient" + _GIVEN_COUNT),
-    "regime_coef_sd": Output(_BY_REGRESSOR, "Standard deviation of the coefficient" + _GIVEN_COUNT),
-    "regime_inclusion": Output(_BY_REGRESSOR, "Inclusion probability" + _GIVEN_COUNT),
-    "regime_sigma_mean": Output(_BY_EQUATION, "Mean error covariance" + _GIVEN_COUNT),
-    "regime_psi_mean": Output(_BY_EQUATION, "Mean of psi" + _GIVEN_COUNT),
-    "regime_psi_inclusion": Output(_BY_EQUATION, "Inclusion probability in psi" + _GIVEN_COUNT),
-    "log_likelihood": Output((), "Log likelihood at the regimes' means and the median break dates"),
-    "parameter_count": Output((), "Parameters of all regimes with an inclusion probability of at least 0.16"),
-}
+SUMMARIES = (
+    variables.break_probability,
+    variables.regime_count_probability,
+    variables.regime_probability,
+    variables.regime_coef_mean,
+    variables.regime_coef_sd,
+    variables.regime_inclusion,
+    variables.regime_sigma_mean,
+    variables.regime_psi_mean,
+    variables.regime_psi_inclusion,
+    variables.parameter_count,
+)
 
 
 class Breaks(Settings):
@@ -87,19 +82,12 @@ class BreaksSpecification(Specification):
             )
         self.effort = effort_for(self.coefficients)
 
-        each = {
-            f"regime_{name}": replace(output, dims=("regime", *output.dims))
-            for name, output in plain.draws.items()
-        }
-        each["regime_start"] = Output(("regime",), "The row of the data, from 0, at which the regime starts")
-        self.undiagnosed = list(each) * settings.keep_regimes
-        self.draws = {
-            **plain.draws,
-            "regime_count": Output((), "Number of regimes", "float32"),
-            "break_rate": Output((), "Chance of a break at any one date"),
-            **{name: each[name] for name in self.undiagnosed},
-        }
-        self.summaries = {**plain.summaries, **SUMMARIES}
+        by_regime = [
+            replace(each, name=f"regime_{each.name}", dims=("regime", *each.dims)) for each in plain.draws
+        ]
+        self.undiagnosed = [*by_regime, variables.regime_start] * settings.keep_regimes
+        self.draws = [*plain.draws, variables.regime_count, variables.break_rate, *self.undiagnosed]
+        self.summaries = [*plain.summaries, *SUMMARIES]
         numbers = list(range(1, self.most + 1))
         self.axes = {**plain.axes, "regime": numbers, "regime_count": numbers}
 

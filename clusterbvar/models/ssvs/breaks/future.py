@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from clusterbvar.core.design import Sample
 from clusterbvar.core.draws import VARDraws
-from clusterbvar.models.regression import Sample
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.ssvs import Prior

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from clusterbvar.core.design import Sample
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
-from clusterbvar.models.regression import Sample
 from clusterbvar.models.ssvs.breaks.future import allow_for_a_break
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """The four proofs of the sampler with breaks."""
 
-from dataclasses import replace
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -13,7 +12,7 @@ from clusterbvar.models.ssvs.breaks.posterior import BreaksPosterior
 from clusterbvar.models.ssvs.settings import SSVS
 from tests.helpers import fit_origin, problem, var_frame
 from tests.literal import breaks as literal
-from tests.proofs import geweke, largest, posterior_of, z_against, z_between
+from tests.proofs import geweke, largest, posterior_of, with_regression, z_against, z_between
 
 # A small pool, a coarse guide and a short ladder lay bare what generous ones would average away.
 MEAGRE = Effort(spans=4, rungs=2, slots=24, period=2, renewed=6)
@@ -106,7 +105,7 @@ def joint_distribution_z(chains, plant=lambda search: None):
         return (by_row(state, "coef") @ x[:, :, None] + errors)[:, :, 0]
 
     def sweep(state, y, rng):
-        posterior = BreaksPosterior(replace(frozen.sample, y=y, x=x), frozen.spec, frozen.prior)
+        posterior = BreaksPosterior(with_regression(frozen.sample, y=y, x=x), frozen.spec, frozen.prior)
         plant(posterior.search)
         state = posterior.start(0, rng) | state
         posterior.burn(state, 7, rng)
