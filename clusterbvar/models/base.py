@@ -293,6 +293,10 @@ class Model(Settings, ABC):
         """The series to model, or None for all; only these need be complete."""
         return self.variables
 
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        """Return at which `dates` an extreme observation does no harm. The user is warned of the others."""
+        return np.zeros(len(dates), dtype=bool)
+
     def exogenous_series(self) -> Sequence[str]:
         """The series whose future values the data file gives."""
         return ()

@@ -33,6 +33,17 @@ class RegressionModel(Model):
     def exogenous_series(self) -> list[str]:
         return self.exogenous
 
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        """Return the dates that are skipped or have a dummy to themselves. A shared dummy may cancel out."""
+        handled = covered(dates, self.skip or (), "skip")
+        for name, ranges in self.dummies.items():
+            key = f"dummies.{name}"
+            shared = covered(dates, [span for span in ranges if not span.each], key)
+            handled |= covered(dates, [span for span in ranges if span.each], key) | (
+                shared & (shared.sum() == 1)
+            )
+        return handled
+
 
 def terms_of(model: RegressionModel, problem: Problem, dates: pd.PeriodIndex) -> Iterator[Term]:
     """Yield the terms of a model at the `dates`, which start with the data's and run past them."""

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from clusterbvar.core.dates import Dates
+from clusterbvar.core.dates import Dates, covered
 from clusterbvar.data.observations import History
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gaussian import gaussian_forecast
@@ -33,6 +34,9 @@ class RandomWalk(Model):
 
     def estimator(self, problem: Problem) -> Estimator:
         return RandomWalkEstimator(self, problem)
+
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        return covered(dates, self.skip or (), "skip")
 
 
 class RandomWalkEstimator(Estimator):
