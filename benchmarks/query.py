@@ -52,7 +52,7 @@ def build(store: Path, gigabytes: float) -> None:
     fitted = store.with_name("fitted.zarr")
     sweep(study(1), Files(fitted))
     count = math.ceil(gigabytes * 1e9 / size(fitted))
-    prepare(study(count), Files(store), overwrite=False)
+    prepare(study(count), Files(store))
     for chunk in (fitted / "m0").glob("*/*/c*"):
         for number in range(count):
             shutil.copyfile(chunk, store / f"m{number}" / chunk.relative_to(fitted / "m0"))

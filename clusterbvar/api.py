@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from clusterbvar.data import Data
     from clusterbvar.models.base import Forecast, Model, Sampler
+    from clusterbvar.sweep.changes import Mode
     from clusterbvar.sweep.job import Job
     from clusterbvar.sweep.study import Study
 
@@ -49,6 +50,7 @@ def fit(
     """
     from clusterbvar.models.base import Model
     from clusterbvar.sweep.driver import sweep
+    from clusterbvar.sweep.estimate import machine_memory, refuse_too_large
     from clusterbvar.sweep.job import Job
     from clusterbvar.sweep.study import Study
 
@@ -58,10 +60,14 @@ def fit(
     shared = {"data": data_settings, "forecast": forecast or {}, "sampler": sampler or {}}
     job = Job.parse({"seed": seed, "models": models} | shared)
     study = Study.from_job(job.redirected(None, data)) if _is_path(data) else Study.from_job(job, data)
+    refuse_too_large(study, machine_memory(), "this machine")
+    _warn(study.notices)
     store = sweep(study, Files(None))
     if not any(row.done for row in store.progress()):
         raise FitError(store.failures()[0].cause)
-    return _with_warnings(study, store)
+    results = Results(store)
+    _warn(results.warnings)
+    return results
 
 
 def run(
@@ -71,6 +77,7 @@ def run(
     workers: int | None = None,
     store: PathLike | None = None,
     data: Any = None,
+    update: bool = False,
     overwrite: bool = False,
     allow_long: bool = False,
     replication: int | None = None,
@@ -86,6 +93,8 @@ def run(
         Any Dask client whose workers reach the store. By default, a local cluster of `workers` processes.
     store, data
         Replace the job's store and data file. `data` may also be a DataFrame or xarray object.
+    update
+        Accept revised data, and keep the results so far as an earlier release.
     overwrite
         Discard what the store holds, and start afresh.
     allow_long
@@ -95,6 +104,7 @@ def run(
     progress
         Show progress on standard error.
     """
+    from clusterbvar.sweep.changes import run_mode
     from clusterbvar.sweep.driver import sweep
     from clusterbvar.sweep.job import Job
 
@@ -102,24 +112,28 @@ def run(
         raise InputError("Give a client or a number of workers, not both.")
     job = job.rooted(Path()) if isinstance(job, Job) else Job.load(job)
     path, source = (data, None) if _is_path(data) else (None, data)
-    study = check(job.redirected(store, path), source, overwrite=overwrite)
+    mode = run_mode(overwrite, update)
+    study = check(job.redirected(store, path), source, mode=mode)
+    _warn(study.notices)
     if client is None:
-        connect = local_cluster(
-            study, workers, overwrite=overwrite, allow_long=allow_long or bool(replication)
-        )
+        connect = local_cluster(study, workers, mode, allow_long or bool(replication))
     else:
         connect = partial(nullcontext, client)
     files = Files(study.job.store)
-    finished = sweep(study, files, connect, overwrite=overwrite, replication=replication, progress=progress)
-    return _with_warnings(study, finished)
+    results = Results(sweep(study, files, connect, mode=mode, replication=replication, progress=progress))
+    _warn(results.warnings)
+    return results
 
 
 def open(store: PathLike) -> Results:
-    """Open a store, by path or ``s3://`` URL. Nothing is read until it is asked for."""
+    """Open a store, by path or ``s3://`` URL. Nothing is read until it is asked for.
+
+    A name such as ``us.zarr@1`` opens a release that an update has kept.
+    """
     return Results(Store.open(store))
 
 
-def check(job: "Job", source: Any = None, *, overwrite: bool = False) -> "Study":
+def check(job: "Job", source: Any = None, *, mode: "Mode" = "resume") -> "Study":
     """Check a job against its data and its store, and change nothing."""
     from clusterbvar.sweep.prepare import existing_store
     from clusterbvar.sweep.study import Study
@@ -127,23 +141,22 @@ def check(job: "Job", source: Any = None, *, overwrite: bool = False) -> "Study"
     if job.store is None:
         raise InputError('The job has no store. Give it one, such as store="results.zarr".')
     study = Study.from_job(job, source)
-    existing_store(study, Files(job.store), overwrite)
+    existing_store(study, Files(job.store), mode)
     return study
 
 
-def local_cluster(study: "Study", workers: int | None, *, overwrite: bool, allow_long: bool) -> Any:
-    """What opens a cluster on this machine, unless the job is too long for one."""
+def local_cluster(study: "Study", workers: int | None, mode: "Mode", allow_long: bool) -> Any:
+    """Return what opens a cluster on this machine, unless the job is too large or too long for one."""
     from dask.system import CPU_COUNT
 
     from clusterbvar.cluster import connect
-    from clusterbvar.sweep.estimate import refuse_long_run
+    from clusterbvar.sweep.estimate import local_workers, refuse_long_run
     from clusterbvar.sweep.prepare import existing_store
 
-    if workers is not None and workers < 1:
-        raise InputError(f"There cannot be {workers} workers. Ask for 1 or more.")
+    workers = local_workers(study, workers)
     if not allow_long:
-        store = existing_store(study, Files(study.job.store), overwrite)
-        refuse_long_run(study, store, min(workers or CPU_COUNT, CPU_COUNT))
+        store = existing_store(study, Files(study.job.store), mode)
+        refuse_long_run(study, store, mode, min(workers, CPU_COUNT))
     return partial(connect, workers=workers)
 
 
@@ -151,8 +164,6 @@ def _is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def _with_warnings(study: "Study", store: Store) -> Results:
-    results = Results(store)
-    for message in (*study.panel.notices, *results.warnings):
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
         warnings.warn(message, stacklevel=3)
-    return results

@@ -24,11 +24,23 @@ class RunError(RuntimeError):
     """A run had to stop. What it finished is saved, and the next run goes on from there."""
 
 
+class StoreError(RunError):
+    """The file system or service that holds a store has failed, and trying again did not help."""
+
+    def __init__(self, action: str, url: str, reason: str) -> None:
+        super().__init__(action, url, reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return "Cannot {} {}: {}. Mend that, then run the job again to go on from here.".format(*self.args)
+
+
 def unknown(what: str, name: object, known: Iterable[object]) -> str:
     """Say that `name` is no known `what`, and offer the nearest one or the choices."""
+    name = str(name)[:200]
     choices = [str(choice) for choice in known]
     folded = {choice.casefold(): choice for choice in choices}
-    if nearest := get_close_matches(str(name).casefold(), folded, n=1):
+    if nearest := get_close_matches(name.casefold(), folded, n=1):
         return f"unknown {what} '{name}'. Did you mean '{folded[nearest[0]]}'?"
     if not choices:
         return f"unknown {what} '{name}': there are none."

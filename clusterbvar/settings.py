@@ -6,25 +6,43 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_core import to_jsonable_python
 
 from clusterbvar.errors import InputError, SettingError, unknown
+from clusterbvar.limits import MAX_DEPTH, MAX_FILE_BYTES, check_size, check_whole_numbers, short
+
+# Python's TOML reader needs time and memory by the square of the parts of a dotted key.
+_ENDLESS_KEY = re.compile(r"""\.(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){100}""")
 
 
 class Settings(BaseModel):
-    """Frozen settings that refuse unknown keys. A validator raises ValueError with cause and cure."""
+    """Frozen settings that refuse unknown keys and values beyond the `limits`.
+
+    A validator raises ValueError with the cause and the cure.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _check_keys_and_sizes(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            for key in given:
-                if key not in cls.model_fields:
-                    raise ValueError(unknown("key", key, cls.model_fields))
+            fields = cls.model_fields
+            for key, value in given.items():
+                if key not in fields:
+                    raise ValueError(unknown("key", key, fields))
+                try:
+                    check_size(value)
+                except ValueError as error:
+                    raise SettingError([key], str(error)) from None
         return given
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_huge_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        check_whole_numbers(str(info.field_name), value)
+        return value
 
     @classmethod
     def parse(cls, given: Any, where: str = "") -> Self:
@@ -74,9 +92,9 @@ def _fault(error: ValidationError, given: Any) -> tuple[list[str], str]:
     elif fault["type"] == "missing":
         message = "this key is required. Add it."
     elif fault["type"] in ("model_type", "dict_type", "model_attributes_type"):
-        message = f"should be a table such as {{ key = value }}, not {fault['input']!r}."
+        message = f"should be a table such as {{ key = value }}, not {short(fault['input'])}."
     else:
-        message = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}."
+        message = f"{fault['msg'].removeprefix('Input ')}, not {short(fault['input'])}."
     return keys, message
 
 
@@ -95,16 +113,32 @@ def _keys(location: tuple[int | str, ...], given: Any, missing: bool) -> list[st
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     """Read a TOML file; `what` names it in errors."""
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        return tomllib.loads(text)
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"The {what} {path} does not exist. Check the path.") from None
     except OSError as error:
         raise InputError(f"The {what} {path} cannot be read: {error.strerror}. Check the path.") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(
+            f"The {what} {path} is over {MAX_FILE_BYTES // 10**6} MB. Check that it is the right file."
+        )
+    too_deep = InputError(
+        f"The {what} {path} is nested more than {MAX_DEPTH} deep. Remove some brackets or dots."
+    )
+    try:
+        text = content.decode("utf-8-sig")
+        if not _ENDLESS_KEY.search(text):
+            return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
     except UnicodeDecodeError:
         raise InputError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"The {what} {path} is not valid TOML: {error}.{_toml_cure(text, error)}") from None
+    except ValueError:
+        raise InputError(f"The {what} {path} has a number of thousands of digits. Shorten it.") from None
+    raise too_deep
 
 
 def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:

@@ -40,6 +40,11 @@ def print_headline(results: "Results") -> None:
         click.echo(click.style(_wrapped(f"Warning: {warning}"), fg="yellow"), err=True)
 
 
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        click.echo(_wrapped(f"Note: {notice}"), err=True)
+
+
 def _wrapped(sentence: str) -> str:
     from clusterbvar.analysis.text import printable
 

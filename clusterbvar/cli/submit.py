@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from clusterbvar.cluster.commands import Submission
     from clusterbvar.cluster.profile import BatchProfile, KubernetesProfile
     from clusterbvar.sweep.job import Job
+    from clusterbvar.sweep.study import Study
 
 
 @click.command()
@@ -41,10 +42,10 @@ def _to_batch(profile: BatchProfile, job: Job, name: str, dry_run: bool) -> None
     from clusterbvar.cluster.batch import submission
 
     if dry_run:
-        _frozen_offline(job)
+        _frozen_offline(job, profile)
         click.echo(submission.preview(profile, name), nl=False)
     else:
-        _announce(submission.submit(profile, name, check(job).frozen()), profile, job)
+        _announce(submission.submit(profile, name, _frozen(check(job), profile)), profile, job)
 
 
 def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: bool) -> None:
@@ -55,12 +56,12 @@ def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: boo
     # The store itself is the driver's to check: only the pods may have its volume or its credentials.
     check_store(profile, str(job.store))
     if dry_run:
-        click.echo(submission.preview(profile, name, _frozen_offline(job)), nl=False)
+        click.echo(submission.preview(profile, name, _frozen_offline(job, profile)), nl=False)
     else:
-        _announce(submission.submit(profile, name, Study.from_job(job).frozen()), profile, job)
+        _announce(submission.submit(profile, name, _frozen(Study.from_job(job), profile)), profile, job)
 
 
-def _frozen_offline(job: Job) -> dict[str, str]:
+def _frozen_offline(job: Job, profile: BatchProfile | KubernetesProfile) -> dict[str, str]:
     """Check and freeze the job, unless that would take a download."""
     from clusterbvar.sweep.study import Study
 
@@ -68,7 +69,16 @@ def _frozen_offline(job: Job) -> dict[str, str]:
     if any("://" in str(source.path) for source in sources):
         click.echo("A dry run downloads nothing, so the data are neither checked nor shown.", err=True)
         return {"job.toml": "# The job is frozen here once its data have been downloaded.\n"}
-    return Study.from_job(job).frozen()
+    return _frozen(Study.from_job(job), profile)
+
+
+def _frozen(study: Study, profile: BatchProfile | KubernetesProfile) -> dict[str, str]:
+    from clusterbvar.cli.output import print_notices
+    from clusterbvar.sweep.estimate import refuse_small_workers
+
+    refuse_small_workers(study, profile.workers.memory, profile.workers.cores)
+    print_notices(study.notices)
+    return study.frozen()
 
 
 def _announce(submitted: Submission, profile: BatchProfile | KubernetesProfile, job: Job) -> None:

@@ -49,14 +49,14 @@ def claim(files: Files) -> Iterator[str]:
         yield mine["token"]
     finally:
         finished.set()
-        heart.join()
+        heart.join(BEAT_SECONDS)  # it may be retrying a write to a full disk
         with suppress(Exception):
             if not _taken(files, mine["token"]):
                 files.delete(CLAIM)
 
 
 def confirm(files: Files, token: str) -> None:
-    """Stops one of two drivers that started in the same instant, or one that was given up for dead."""
+    """Stop one of two drivers that started in the same instant, or one that was given up for dead."""
     if _taken(files, token):
         raise RunError(f"Another run has taken over {files.url}, or it was removed, so this run stops.")
 
@@ -84,7 +84,7 @@ def refuse_if_claimed(files: Files) -> None:
 
 
 def claimant(files: Files) -> str | None:
-    """Who holds the store, unless that process is known to be dead."""
+    """Say who holds the store, unless that process is known to be dead."""
     holder = Ledger(files).read_json(CLAIM)
     if holder is None or (holder["machine"] == _machine() and not _runs_here(holder)):
         return None
@@ -92,8 +92,12 @@ def claimant(files: Files) -> str | None:
 
 
 def _taken(files: Files, token: str) -> bool:
-    holder = Ledger(files).read_json(CLAIM)
-    return holder is None or holder["token"] != token
+    # On NFS, a file that another host is replacing can seem to be missing for a moment.
+    for _ in range(MISSED_BEATS):
+        if holder := Ledger(files).read_json(CLAIM):
+            return holder["token"] != token
+        time.sleep(BEAT_SECONDS / 10)
+    return True
 
 
 def _name(holder: dict[str, Any]) -> str:
@@ -109,7 +113,7 @@ def _runs_here(holder: dict[str, Any]) -> bool:
 
 
 def _machine() -> str:
-    """Names the space in which process numbers are unique; containers can share a host name."""
+    """Name the space in which process numbers are unique; containers can share a host name."""
     parts = [socket.gethostname()]
     with suppress(OSError):
         parts += [

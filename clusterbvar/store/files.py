@@ -1,18 +1,24 @@
 """The files of a store, wherever it lives: a folder, S3 or memory."""
 
+import logging
 import os
+import random
+import time
+from collections.abc import Callable
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any, TypeVar
 
 import google_crc32c
-import zarr.abc.store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
-from zarr.storage import LocalStore, MemoryStore, ObjectStore
 
-from clusterbvar.errors import InputError
+from clusterbvar.errors import InputError, StoreError
+from clusterbvar.store.backends import UNFINISHED, Backend, Bucket, Folder, Memory
 
-_UNFINISHED = ".partial"  # Zarr writes under this suffix, then renames
+PATIENCE_SECONDS = 60.0
+"""How long an operation is tried again while its errors are of a passing kind."""
+LONGEST_PAUSE_SECONDS = 2.0
+
+T = TypeVar("T")
+logger = logging.getLogger("clusterbvar")
 
 
 def checksum(content: bytes) -> bytes:
@@ -25,7 +31,7 @@ def seal(content: bytes) -> bytes:
 
 
 def unseal(sealed: bytes | None) -> bytes | None:
-    """The content, or None if the file is missing or damaged."""
+    """Return the content, or None if the file is missing or damaged."""
     if sealed is None or len(sealed) <= 4:
         return None
     content = sealed[:-4]
@@ -33,87 +39,91 @@ def unseal(sealed: bytes | None) -> bytes | None:
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With ``~`` as the home folder. Unlike pathlib, this leaves a name such as ``~draft`` alone."""
+    """Read ``~`` as the home folder. Unlike pathlib, this leaves a name such as ``~draft`` alone."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 class Files:
-    """Whole files by key. A write is atomic: readers see the old file or the new one."""
+    """Whole files by key. Readers see the old file or the new one, and transient errors are retried.
+
+    Everything that reads or writes a store goes through this class, Zarr included.
+    """
 
     def __init__(self, url: str | os.PathLike[str] | None) -> None:
-        """`url` is a path or an ``s3://`` URL; None keeps the files in memory."""
+        """`url` is a path or an ``s3://`` URL. None keeps the files in memory."""
         self.folder: Path | None = None
-        self.zarr: zarr.abc.store.Store
+        self.backend: Backend
         if url is None:
-            self.url, self.zarr = "memory", MemoryStore()
+            self.url, self.backend = "memory", Memory()
         elif "://" in str(url):
-            self.url, self.zarr = str(url).rstrip("/"), _bucket(str(url))
+            self.url, self.backend = str(url).rstrip("/"), Bucket(str(url))
         else:
             self.folder = expanded(url).absolute()
-            self.url, self.zarr = str(self.folder), LocalStore(self.folder)
+            self.url, self.backend = str(self.folder), Folder(self.folder)
 
     def read(self, key: str) -> bytes | None:
-        if self.folder and not self.folder.is_dir():
-            return None  # Zarr would create the folder
-        found = sync(self.zarr.get(key, default_buffer_prototype()))
-        return None if found is None else found.to_bytes()
+        return self._retried("read", self.backend.read, key)
 
     def write(self, key: str, content: bytes) -> None:
-        sync(self.zarr.set(key, default_buffer_prototype().buffer.from_bytes(content)))
+        self._retried("write to", self.backend.write, key, content)
+
+    def copy(self, key: str, target: str) -> None:
+        self._retried("write to", self.backend.copy, key, target)
+
+    def delete(self, key: str) -> None:
+        self._retried("write to", self.backend.delete, key)
+
+    def delete_folder(self, prefix: str) -> None:
+        self._retried("write to", self.backend.delete_folder, prefix)
+
+    def names(self, prefix: str) -> list[str]:
+        """List what lies directly under `prefix`, without the hidden files that NFS and desktops leave."""
+        names = self._retried("read", self.backend.names, prefix)
+        return sorted(name for name in names if name[:1] != "." and not name.endswith(UNFINISHED))
+
+    def keys(self, prefix: str) -> list[str]:
+        """List the files at any depth under `prefix`."""
+        return self._retried("read", self.backend.keys, prefix)
 
     def flush(self, key: str) -> None:
         """Wait until a file would survive a power cut."""
         if self.folder:
-            with (self.folder / key).open("r+b") as file:
-                os.fsync(file.fileno())
+            self._retried("write to", _sync, self.folder / key)
 
-    def delete(self, key: str) -> None:
-        sync(self.zarr.delete(key))
-
-    def delete_folder(self, prefix: str) -> None:
-        sync(self.zarr.delete_dir(prefix))
-
-    def names(self, prefix: str) -> list[str]:
-        """What lies directly under `prefix`, but for the hidden files that NFS and desktops leave."""
-
-        async def listed() -> list[str]:
-            return [name async for name in self.zarr.list_dir(prefix)]
-
-        return sorted(name for name in sync(listed()) if name[:1] != "." and not name.endswith(_UNFINISHED))
+    def remove_unfinished(self) -> None:
+        """Delete what a kill in the middle of a write left behind."""
+        for key in self.keys("") if self.folder else ():
+            if key.endswith(UNFINISHED):
+                self.delete(key)
 
     def refuse_if_unwritable(self) -> None:
         if self.folder:
-            nearest = next(place for place in (self.folder, *self.folder.parents) if place.exists())
+            places = (self.folder, *self.folder.parents)
+            nearest = next(place for place in places if self._retried("read", place.exists))
             if not nearest.is_dir() or not os.access(nearest, os.W_OK):
                 raise InputError(
                     f"{self.url} cannot be written: {nearest} is no writable folder. Choose another store."
                 )
 
-    def remove_unfinished(self) -> None:
-        """Delete what a kill in the middle of a write left behind."""
-        if self.folder:
-            for path in self.folder.rglob(f"*{_UNFINISHED}"):
-                path.unlink(missing_ok=True)
+    def _retried(self, action: str, operation: Callable[..., T], *arguments: Any) -> T:
+        deadline, pause, warned = time.monotonic() + PATIENCE_SECONDS, 0.01, False
+        while True:
+            try:
+                return operation(*arguments)
+            except Exception as error:  # each backend has errors of its own
+                reason = (
+                    getattr(error, "strerror", None) or (str(error).strip() or repr(error)).split("\n")[0]
+                )
+                if not self.backend.is_transient(error) or time.monotonic() >= deadline:
+                    raise StoreError(action, self.url, reason) from error
+            if not warned and pause > 0.05:
+                warned = True
+                logger.warning("Cannot %s %s: %s. Trying again for a minute.", action, self.url, reason)
+            # Random pauses keep hundreds of workers from coming back in the same instant.
+            time.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
 
 
-def _bucket(url: str) -> zarr.abc.store.Store:
-    parts = urlsplit(url)
-    if "@" in parts.netloc or parts.query:
-        raise InputError(
-            "A store's URL must not carry credentials or options. Write s3://bucket/path, and set "
-            "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL in the environment."
-        )
-    if parts.scheme != "s3" or not parts.netloc:
-        raise InputError(f"The store {url} is neither a path nor an s3://bucket/path URL. Give one of those.")
-    try:
-        from obstore.store import S3Store
-    except ImportError:
-        raise InputError("A store on S3 needs obstore. Install it: pip install obstore.") from None
-    endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-    return ObjectStore(
-        S3Store(
-            parts.netloc,
-            prefix=parts.path.strip("/") or None,
-            client_options={"allow_http": endpoint.startswith("http://")},
-        )
-    )
+def _sync(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

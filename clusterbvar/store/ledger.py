@@ -19,6 +19,7 @@ from clusterbvar.store.files import Files, seal, unseal
 ROOT = "ledger"
 JOB, CLAIM = f"{ROOT}/job", f"{ROOT}/claim"
 LAYOUTS, MARKS, PARTS, STEPS = (f"{ROOT}/{name}" for name in ("layouts", "marks", "parts", "steps"))
+RELEASES = f"{ROOT}/releases"
 
 
 class Page(NamedTuple):
@@ -111,13 +112,21 @@ class Ledger:
     def _fields(self, folder: str, pattern: str) -> list[tuple[str, ...]]:
         return [found.groups() for name in self.files.names(folder) if (found := re.fullmatch(pattern, name))]
 
+    def layout_files(self, name: str) -> list[str]:
+        """List the metadata, labels and constants of one layout."""
+        saved = self.read_json(f"{LAYOUTS}/{name}")
+        return list(saved["files"]) if saved else []
+
     def expected_files(self) -> set[str]:
         """Return every file that a layout or a mark says is there."""
-        layouts = (self.read_json(f"{LAYOUTS}/{name}") for name in self.files.names(LAYOUTS))
-        keys = {key for layout in layouts if layout for key in layout["files"]}
+        keys = {key for name in self.files.names(LAYOUTS) for key in self.layout_files(name)}
         for mark in map(self.mark, self.pages()):
             keys.update(mark.chunks, *mark.draws.values())
         return keys
+
+    def started_models(self) -> set[str]:
+        """Return the ids of the models whose arrays have been created."""
+        return {*self.files.names(LAYOUTS), *(page.model_id for page in self.pages())}
 
     def steps(self) -> list[str]:
         return [f"{STEPS}/{name}" for name in self.files.names(STEPS)]

@@ -1,27 +1,25 @@
 """Open a store for reading. That is safe during a run."""
 
-import asyncio
 import hashlib
 import json
 import os
 import re
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import xarray as xr
-from zarr.core.buffer import Buffer, BufferPrototype
-from zarr.storage import WrapperStore
 
+from clusterbvar.core import variables
 from clusterbvar.core.series import SeriesInfo
-from clusterbvar.errors import InputError
+from clusterbvar.errors import InputError, StoreError
+from clusterbvar.store.adapter import CheckedAdapter
+from clusterbvar.store.arrays import TIME_COORDINATES
 from clusterbvar.store.descriptions import read_descriptions
-from clusterbvar.store.files import Files, unseal
-from clusterbvar.store.ledger import JOB, ROOT, Ledger, Page, step_prefix
+from clusterbvar.store.files import Files
+from clusterbvar.store.ledger import JOB, RELEASES, ROOT, Ledger, Page
 
 FORMAT_VERSION = 1
-# Reading the ledger needs Zarr's threads, so whoever waits for it must not hold one of them.
-_LEDGER_READER = ThreadPoolExecutor(1, "clusterbvar-ledger")
 
 
 class Progress(NamedTuple):
@@ -43,7 +41,7 @@ class Failure(NamedTuple):
 
 
 def group_name(model: str) -> str:
-    """A model's name, with what a file system or Zarr would misread written as ``~`` and hex digits."""
+    """Write what a file system or Zarr would misread in a model's name as ``~`` and hex digits."""
     name = re.sub(r'^[._]|[\x00-\x1f/\\~%:*?"<>|#]', lambda found: f"~{ord(found[0]):02x}", model)
     if len(name.encode()) > 200:
         name = (
@@ -55,17 +53,16 @@ def group_name(model: str) -> str:
 
 
 def read_record(files: Files) -> dict[str, Any] | None:
-    """The root's attributes; None if nothing is there yet. Anything else at that place is refused."""
-    if files.folder and files.folder.is_file():
-        raise InputError(f"{files.url} is a file, not a store. A store is a folder, such as us.zarr.")
+    """Return the root's attributes, or None if nothing is there yet. Anything but a store is refused."""
     try:
         record = Ledger(files).read_json(JOB) or _root_attributes(files)
         strangers = [] if record else [name for name in files.names("") if name != ROOT]
-    except Exception as error:  # each backend has errors of its own
-        reason = str(error).strip().splitlines()[0]
+    except StoreError as error:
         raise InputError(
-            f"The store {files.url} cannot be read: {reason}. Check its name and your access."
+            f"The store {files.url} cannot be read: {error.reason}. Check its name and your access."
         ) from None
+    if not record and files.folder and files.folder.is_file():
+        raise InputError(f"{files.url} is a file, not a store. A store is a folder, such as us.zarr.")
     if strangers:
         raise InputError(
             f"{files.url} holds other files and is not a clusterbvar store. Choose another store."
@@ -93,27 +90,54 @@ class Store:
         self.files = files
         self.url = files.url
         self.attributes = attributes
-        self.models: dict[str, dict[str, Any]] = attributes["models"]
-        self._checked = _Checked(files)
+        self.release: int = attributes.get("release", 1)
+        """The number of these results, counted from 1. Each update keeps the release before it."""
+        self._checked = CheckedAdapter(files)
         self._datasets: dict[str, xr.Dataset] = {}
 
     @classmethod
     def open(cls, url: str | os.PathLike[str]) -> "Store":
+        """Open a store, or one of its releases if the name ends in ``@`` and a number."""
         files = Files(url)
-        record = read_record(files)
-        if record is None:
-            raise InputError(f"There is no store at {files.url}. Check the path, or run the job first.")
-        return cls(files, record)
+        if record := read_record(files):
+            return cls(files, record)
+        if numbered := re.fullmatch(r"(.+)@(\d{1,9})", files.url):
+            return cls.open(numbered[1]).open_release(int(numbered[2]))
+        raise InputError(f"There is no store at {files.url}. Check the path, or run the job first.")
+
+    def releases(self) -> list[int]:
+        """List the numbers of the releases that can be opened, which end with this one."""
+        kept = (int(name) for name in self.files.names(RELEASES) if name.isdecimal())
+        earlier = [n for n in kept if n < self.release and self.files.read(f"{RELEASES}/{n}/{JOB}")]
+        return [*sorted(earlier), self.release]
+
+    def open_release(self, number: int) -> "Store":
+        if number not in (releases := self.releases()):
+            raise InputError(
+                f"{self.url} has no release {number}. Choose from: {', '.join(map(str, releases))}."
+            )
+        return self if number == self.release else Store.open(f"{self.url}/{RELEASES}/{number}")
+
+    @cached_property
+    def models(self) -> dict[str, dict[str, Any]]:
+        """The attributes of each model that has arrays. In a large job, some get them only in their turn."""
+        models, work = self.attributes["models"], self.attributes["work"]
+        waiting = {work[name]["id"] for name in models if work[name].get("deferred")}
+        if waiting:
+            waiting -= Ledger(self.files).started_models()
+        return {name: model for name, model in models.items() if work[name]["id"] not in waiting}
 
     def has(self, path: str) -> bool:
         return path in self._datasets or self.files.read(f"{_group_path(path)}/zarr.json") is not None
 
     def dataset(self, path: str) -> xr.Dataset:
-        """One group, such as ``ssvs/forecast``."""
+        """Open one group, such as ``ssvs/forecast``, with its dates as text only."""
         if path not in self._datasets:
             if not self.has(path):
                 raise KeyError(path)
-            self._datasets[path] = self._open(xr.open_dataset, group=_group_path(path))
+            self._datasets[path] = self._open(
+                xr.open_dataset, group=_group_path(path), drop_variables=TIME_COORDINATES
+            )
         return self._datasets[path]
 
     def tree(self) -> xr.DataTree:
@@ -132,8 +156,8 @@ class Store:
             ) from error
 
     def data(self) -> xr.DataArray:
-        """The data as used: (date, series), led by replication in a Monte Carlo study."""
-        return self.dataset("data")["values"]
+        """Return the data as used: (date, series), led by replication in a Monte Carlo study."""
+        return self.dataset("data")[variables.values.name]
 
     def series(self) -> dict[str, SeriesInfo]:
         """Return the label, units, source and transformation of every series, by name."""
@@ -162,11 +186,11 @@ class Store:
             finished = in_parts.get(page, set()) | set(mark.stamps)
             done[page.model_id] += len(finished)
             failed[page.model_id] += len(set(mark.failures) - finished)
-        steps = ledger.steps()
+        steps = Counter(key.rpartition("/")[2].split(".")[0] for key in ledger.steps())
         rows = []
-        for name in self.models:
+        for name in self.attributes["models"]:
             work = self.attributes["work"][name]
-            saved = sum(key.startswith(step_prefix(work["id"], work["epoch"])) for key in steps)
+            saved = steps[work["id"]]
             rows.append(Progress(name, work["fits"], done[work["id"]], failed[work["id"]], saved))
         return rows
 
@@ -182,31 +206,3 @@ class Store:
 def _group_path(path: str) -> str:
     model, _, group = path.rpartition("/")
     return f"{group_name(model)}/{group}" if model else group_name(group)
-
-
-class _Checked(WrapperStore[Any]):
-    """Names a damaged or lost chunk and its cure. Zarr would raise a bare error, or read the fill value."""
-
-    def __init__(self, files: Files) -> None:
-        super().__init__(files.zarr.with_read_only(True))
-        self._ledger = Ledger(files)
-        self._vouched: set[str] | None = None
-
-    def _is_vouched(self, key: str) -> bool:
-        if self._vouched is None:
-            self._vouched = self._ledger.expected_files()
-        return key in self._vouched
-
-    async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Buffer | None:
-        found = await self._store.get(key, prototype, byte_range)
-        if byte_range is not None or not re.search(r"/c(\.\d+)*$", key):
-            return found
-        if found is None:
-            if not await asyncio.wrap_future(_LEDGER_READER.submit(self._is_vouched, key)):
-                return None
-            found = await self._store.get(key, prototype)  # a run may have written it meanwhile
-        if found is None or unseal(found.to_bytes()) is None:
-            raise InputError(
-                f"The store's chunk {key} is missing or damaged. Run the job again: it redoes only that part."
-            )
-        return found

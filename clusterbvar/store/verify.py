@@ -34,7 +34,8 @@ def verify(store: Store) -> Iterator[Damage]:
     if faulty := damaged_layout(files, ROOT) + damaged_chunks(files, [JOB]):
         yield Damage("(root)", faulty, 0)
     for model_id, name in names.items():
-        if faulty := damaged_layout(files, model_id):
+        waiting = name in store.attributes["models"] and name not in store.models
+        if not waiting and (faulty := damaged_layout(files, model_id)):
             yield Damage(name, faulty, 0)
     for page in ledger.pages():
         lost, faulty = lost_fits(files, ledger.mark(page))

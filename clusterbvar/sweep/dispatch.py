@@ -1,20 +1,25 @@
 """Feed tasks to a Dask client through a bounded window, so that memory does not grow with the job."""
 
+import pickle
 import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, LocalCluster
 
-from clusterbvar import __version__
-from clusterbvar.errors import RunError
+from clusterbvar.errors import InputError, RunError
+from clusterbvar.store.files import logger
+from clusterbvar.sweep.progress import COMPILING_TOPIC, ProgressBar
+from clusterbvar.sweep.remote import TASK_GROUP, forget_finished_tasks, perform
 from clusterbvar.sweep.tasks import Compute, Outcome, Task
-from clusterbvar.sweep.tidying import TASK_GROUP, TASKS_BETWEEN_TIDYING, tidy_scheduler
-from clusterbvar.sweep.worker import logger, perform
+from clusterbvar.sweep.versions import check_versions, check_workers, installation
 
+TASKS_BETWEEN_TIDYING = 1000
 TASKS_PER_THREAD = 4
 SURVEY_SECONDS = 2.0
 MAX_FATAL_IN_A_ROW = 5
@@ -28,8 +33,12 @@ KILLS_WORKERS = (
 
 
 class Dispatcher:
-    def __init__(self, client: Client, url: str, token: str, finished: Callable[[Task], None]) -> None:
-        self.client, self.address, self.finished = client, (__version__, url, token), finished
+    """Submits tasks as their needs finish, and submits them again when workers die."""
+
+    def __init__(self, client: Client, url: str, token: str, bar: ProgressBar) -> None:
+        self.client, self.bar = client, bar
+        self.perform = partial(perform, installation(), url, token)
+        self.compiling_workers: set[str] = set()
         self.ready: deque[Task] = deque()
         self.running: dict[Future, Task] = {}
         self.returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -44,6 +53,7 @@ class Dispatcher:
 
     def run(self, tasks: Iterable[Task]) -> None:
         stream = iter(tasks)
+        self.client.subscribe_topic(COMPILING_TOPIC, self._note_compilation)
         try:
             while True:
                 self._survey()
@@ -65,6 +75,13 @@ class Dispatcher:
         finally:
             for future in self.running:
                 future.release()
+            with suppress(Exception):  # the scheduler may be gone
+                self.client.unsubscribe_topic(COMPILING_TOPIC)
+
+    def _note_compilation(self, event: Any) -> None:
+        _, (worker, active) = event
+        (self.compiling_workers.add if active else self.compiling_workers.discard)(worker)
+        self.bar.compiling(bool(self.compiling_workers))
 
     def _survey(self) -> None:
         """Size the window to the workers there are now, and refuse newcomers of another version."""
@@ -74,19 +91,13 @@ class Dispatcher:
         try:
             threads = self.client.nthreads()
             newcomers = sorted(set(threads) - self.checked_workers)
-            answers = (
-                self.client.run(_version_probe(), workers=newcomers, on_error="ignore") if newcomers else {}
-            )
+            self.checked_workers |= check_workers(self.client, newcomers)
         except (OSError, RuntimeError) as error:
             raise _lost_scheduler() from error
-        for worker, version in answers.items():
-            if version != __version__:
-                has = f"clusterbvar {version}" if version else "no clusterbvar"
-                raise RunError(
-                    f"The worker {worker} has {has}, and the driver {__version__}. Install the same on both."
-                )
         self._wait_for_workers(bool(threads))
-        self.checked_workers = (self.checked_workers | set(answers)) & set(threads)
+        self.checked_workers &= set(threads)
+        self.compiling_workers &= set(threads)
+        self.bar.compiling(bool(self.compiling_workers))
         self.window = TASKS_PER_THREAD * max(2, sum(threads.values()))
 
     def _wait_for_workers(self, any_workers: bool) -> None:
@@ -113,13 +124,15 @@ class Dispatcher:
             self._finish(task, task.outcome)
 
     def _submit(self, task: Task) -> None:
-        # Wrapped, or Dask would search the work's tuples for keys of its own.
-        future = self.client.submit(_Call(*self.address, task.work), key=f"{TASK_GROUP}-{uuid.uuid4().hex}")
+        # Pickled here, so that the scheduler need not import what the work is made of.
+        call = partial(self.perform, pickle.dumps(task.work))
+        future = self.client.submit(call, key=f"{TASK_GROUP}-{uuid.uuid4().hex}")
         self.running[future] = task
         future.add_done_callback(self.returned.put)
         self.submitted += 1
         if self.submitted % TASKS_BETWEEN_TIDYING == 0:
-            tidy_scheduler(self.client)
+            with suppress(Exception):  # a scheduler may forbid this, which costs only memory
+                self.client.run_on_scheduler(forget_finished_tasks)
 
     def _collect(self) -> None:
         try:
@@ -138,8 +151,11 @@ class Dispatcher:
             return
         except KilledWorker:
             outcome = self._give_up(task) if task is self.running_alone else None
-        except ImportError:
-            raise RunError("A worker lacks this clusterbvar. Install the driver's version on all.") from None
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            check_versions(self.client)  # a worker that has just joined may be unable to read a task
+            raise RunError(f"A task of '{task.work.model}' ended in {error!r}. Run the job again.") from error
         del self.running[future]
         future.release()
         if outcome is not None:
@@ -162,31 +178,10 @@ class Dispatcher:
 
     def _finish(self, task: Task, outcome: Outcome) -> None:
         task.outcome = outcome
-        self.finished(task)
+        self.bar.finished(task)
         if task.parent:
             self._release(task.parent)
             task.parent = None
-
-
-class _Call:
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-
-    def __call__(self) -> Outcome:
-        return perform(*self.arguments)
-
-
-def _version_probe() -> Callable[[], str | None]:
-    """A local function travels by value, so it runs on a worker that lacks the package."""
-
-    def probe() -> str | None:
-        try:
-            import clusterbvar
-        except ImportError:
-            return None
-        return clusterbvar.__version__
-
-    return probe
 
 
 def _lost_scheduler() -> RunError:

@@ -1,21 +1,22 @@
 """Run a study to a finished store."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from clusterbvar.errors import InputError
 from clusterbvar.store import Store
 from clusterbvar.store.claim import claim
 from clusterbvar.store.files import Files
 from clusterbvar.store.ledger import STEPS, Ledger
+from clusterbvar.sweep.changes import Mode
+from clusterbvar.sweep.estimate import refuse_too_large
 from clusterbvar.sweep.prepare import existing_store, prepare
+from clusterbvar.sweep.progress import ProgressBar, compilation_listener
 from clusterbvar.sweep.study import Study
-from clusterbvar.sweep.tasks import Backlog, Task
-from clusterbvar.sweep.worker import TaskRunner, cannot_write, one_blas_thread
+from clusterbvar.sweep.tasks import Backlog
+from clusterbvar.sweep.versions import check_versions
+from clusterbvar.sweep.worker import TaskRunner, one_blas_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,7 +29,7 @@ def sweep(
     files: Files,
     connect: Connect | None = None,
     *,
-    overwrite: bool = False,
+    mode: Mode = "resume",
     replication: int | None = None,
     progress: bool = False,
 ) -> Store:
@@ -38,64 +39,41 @@ def sweep(
             f"Choose from 1 to {study.replications}." if study.replications else "It has no [simulate] table."
         )
         raise InputError(f"This job has no replication {replication}. {cure}")
-    fresh = existing_store(study, files, overwrite) is None
+    resuming = existing_store(study, files, mode) is not None and mode == "resume"
     with ExitStack() as stack:
-        # A cluster that cannot be had must not cost the user a store that was to be overwritten.
-        client = stack.enter_context(connect()) if connect and fresh else None
-        try:
-            token = stack.enter_context(claim(files))
-            store, pagings = prepare(study, files, overwrite)
-        except InputError:
-            raise
-        except Exception as error:  # each backend has errors of its own
-            raise cannot_write(files.url, error) from error
+        # A cluster that cannot be had must not cost the user a store that was to be changed. A store that
+        # is resumed may need no cluster at all.
+        client = _checked_client(study, stack.enter_context(connect())) if connect and not resuming else None
+        token = stack.enter_context(claim(files))
+        store, pagings = prepare(study, files, mode)
         backlog = Backlog(pagings, Ledger(files), replication)
         if backlog and connect:
             from clusterbvar.sweep.dispatch import Dispatcher
 
-            client = client or stack.enter_context(connect())
-            with _progress_bar(backlog, progress) as finished:
-                Dispatcher(client, files.url, token, finished).run(backlog)
+            client = client or _checked_client(study, stack.enter_context(connect()))
+            with ProgressBar(backlog, progress) as bar:
+                Dispatcher(client, files.url, token, bar).run(backlog)
         elif backlog:
-            with one_blas_thread(), _progress_bar(backlog, progress) as finished:
-                _run_here(TaskRunner(study, store, token), backlog, finished)
+            with ProgressBar(backlog, progress) as bar:
+                _run_here(TaskRunner(study, store, token), backlog, bar)
         if all(row.done == row.total for row in store.progress()):
             files.delete_folder(STEPS)  # a task that ran twice may have left one
-    return store
+    return Store(files, store.attributes)
 
 
-def _run_here(runner: TaskRunner, backlog: Backlog, finished: Callable[[Task], None]) -> None:
-    for task in backlog:
-        task.settle_needs()
-        task.outcome = task.outcome or runner.perform(task.work)
-        finished(task)
+def _checked_client(study: Study, client: "Client") -> "Client":
+    check_versions(client)
+    limits = [worker["memory_limit"] for worker in client.scheduler_info()["workers"].values()]
+    if limits and all(limits):
+        refuse_too_large(study, max(limits))
+    return client
 
 
-@contextmanager
-def _progress_bar(backlog: Backlog, shown: bool) -> Iterator[Callable[[Task], None]]:
-    """A bar on a terminal; in a log, a line at every tenth of the work."""
-    console, total = Console(stderr=True), sum(backlog.seconds.values()) or 1.0
-    live = console.is_terminal or console.is_jupyter
-    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, disable=not (shown and live), refresh_per_second=4)
-    label = f"{backlog.fit_count:,} fit{'s' * (backlog.fit_count != 1)}"
-    row, done, tenths = bar.add_task(label, total=total), 0.0, -1
+def _run_here(runner: TaskRunner, backlog: Backlog, bar: ProgressBar) -> None:
+    from numba.core.event import install_listener
 
-    def report(seconds: float) -> None:
-        nonlocal tenths
-        bar.update(row, completed=seconds)
-        if shown and not live and int(10 * seconds / total) > tenths:
-            tenths = int(10 * seconds / total)
-            console.print(f"{10 * tenths:3d}% of {label}, {bar.tasks[0].elapsed:.0f} s", highlight=False)
-
-    def finished(task: Task) -> None:
-        nonlocal done
-        done += task.seconds
-        report(min(done + backlog.skipped_seconds, 0.999 * total))
-
-    with ExitStack() as stack:
-        if not bar.disable:
-            stack.enter_context(bar)
-        report(0.0)
-        yield finished
-        report(total * (1 + 1e-9))
+    with one_blas_thread(), install_listener("numba:compile", compilation_listener(bar.compiling)):
+        for task in backlog:
+            task.settle_needs()
+            task.outcome = task.outcome or runner.perform(task.work)
+            bar.finished(task)

@@ -1,11 +1,16 @@
 """What a study will cost, before it runs."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from rich.filesize import decimal
+
 from clusterbvar.errors import InputError
+from clusterbvar.limits import short
 from clusterbvar.store import Store
 from clusterbvar.store.files import Files
 from clusterbvar.store.ledger import Ledger
+from clusterbvar.sweep.changes import Mode, find_changes
 from clusterbvar.sweep.paging import Paging, page_study
 from clusterbvar.sweep.study import Study
 from clusterbvar.sweep.tasks import Backlog
@@ -33,13 +38,14 @@ def estimate(study: Study) -> list[Estimate]:
     """Estimate what each model needs for a run into an empty store."""
     pagings = page_study(study)
     backlog = Backlog(pagings, Ledger(Files(None)))
+    measured = _measured_seconds(pagings)
     return [
         Estimate(
             name,
             paging.estimator.describe(),
             paging.fit_count,
             backlog.task_count(paging),
-            _measured_seconds(paging),
+            measured[name],
             IDLE_WORKER_BYTES + paging.estimator.memory(),
             paging.stored_bytes(),
         )
@@ -48,35 +54,88 @@ def estimate(study: Study) -> list[Estimate]:
     ]
 
 
-def _measured_seconds(paging: Paging) -> float:
+def _measured_seconds(pagings: Mapping[str, Paging]) -> dict[str, float]:
     with one_blas_thread():
-        return paging.estimator.measured_seconds() * len(paging.replications)
+        return {
+            name: each.estimator.measured_seconds() * len(each.replications) for name, each in pagings.items()
+        }
 
 
-def refuse_long_run(study: Study, store: Store | None, workers: int) -> None:
+def machine_memory() -> int:
+    """Return the bytes that this process may use, within any limit of its container or batch job."""
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
+def memory_needed(study: Study) -> tuple[int, str]:
+    """Return the bytes that a worker needs for the largest task, and the name of that task's model."""
+    return max((IDLE_WORKER_BYTES + study.estimator(name).memory(), name) for name in study.members)
+
+
+def refuse_too_large(study: Study, available: int, who: str = "a worker") -> None:
+    """Stop a job whose largest task needs more than the `available` bytes."""
+    needed, name = memory_needed(study)
+    if needed > available:
+        ways = [*study.estimator(name).cheaper_settings(), "run it where there is more memory"]
+        raise InputError(
+            f"The model '{name}' needs {decimal(needed)} of memory, and {who} has {decimal(available)}. "
+            f"Ways out:{_listed(ways)}"
+        )
+
+
+def refuse_small_workers(study: Study, memory: str, cores: int) -> None:
+    """Stop a job that is too large for a profile whose `cores` processes share `memory`."""
+    from dask.utils import parse_bytes
+
+    refuse_too_large(study, parse_bytes(memory) // cores, "a worker of this profile (memory / cores)")
+
+
+def _listed(ways: Iterable[str]) -> str:
+    return "".join(f"\n  - {way.rstrip('.')}" for way in ways)
+
+
+def refuse_long_run(study: Study, store: Store | None, mode: Mode, workers: int) -> None:
     """Stop a job that would hold this machine for more than a day, and say how to make it cheaper."""
-    pagings = page_study(study, store.attributes if store else None)
-    backlog = Backlog(pagings, Ledger(store.files if store else Files(None)))
+    changes = find_changes(study, store, mode)
+    pagings = changes.pagings
+    # A new release may compute everything again.
+    backlog = Backlog(pagings, Ledger(store.files if store and not changes.new_release else Files(None)))
     # Saved steps mean that the user has chosen to go on before.
     if backlog.saved_steps or sum(backlog.seconds.values()) / workers < LONG_SECONDS / CALIBRATION_MARGIN:
         return
-    seconds = {}
+    seconds, measured = {}, _measured_seconds({n: pagings[n] for n, left in backlog.seconds.items() if left})
     for name, left in backlog.seconds.items():
         paging = pagings[name]
-        whole = sum(map(paging.estimator.seconds, paging.fit_origins)) * len(paging.replications)
-        seconds[name] = _measured_seconds(paging) * left / whole if left else 0.0
+        whole = sum(paging.fit_seconds.values()) * len(paging.replications)
+        seconds[name] = measured[name] * left / whole if left else 0.0
     wall = sum(seconds.values()) / workers
     if wall > LONG_SECONDS:
         dearest = max(seconds, key=seconds.__getitem__)
         ways = [
-            *(way.rstrip(".") for way in pagings[dearest].estimator.cheaper_settings()),
+            *pagings[dearest].estimator.cheaper_settings(),
             "run it on a cluster (--cluster PROFILE, or `clusterbvar submit`)",
             "go on here all the same, with --allow-long",
         ]
         raise InputError(
             f"This job would take about {duration(wall)} on {workers} worker{'s' * (workers != 1)}, "
-            f"mostly for the model '{dearest}'. Ways out:" + "".join(f"\n  - {way}" for way in ways)
+            f"mostly for the model '{dearest}'. Ways out:{_listed(ways)}"
         )
+
+
+def local_workers(study: Study, workers: int | None) -> int:
+    """Check a number of local workers. The default is one a core, or as many as fit in memory."""
+    from dask.system import CPU_COUNT
+
+    memory = machine_memory()
+    refuse_too_large(study, memory, "this machine")
+    if workers is None:
+        return min(CPU_COUNT, memory // memory_needed(study)[0])
+    if not 1 <= workers <= (most := memory // IDLE_WORKER_BYTES):
+        raise InputError(
+            f"There cannot be {short(workers)} workers. Ask for 1 to {most}, which fit in memory here."
+        )
+    return workers
 
 
 def duration(seconds: float) -> str:

@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny, fie
 from clusterbvar.data import Data
 from clusterbvar.data.fetch import is_url
 from clusterbvar.errors import InputError, SettingError
+from clusterbvar.limits import MAX_DEPTH, MAX_GRID, MAX_MODELS
 from clusterbvar.models.base import Forecast, Model, Sampler
 from clusterbvar.models.kinds import KINDS, model_class
 from clusterbvar.settings import Settings, plain, read_toml
@@ -22,7 +23,6 @@ from clusterbvar.store.files import expanded
 from clusterbvar.sweep.simulate import Simulate
 
 RESERVED_NAMES = ("data", "truth", "ledger", "zarr.json")
-MAX_GRID = 10_000
 
 PathLike = str | os.PathLike[str]
 S = TypeVar("S", bound=Settings)
@@ -141,6 +141,17 @@ class Job(Settings):
     def _check(self) -> Self:
         if self.data and self.simulate:
             raise ValueError("a job has [data] or [simulate], not both. Remove one.")
+        sizes = {name: math.prod(map(len, model.grid.values())) for name, model in self.models.items()}
+        for name, size in sizes.items():
+            if size > MAX_GRID:
+                points = f"{size:,}" if size < 10**15 else "countless"
+                raise SettingError(
+                    ["models", name, "grid"], f"it has {points} points. Keep it to {MAX_GRID:,}."
+                )
+            if any(key.count(".") > MAX_DEPTH for key in self.models[name].grid):
+                raise SettingError(["models", name, "grid"], f"a key has over {MAX_DEPTH} dots. Remove some.")
+        if (count := sum(sizes.values())) > MAX_MODELS:
+            raise ValueError(f"the job has {count:,} models, and the limit is {MAX_MODELS:,}. Split it.")
         self.members()
         return self
 
@@ -205,8 +216,6 @@ def _grid_points(name: str, model: Model) -> list[tuple[str, dict[str, Any], Mod
     """Return the name, swept values and model of each combination of the grid's values."""
     if not model.grid:
         return [(name, {}, model)]
-    if (size := math.prod(map(len, model.grid.values()))) > MAX_GRID:
-        raise SettingError(["models", name, "grid"], f"it has {size:,} points. Keep it to {MAX_GRID:,}.")
     points = []
     for values in itertools.product(*model.grid.values()):
         swept = plain(dict(zip(model.grid, values, strict=True)))

@@ -1,7 +1,6 @@
 """Where each fit of a model lies in the store: its page, its arrays and their chunks."""
 
 import hashlib
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Output
 from clusterbvar.store import group_name
-from clusterbvar.store.arrays import Layout, Region, Variable
+from clusterbvar.store.arrays import ArraySpec, Layout, Region
 from clusterbvar.store.ledger import Page
 from clusterbvar.sweep.study import TRUTH, Study
 
@@ -24,6 +23,7 @@ FITS_PER_PAGE = (16, 256)
 PAGES_WANTED = 256
 PAGE_BYTES = 32 * 2**20
 ORIGINS_PER_CHUNK = 128  # of a model that does all origins at once
+GROWING_AXES = ("replication", "origin", "date")
 
 
 class Fit(NamedTuple):
@@ -45,10 +45,7 @@ class Paging:
         self.exogenous = [series for series in estimator.series if series in study.panel.future.columns]
         self.at_once = estimator.all_origins_at_once
         # A forecast once made stays, though the job alone would now ask only for the new last date.
-        earlier = (
-            [origin for start, stop in saved["origins"] for origin in range(start, stop)] if saved else []
-        )
-        self.origins = sorted({*earlier, *estimator.origins})
+        self.origins = sorted({*(saved_origins(saved) if saved else ()), *estimator.origins})
         self.fit_origins = self.origins[-1:] if self.at_once else self.origins
         self.replications = range(1, study.replications + 1) if study.replications else range(1)
         self.fit_count = len(self.replications) * len(self.fit_origins)
@@ -70,12 +67,18 @@ class Paging:
             math.prod(len(self.estimator.axes[dim]) for dim in output.dims) * np.dtype(output.dtype).itemsize
         )
 
+    @cached_property
+    def fit_seconds(self) -> dict[int, float]:
+        """The estimated core-seconds of a fit, by origin."""
+        return {origin: self.estimator.seconds(origin) for origin in self.fit_origins}
+
     def record(self) -> dict[str, Any]:
         """Return what `status` and a later run need to know about the pages."""
         runs = np.split(self.origins, np.flatnonzero(np.diff(self.origins) > 1) + 1)
         return {
             "id": self.id,
             "epoch": self.epoch,
+            "revision": self.estimator.revision,
             "fits": self.fit_count,
             "page": [self.rows, self.columns],
             "origins": [[int(run[0]), int(run[-1]) + 1] for run in runs],
@@ -85,8 +88,11 @@ class Paging:
     @cached_property
     def epoch(self) -> str:
         """A tag of the data that changes with new dates, and with the future of the exogenous series."""
-        known = self.study.panel.future[self.exogenous].dropna(how="all")
-        content = repr((len(self.study.panel.frame), list(map(str, known.index)), known.to_numpy().tolist()))
+        dates, values = [], []
+        if self.exogenous:
+            known = self.study.panel.future[self.exogenous].dropna(how="all")
+            dates, values = list(map(str, known.index)), known.to_numpy().tolist()
+        content = repr((len(self.study.panel.frame), dates, values))
         return hashlib.sha256(content.encode()).hexdigest()[:8]
 
     def stamp(self, origin: int) -> str:
@@ -94,12 +100,22 @@ class Paging:
 
         It is empty once all the fit's outcomes are known, because added dates then change nothing.
         """
-        problem = self.estimator.problem
-        return "" if origin + max(problem.forecast.horizons) < len(problem.data) else self.epoch
+        return "" if self.rows_used(origin)[-1] < len(self.study.panel.frame) else self.epoch
+
+    def rows_used(self, origin: int) -> range:
+        """Return the rows of the data that the results at one origin can depend on, outcomes included."""
+        forecast = self.estimator.problem.forecast
+        first = max(0, origin + 1 - forecast.window) if forecast.window and not self.at_once else 0
+        return range(first, origin + max(forecast.horizons) + 1)
+
+    @property
+    def page_counts(self) -> tuple[int, int]:
+        """The number of pages along the replications, and along the origins."""
+        return -(-len(self.replications) // self.rows), -(-len(self.fit_origins) // self.columns)
 
     def pages(self) -> Iterator[Page]:
-        counts = -(-len(self.replications) // self.rows), -(-len(self.fit_origins) // self.columns)
-        return (Page(self.id, *place) for place in itertools.product(*map(range, counts)))
+        rows, columns = self.page_counts
+        return (Page(self.id, row, column) for row in range(rows) for column in range(columns))
 
     def _spans(self, page: Page) -> tuple[slice, slice]:
         return _span(page.row, self.rows, self.replications), _span(
@@ -119,15 +135,11 @@ class Paging:
 
     @cached_property
     def axes(self) -> dict[str, Sequence[Any]]:
-        dates = self.study.panel.frame.index[self.origins]
-        return {
-            **self.estimator.axes,
-            "replication": self.replications,
-            "origin": [str(date) for date in dates],
-        }
+        origins = [self.study.dates[origin] for origin in self.origins]
+        return {**self.estimator.axes, "replication": self.replications, "origin": origins}
 
     @cached_property
-    def variables(self) -> dict[str, Variable]:
+    def variables(self) -> dict[str, ArraySpec]:
         """The arrays of the estimator's outputs, by the same keys."""
         keep = self.estimator.problem.sampler.keep
         outputs = self.estimator.outputs.items()
@@ -135,7 +147,7 @@ class Paging:
             key: self._variable(key, output) for key, output in outputs if keep != "none" or not is_draw(key)
         }
 
-    def _variable(self, key: str, output: Output) -> Variable:
+    def _variable(self, key: str, output: Output) -> ArraySpec:
         added = {"replication": self.rows} if self.study.replications else {}
         if self.name != TRUTH and (not is_draw(key) or self.estimator.problem.sampler.keep == "all"):
             added["origin"] = ORIGINS_PER_CHUNK if self.at_once else self.columns
@@ -149,7 +161,7 @@ class Paging:
         else:
             dims = (*added, *output.dims)
         shape = tuple(len(self.axes[dim]) for dim in dims)
-        return Variable(
+        return ArraySpec(
             dims, shape, tuple((chunks | added)[dim] for dim in dims), output.dtype, output.description
         )
 
@@ -162,6 +174,7 @@ class Paging:
                 layout.constants[self.path(key)] = (dims, np.asarray(values))
         for group in sorted({path.rpartition("/")[0] for path in (*layout.variables, *layout.constants)}):
             layout.label(group, self.axes)
+        layout.add_times(self.study.panel.frame.index.freqstr)
         return layout
 
     def page_region(self, page: Page, key: str) -> Region:
@@ -207,16 +220,21 @@ def is_draw(key: str) -> bool:
     return key.startswith("posterior/")
 
 
+def saved_origins(saved: Mapping[str, Any]) -> list[int]:
+    """List the origins in a model's `Paging.record`."""
+    return [origin for start, stop in saved["origins"] for origin in range(start, stop)]
+
+
 def _span(number: int, size: int, of: Sequence[int]) -> slice:
     return slice(number * size, min((number + 1) * size, len(of)))
 
 
-def page_study(study: Study, record: Mapping[str, Any] | None = None) -> dict[str, Paging]:
+def page_study(
+    study: Study, record: Mapping[str, Any] | None = None, keep_origins: bool = True
+) -> dict[str, Paging]:
     """Cut every model into pages, keeping those of the store whose `record` is given."""
-    estimators = [study.estimator(name) for name in study.members]
-    origins = sum(1 if estimator.all_origins_at_once else len(estimator.origins) for estimator in estimators)
     saved = record["work"] if record else {}
-    return {
-        name: Paging(study, name, saved.get(name), origins * max(1, study.replications))
-        for name in study.names
-    }
+    if not keep_origins:
+        saved = {name: work | {"origins": []} for name, work in saved.items()}
+    fits = study.fit_count
+    return {name: Paging(study, name, saved.get(name), fits) for name in study.names}

@@ -1,5 +1,6 @@
 """A study is a job together with its data. Building one checks every model before any work."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ import tomli_w
 from clusterbvar.data import Data, Panel, load_panel
 from clusterbvar.data.frozen import freeze
 from clusterbvar.errors import FitError, InputError
+from clusterbvar.limits import MAX_FITS
 from clusterbvar.models.base import Estimator, Problem
 from clusterbvar.sweep.job import Job
 from clusterbvar.sweep.simulate import Truth
@@ -35,12 +37,36 @@ class Study:
         study = cls(job, simulated_panel(job) if job.simulate else _read(job, source))
         for name in study.names:
             study.estimator(name)
+        if study.fit_count > MAX_FITS:
+            raise InputError(
+                f"The job has {study.fit_count:,} fits, and the limit is {MAX_FITS:,}. "
+                "Take fewer replications or models, or a later first_origin."
+            )
         return study
+
+    @property
+    def fit_count(self) -> int:
+        estimators = map(self.estimator, self.members)
+        origins = sum(1 if each.all_origins_at_once else len(each.origins) for each in estimators)
+        return origins * max(1, self.replications)
+
+    @property
+    def notices(self) -> list[str]:
+        """What the data and the models have to say before any work. Models that agree share a notice."""
+        models: dict[str, list[str]] = defaultdict(list)
+        for name in self.members:
+            for notice in self.estimator(name).notices():
+                models[notice].append(name)
+        return [*self.panel.notices, *(f"{name_models(names)}: {text}" for text, names in models.items())]
 
     @property
     def names(self) -> list[str]:
         """The names of the models, led by ``truth`` in a Monte Carlo study, whose samples are tasks too."""
         return [TRUTH] * bool(self.job.simulate) + list(self.members)
+
+    @cached_property
+    def dates(self) -> list[str]:
+        return [str(date) for date in self.panel.frame.index]
 
     def estimator(self, name: str, replication: int = 0) -> Estimator:
         """Return a model's estimator. In a Monte Carlo study, replication 0 is noise of the right shape."""
@@ -73,7 +99,8 @@ class Study:
     def _problem(self, name: str) -> Problem:
         owner = self.members.get(name, self.job)
         frame, future = self.panel.frame, self.panel.future
-        return Problem(name, frame, future, owner.forecast, owner.sampler, self.job.seed, truth=self._truth)
+        known: dict[str, Any] = {"truth": self._truth, "series_info": self.panel.series}
+        return Problem(name, frame, future, owner.forecast, owner.sampler, self.job.seed, **known)
 
     @cached_property
     def _truth(self) -> dict[str, pd.DataFrame] | None:
@@ -87,6 +114,12 @@ class Study:
         panel = self.panel
         job["data"], files = freeze(panel.frame, panel.future, panel.series, panel.untransformed)
         return {"job.toml": tomli_w.dumps(job)} | files
+
+
+def name_models(names: list[str]) -> str:
+    """Name the first three of some models, as the start of a sentence."""
+    others = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return f"Model{'s' * (len(names) > 1)} {', '.join(map(repr, names[:3]))}{others}"
 
 
 def simulated_panel(job: Job) -> Panel:

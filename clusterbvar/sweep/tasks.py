@@ -9,6 +9,7 @@ from typing import NamedTuple
 from clusterbvar.models.base import Step
 from clusterbvar.store.ledger import Ledger, Page, Part, step_key
 from clusterbvar.sweep.paging import Fit, Paging
+from clusterbvar.sweep.study import TRUTH
 
 # Short fits share a task of about this length: long enough to hide its cost, short enough to balance.
 TASK_SECONDS = (0.3, 20.0)
@@ -78,17 +79,18 @@ class Backlog:
         for part in ledger.parts():
             self.parts[part.page].append(part)
         self.marked = set(ledger.pages())
-        self._seconds = {
-            (paging.name, origin): paging.estimator.seconds(origin)
-            for paging in self.pagings
-            for origin in paging.fit_origins
-        }
         self.fit_count, self.seconds = 0, dict.fromkeys(pagings, 0.0)
+        # All fits are counted by formula, since there may be millions, and the saved ones are taken off.
         for paging in self.pagings:
-            for page in paging.pages():
-                for fit in self._missing(paging, page):
-                    self.fit_count += 1
-                    self.seconds[paging.name] += self._seconds[paging.name, fit.origin]
+            copies = 1 if replication else len(paging.replications)
+            self.fit_count += copies * len(paging.fit_origins)
+            self.seconds[paging.name] = copies * sum(paging.fit_seconds.values())
+        by_id = {paging.id: paging for paging in self.pagings}
+        for page in self.marked | set(self.parts):
+            if paging := by_id.get(page.model_id):
+                for fit in set(self._wanted(paging, page)).difference(self._missing(paging, page)):
+                    self.fit_count -= 1
+                    self.seconds[paging.name] -= paging.fit_seconds[fit.origin]
         self.skipped_seconds = 0.0
         """The share of steps that an earlier run saved, among the tasks yielded so far."""
         shortest, longest = TASK_SECONDS
@@ -98,7 +100,9 @@ class Backlog:
         return bool(self.fit_count or self.parts)
 
     def __iter__(self) -> Iterator[Task]:
-        waiting = map(self._model_tasks, self.pagings)
+        # The longest fits start first, so that short ones keep every worker busy up to the end.
+        pagings = sorted(self.pagings, key=lambda each: (each.name != TRUTH, -max(each.fit_seconds.values())))
+        waiting = map(self._model_tasks, pagings)
         turns = list(islice(waiting, MODELS_AT_A_TIME))
         while turns:
             stream = turns.pop(0)
@@ -109,27 +113,32 @@ class Backlog:
                 turns += islice(waiting, 1)
 
     def task_count(self, paging: Paging) -> int:
-        """Count the tasks of one model without listing the steps of its fits."""
+        """Count all the tasks of one model without listing the steps of its fits."""
         steps = {origin: paging.estimator.task_count(origin) for origin in paging.fit_origins}
-        pages = (self._batches(paging, self._missing(paging, page)) for page in paging.pages())
-        return sum(sum(steps[batch[0].origin] for batch in batches) + bool(batches) for batches in pages)
+        rows, columns = paging.page_counts
+
+        def in_row(row: int) -> int:
+            pages = (self._batches(paging, paging.fits(Page(paging.id, row, at))) for at in range(columns))
+            return sum(sum(steps[batch[0].origin] for batch in batches) + 1 for batches in pages)
+
+        return in_row(rows - 1) + ((rows - 1) * in_row(0) if rows > 1 else 0)
+
+    def _wanted(self, paging: Paging, page: Page) -> list[Fit]:
+        return [fit for fit in paging.fits(page) if self.replication in (None, fit.replication)]
 
     def _missing(self, paging: Paging, page: Page) -> list[Fit]:
         done = set(self.ledger.mark(page).stamps) if page in self.marked else set()
         done.update(
             position for part in self.parts.get(page, []) for position in range(part.start, part.stop)
         )
-        fits = paging.fits(page)
-        return [
-            fit for fit in fits if fit.position not in done and self.replication in (None, fit.replication)
-        ]
+        return [fit for fit in self._wanted(paging, page) if fit.position not in done]
 
     def _batches(self, paging: Paging, fits: Sequence[Fit]) -> list[list[Fit]]:
         batches: list[list[Fit]] = []
         room = 0.0
         for fit in fits:
             alone = bool(paging.estimator.inputs(fit.origin, ()))
-            seconds = self._seconds[paging.name, fit.origin]
+            seconds = paging.fit_seconds[fit.origin]
             if alone or seconds > room or not batches:
                 batches.append([])
                 room = 0.0 if alone else self.task_seconds
@@ -150,9 +159,7 @@ class Backlog:
     def _steps(self, paging: Paging, last: Compute) -> Iterator[Task]:
         """Yield the unsaved steps depth first. A long chain is too deep a tree for recursion."""
         estimator, (_, replication, origin) = paging.estimator, last.fits[0]
-        share = sum(self._seconds[paging.name, fit.origin] for fit in last.fits) / estimator.task_count(
-            origin
-        )
+        share = sum(paging.fit_seconds[fit.origin] for fit in last.fits) / estimator.task_count(origin)
         stack = [(Task(last, share), iter(estimator.inputs(origin, ())))]
         while stack:
             task, inputs = stack[-1]

@@ -2,59 +2,53 @@
 
 import ctypes
 import itertools
-import logging
 import platform
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from clusterbvar import __version__
 from clusterbvar.errors import FitError, InputError, RunError
 from clusterbvar.models.base import Arrays, Step
 from clusterbvar.store import Store
-from clusterbvar.store.arrays import open_array
+from clusterbvar.store.arrays import create, open_array
 from clusterbvar.store.claim import confirm
+from clusterbvar.store.files import logger
 from clusterbvar.store.ledger import Ledger, Part, step_key
 from clusterbvar.sweep.paging import Fit, Paging, is_draw
+from clusterbvar.sweep.progress import COMPILING_TOPIC, compilation_listener
 from clusterbvar.sweep.record import stored_study
 from clusterbvar.sweep.study import Study
 from clusterbvar.sweep.tasks import Compute, Gather, Outcome
 
-logger = logging.getLogger("clusterbvar")
-
 
 def one_blas_thread() -> threadpool_limits:
-    """Threads would change the order of sums, and so the last digits. Lasts until it is restored."""
+    """Limit BLAS to one thread, because more would change the order of sums and so the last digits."""
     import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded to be limited)
 
     return threadpool_limits(1)
 
 
 def _keep_freed_memory() -> None:
-    """Dask has glibc return every freed array to the system, and a fit then spends a fifth of its time in
-    page faults. These are the limits that glibc would reach by itself."""
+    """Restore the limits for freed memory that glibc would reach by itself.
+
+    Dask has glibc return every freed array to the system, and a fit then spends a fifth of its time in
+    page faults.
+    """
     if platform.libc_ver()[0] == "glibc":
         mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
         mallopt(trim_threshold, 64 * 2**20)
         mallopt(mmap_threshold, 32 * 2**20)
 
 
-def perform(version: str, url: str, token: str, work: Compute | Gather) -> Outcome:
-    """The function that Dask calls."""
-    if version != __version__:
-        raise RunError(
-            f"A worker has clusterbvar {__version__} and the driver {version}. Install the same on both."
-        )
-    return _runner(url, token).perform(work)
-
-
 @lru_cache(maxsize=4)
-def _runner(url: str, token: str) -> "TaskRunner":
+def task_runner(url: str, token: str) -> "TaskRunner":
+    """Set up a Dask worker for one run. It reads the job and the data from the store."""
     one_blas_thread()
     _keep_freed_memory()
+    _announce_compilation()
     try:
         store = Store.open(url)
     except InputError as error:
@@ -64,29 +58,37 @@ def _runner(url: str, token: str) -> "TaskRunner":
     return TaskRunner(stored_study(store), store, token)
 
 
+@cache
+def _announce_compilation() -> None:
+    from distributed import get_worker
+    from numba.core.event import register
+
+    worker = get_worker()
+    listener = compilation_listener(
+        lambda active: worker.log_event(COMPILING_TOPIC, [worker.address, active])
+    )
+    register("numba:compile", listener)
+
+
 class TaskRunner:
-    """Carries out the tasks of one run on one store."""
+    """Does the tasks of one run on one store. Before each write it confirms that the run holds the store."""
 
     def __init__(self, study: Study, store: Store, token: str) -> None:
-        self.study, self.files, self.token = study, store.files, token
+        self.study, self.files, self.record, self.token = study, store.files, store.attributes, token
         self.ledger = Ledger(store.files)
-        self.paging = cache(lambda name: Paging(study, name, store.attributes["work"][name]))
-        self.array = lru_cache(maxsize=256)(lambda path: open_array(store.files, path))
+        self.paging = cache(lambda name: Paging(study, name, self.record["work"][name]))
+        self.array = lru_cache(maxsize=256)(self._open_array)
+        self.created: set[str] = set()
 
     def perform(self, work: Compute | Gather) -> Outcome:
         paging = self.paging(work.model)
         return self._gather(paging, work) if isinstance(work, Gather) else self._compute(paging, work)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        """A store that takes no writes stops the run: every further task would be lost too."""
-        try:
-            confirm(self.files, self.token)
-            yield
-        except RunError:
-            raise
-        except Exception as error:  # each backend has errors of its own
-            raise cannot_write(self.files.url, error) from None
+    def _open_array(self, paging: Paging, key: str) -> Any:
+        if self.record["work"][paging.name]["deferred"] and paging.name not in self.created:
+            create(self.files, paging.id, paging.layout(self.record["models"][paging.name]))
+            self.created.add(paging.name)
+        return open_array(self.files, paging.path(key))
 
     def _compute(self, paging: Paging, work: Compute) -> Outcome:
         finished: dict[int, Arrays] = {}
@@ -104,13 +106,13 @@ class TaskRunner:
                 failures[fit.position] = _cause(error)
         if len(failures) == len(work.fits):
             return Outcome(failures=failures)
-        with self._writing():
-            fit = work.fits[0]
-            if work.step:
-                self.ledger.write_arrays(_key(paging, fit, work.step), result)
-            parts = list(self._save_parts(paging, work, finished))
-            for used in paging.estimator.inputs(fit.origin, work.step):
-                self.files.delete(_key(paging, fit, used))
+        confirm(self.files, self.token)
+        fit = work.fits[0]
+        if work.step:
+            self.ledger.write_arrays(_key(paging, fit, work.step), result)
+        parts = list(self._save_parts(paging, work, finished))
+        for used in paging.estimator.inputs(fit.origin, work.step):
+            self.files.delete(_key(paging, fit, used))
         return Outcome(parts, failures)
 
     def _run(self, paging: Paging, fit: Fit, step: Step) -> Arrays:
@@ -123,7 +125,7 @@ class TaskRunner:
         return self.study.estimator(paging.name, fit.replication).run(fit.origin, step, inputs())
 
     def _already_done(self, paging: Paging, work: Compute) -> Outcome:
-        """A step's inputs go once it is saved; its worker may have died before it could say so."""
+        """Handle a step without inputs: its worker may have saved it, and died before it could say so."""
         fit = work.fits[0]
         part = Part(work.page, paging.epoch, fit.position, fit.position + 1)
         if self.ledger.read_arrays(_key(paging, fit, work.step) if work.step else part.key) is None:
@@ -137,14 +139,14 @@ class TaskRunner:
             if np.shape(result[key]) != paging.fit_shape(key):
                 raise ValueError(f"{key} has shape {np.shape(result[key])}, not {paging.fit_shape(key)}")
         for key in draws:
-            with self._writing():
-                region = paging.draw_region(fit, key)
-                added = [axis for axis, span in enumerate(region) if span != slice(None)]
-                self.array(paging.path(key))[region] = np.expand_dims(result[key], added)
+            confirm(self.files, self.token)
+            region = paging.draw_region(fit, key)
+            added = [axis for axis, span in enumerate(region) if span != slice(None)]
+            self.array(paging, key)[region] = np.expand_dims(result[key], added)
         return {key: result[key] for key in others}
 
     def _save_parts(self, paging: Paging, work: Compute, finished: Mapping[int, Arrays]) -> Iterator[Part]:
-        """One file for each run of neighbouring fits."""
+        """Save one file for each run of neighbouring fits."""
         for _, run in itertools.groupby(enumerate(finished), key=lambda pair: pair[1] - pair[0]):
             positions = [position for _, position in run]
             part = Part(work.page, paging.epoch, positions[0], positions[-1] + 1)
@@ -155,47 +157,49 @@ class TaskRunner:
             yield part
 
     def _gather(self, paging: Paging, work: Gather) -> Outcome:
-        with self._writing():
-            # Parts before the mark: if an earlier try has deleted them, its mark is there.
-            parts = {part: self.ledger.read_arrays(part.key) for part in work.parts}
-            mark = self.ledger.mark(work.page)
-            fits = {fit.position: fit for fit in paging.fits(work.page)}
-            mark.chunks = []
-            for key, variable in paging.variables.items():
-                if not is_draw(key):
-                    array, region = self.array(paging.path(key)), paging.page_region(work.page, key)
-                    shape = [
-                        len(range(length)[span]) for span, length in zip(region, variable.shape, strict=True)
-                    ]
-                    block = np.array(array[region]) if mark.stamps else np.full(shape, np.nan)
-                    for position in work.failures:
-                        block[paging.place_in_page(position)] = np.nan
-                    for part, arrays in parts.items():
-                        for position, values in enumerate(arrays[key] if arrays else (), part.start):
-                            block[paging.place_in_page(position)] = values
-                    array[region] = block
-                    mark.chunks += variable.chunk_keys(paging.path(key), region)
-            failures = dict(work.failures)
-            for part, arrays in parts.items():
-                for position in range(part.start, part.stop):
-                    if arrays:
-                        mark.stamps[position] = paging.stamp(fits[position].origin)
-                        mark.failures.pop(position, None)
-                        if chunks := paging.draw_chunks(fits[position]):
-                            mark.draws[position] = chunks
-                    elif position not in mark.stamps:
-                        failures[position] = "Its saved results were lost or damaged. Run the job again."
-            for position, cause in failures.items():
-                _, replication, origin = fits[position]
-                mark.failures[position] = [
-                    replication or None,
-                    str(self.study.panel.frame.index[origin]),
-                    cause,
-                ]
-            self.ledger.write_mark(work.page, mark)
-            for part in parts:
-                self.files.delete(part.key)
+        confirm(self.files, self.token)
+        # Parts are read before the mark: if an earlier try has deleted them, its mark is there.
+        found = {part: self.ledger.read_arrays(part.key) for part in work.parts}
+        results = {
+            position: {key: values[position - part.start] for key, values in arrays.items()}
+            for part, arrays in found.items()
+            if arrays
+            for position in range(part.start, part.stop)
+        }
+        mark = self.ledger.mark(work.page)
+        mark.chunks = self._write_page(paging, work, results, has_results=bool(mark.stamps))
+        promised = {position for part in work.parts for position in range(part.start, part.stop)}
+        lost = "Its saved results were lost or damaged. Run the job again."
+        failures = dict.fromkeys(promised - set(mark.stamps), lost) | dict(work.failures)
+        for fit in paging.fits(work.page):
+            if fit.position in results:
+                mark.stamps[fit.position] = paging.stamp(fit.origin)
+                mark.failures.pop(fit.position, None)
+                if chunks := paging.draw_chunks(fit):
+                    mark.draws[fit.position] = chunks
+            elif cause := failures.get(fit.position):
+                mark.failures[fit.position] = [fit.replication or None, self.study.dates[fit.origin], cause]
+        self.ledger.write_mark(work.page, mark)
+        for part in found:
+            self.files.delete(part.key)
         return Outcome()
+
+    def _write_page(
+        self, paging: Paging, work: Gather, results: Mapping[int, Arrays], has_results: bool
+    ) -> list[str]:
+        """Put the new results beside those that the page has, and return the chunks that were written."""
+        chunks = []
+        for key in itertools.filterfalse(is_draw, paging.variables):
+            array, region = self.array(paging, key), paging.page_region(work.page, key)
+            shape = [len(range(length)[span]) for span, length in zip(region, array.shape, strict=True)]
+            block = np.array(array[region]) if has_results else np.full(shape, np.nan)
+            for position in work.failures:
+                block[paging.place_in_page(position)] = np.nan
+            for position, outputs in results.items():
+                block[paging.place_in_page(position)] = outputs[key]
+            array[region] = block
+            chunks += paging.variables[key].chunk_keys(paging.path(key), region)
+        return chunks
 
 
 class _InputGoneError(Exception):
@@ -211,8 +215,3 @@ def _cause(error: Exception) -> str:
         return str(error)
     logger.debug("A fit failed", exc_info=error)
     return f"{type(error).__name__}: {error}"[:2000]
-
-
-def cannot_write(url: str, error: Exception) -> RunError:
-    reason = getattr(error, "strerror", None) or (str(error).strip() or repr(error)).splitlines()[0]
-    return RunError(f"Cannot write to {url}: {reason}. Mend that, then run the job again to go on from here.")

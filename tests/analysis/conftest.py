@@ -79,4 +79,4 @@ def unfinished():
     }
     simulate = {"replications": 2, "observations": 40, "coefficients": [[0.5, 0], [0, 0.5]]}
     job = Job.parse({"models": models, "simulate": simulate, "sampler": {"keep": "last"}})
-    return Results(prepare(Study.from_job(job), Files(None), overwrite=False)[0])
+    return Results(prepare(Study.from_job(job), Files(None))[0])

@@ -40,7 +40,7 @@ def study(path, series=SERIES):
 
 
 def stored(study, folder):
-    prepare(study, Files(folder), overwrite=False)
+    prepare(study, Files(folder))
     return Store.open(folder)
 
 

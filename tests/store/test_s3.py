@@ -46,7 +46,7 @@ def test_a_store_on_s3_equals_a_local_one_and_is_mended_alike(s3, tmp_path):
     assert len(computed(run_here(url, frame, MODELS, forecast=FORECAST))) == 4
     assert_identical(url, tmp_path)
 
-    run_here(url, frame, {"other": {"kind": "ols"}}, overwrite=True)
+    run_here(url, frame, {"other": {"kind": "ols"}}, mode="overwrite")
     assert set(cb.open(url).tree.children) == {"data", "other"}
 
 

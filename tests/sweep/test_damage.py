@@ -145,6 +145,7 @@ def small_disk(tmp_path):
 
 def test_a_full_disk_stops_the_run_and_loses_nothing(sound, tmp_path, small_disk, monkeypatch):
     monkeypatch.setattr(tasks, "TASK_SECONDS", (0, 0))
+    monkeypatch.setattr("clusterbvar.store.files.PATIENCE_SECONDS", 0.05)
     needed = sum(-(-len(content) // 4096) * 4096 for content in snapshot(sound).values())
     for share in (0.1, 0.85, 0.99):
         small_disk(int(share * needed))

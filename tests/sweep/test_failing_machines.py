@@ -158,13 +158,8 @@ def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_c
 
 
 @pytest.mark.slow
-def test_a_wrong_version_or_the_loss_of_workers_or_scheduler_ends_the_run(own_client, tmp_path, monkeypatch):
+def test_the_loss_of_workers_or_scheduler_ends_the_run(own_client, tmp_path, monkeypatch):
     job = cb.Job(store=tmp_path, models={"m": cb.OLS()})
-    own_client.run(lambda: setattr(__import__("clusterbvar"), "__version__", "0.0.1"))
-    with pytest.raises(RunError, match=r"has clusterbvar 0\.0\.1"):
-        cb.run(job, data=var_frame(), client=own_client)
-    assert cb.open(tmp_path).store.progress()[0].done == 0
-
     own_client.cluster.scale(0)
     wait_until(lambda: not own_client.nthreads())
     with monkeypatch.context() as patch, pytest.raises(RunError, match="did not restart"):

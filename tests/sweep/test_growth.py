@@ -110,15 +110,15 @@ def test_another_job_is_refused_unless_it_may_overwrite(tmp_path, change, messag
         run_here(store, **job | change)
     assert snapshot(store) == before
 
-    run_here(store, overwrite=True, **job | change)
+    run_here(store, mode="overwrite", **job | change)
     run_here(tmp_path / "fresh", **job | change)
     (store / "notes.txt").unlink()
     assert_identical(store, tmp_path / "fresh")
 
 
-@pytest.mark.parametrize("overwrite", [False, True])
-def test_a_folder_that_is_no_store_is_never_touched(tmp_path, overwrite):
+@pytest.mark.parametrize("mode", ["resume", "update", "overwrite"])
+def test_a_folder_that_is_no_store_is_never_touched(tmp_path, mode):
     (tmp_path / "thesis.tex").write_text("mine")
     with pytest.raises(cb.InputError, match="not a clusterbvar store"):
-        run_here(tmp_path, var_frame(), OLS, overwrite=overwrite)
+        run_here(tmp_path, var_frame(), OLS, mode=mode)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]

@@ -30,11 +30,11 @@ EVERY_KIND = {
 }
 
 
-def run_here(store, frame, models, overwrite=False, replication=None, **job):
+def run_here(store, frame, models, mode="resume", replication=None, **job):
     """Run in this process, and return the performed that were carried out."""
     study = Study.from_job(cb.Job.parse({"models": models, "sampler": SHORT} | job), frame)
     with watching() as performed:
-        sweep(study, Files(store), overwrite=overwrite, replication=replication)
+        sweep(study, Files(store), mode=mode, replication=replication)
     return performed
 
 
