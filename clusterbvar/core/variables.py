@@ -121,6 +121,10 @@ top_psi_indicator = _summary("top_psi_indicator", ("rank", *BY_EQUATION), "The m
 # Structural breaks.
 regime_count = Variable("posterior", "regime_count", (), "Number of regimes", "float32")
 regime_start = _draw("regime_start", ("regime",), "The row of the data, from 0, at which the regime starts")
+regime_coef = _draw("regime_coef", ("regime", *BY_REGRESSOR), "Coefficient")
+regime_sigma = _draw("regime_sigma", ("regime", *BY_EQUATION), "Error covariance")
+regime_prior = _summary("regime_prior", ("prior_part", *BY_REGRESSOR), "Prior of a new regime's coefficients")
+regime_psi_prior = _summary("regime_psi_prior", ("prior_part", *BY_EQUATION), "Prior of a new regime's psi")
 break_rate = _draw("break_rate", (), "Chance of a break at any one date")
 break_probability = _summary(
     "break_probability", ("date",), "Probability that a new regime starts at this date"
@@ -154,6 +158,7 @@ path_sd = _summary("path_sd", ("date", *BY_REGRESSOR), "Posterior sd of the coef
 paths = Variable(
     "summary", "paths", ("path_draw", "date", *BY_REGRESSOR), "A drawn path of the coefficient", "float32"
 )
+path_sigma = _summary("path_sigma", ("path_draw", *BY_EQUATION), "Error covariance of a drawn path")
 future_coef = _draw("future_coef", ("step", *BY_REGRESSOR), "Coefficient after the origin")
 forecast_sigma = _draw("forecast_sigma", BY_EQUATION, "Covariance of the errors and the drift")
 

@@ -11,33 +11,33 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.breaks.collapsed import (
-    System,
+    Gaussian,
     column_likelihood,
+    empty_gaussian,
     integrate_coefficients,
     integrate_column,
-    system_for,
 )
-from clusterbvar.kernels.breaks.segments import Rows, segment
+from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.gibbs.ssvs import Prior
 from clusterbvar.kernels.jit import kernel
 
 # The log evidence of a segment whose fit fails, as a very short one may on data in large units.
-HOPELESS = -1e9
+FAILED_LOG_EVIDENCE = -1e9
 
 
-class Menu(NamedTuple):
-    """The prior by vectors. Each has four rows: spike, slab, probability and mean, as in `Mixture`."""
+class PackedPrior(NamedTuple):
+    """The spike-and-slab prior as vectors, in four rows: two precisions, the probability and the mean."""
 
     coef: np.ndarray
     """(4, nk)."""
     psi: np.ndarray
     """(n, 4, n): by column."""
-    shape: float
-    rate: float
+    gamma: tuple[float, float]
+    """The shape and rate of the prior of each squared diagonal element of Ψ."""
 
 
-class Fits(NamedTuple):
+class SegmentFits(NamedTuple):
     """What is known of segments, along a leading axis, or of one segment, without it."""
 
     products: np.ndarray
@@ -50,55 +50,56 @@ class Fits(NamedTuple):
     """(n, n): by column."""
 
 
-def menu_of(prior: Prior) -> Menu:
+def pack_prior(prior: Prior) -> PackedPrior:
     coef, psi = (
         np.array([spike, np.where(chance > 0, slab, spike), chance, np.where(chance > 0, mean, 0.0)])
         for spike, slab, mean, chance in (prior.coef, prior.psi)
     )
-    return Menu(coef.reshape(4, -1), np.array(psi.transpose(2, 0, 1), order="C"), prior.shape, prior.rate)
+    return PackedPrior(
+        coef.reshape(4, -1), np.array(psi.transpose(2, 0, 1), order="C"), (prior.shape, prior.rate)
+    )
 
 
-def fit_segments(rows: Rows, menu: Menu, psi: np.ndarray, segments: np.ndarray) -> tuple[np.ndarray, Fits]:
+def fit_segments(
+    rows: RunningSums, prior: PackedPrior, psi: np.ndarray, segments: np.ndarray
+) -> tuple[np.ndarray, SegmentFits]:
     """The log evidence and fits of `segments` (S, 3): start, end and the number of updates to make.
 
     They come by start, and then by falling end. `psi` is a rough fit of all rows.
     """
-    equations, size = len(psi), menu.coef.shape[1]
+    equations, size = len(psi), prior.coef.shape[1]
     shapes = (equations, equations), (equations,), (size,), (equations, equations)
-    fits = Fits(*(np.zeros((len(segments), *shape)) for shape in shapes))
+    fits = SegmentFits(*(np.zeros((len(segments), *shape)) for shape in shapes))
     log_evidence = np.zeros(len(segments))
-    system = system_for(size, 0)
-    system.centre[:size] = menu.coef[3]
+    gaussian = empty_gaussian(size, 0)
+    gaussian.centre[:size] = prior.coef[3]
     for first, last in pairwise([*np.unique(segments[:, 0], return_index=True)[1].tolist(), len(segments)]):
-        sites = _Sites(menu.coef[1].copy(), menu.psi[:, 1].copy(), np.array(psi, order="C"))
-        _fit_in_turn(rows, menu, segments, first, last, sites, system, fits, log_evidence)
+        sites = _Sites(prior.coef[1].copy(), prior.psi[:, 1].copy(), np.array(psi, order="C"), gaussian)
+        own = SegmentFits(*(values[first:last] for values in fits))
+        _fit_in_turn(rows, prior, segments[first:last], sites, own, log_evidence[first:last])
     return log_evidence, fits
 
 
 class _Sites(NamedTuple):
-    """The approximation as it stands: Gaussian prior precisions, and Ψ."""
+    """The approximation as it stands: Gaussian prior precisions, Ψ, and room for the posterior."""
 
     coef: np.ndarray
     above: np.ndarray
     psi: np.ndarray
+    gaussian: Gaussian
 
 
 @kernel(allocates=False)
 def _match_moments(
-    system: System, stretch: float, menu: np.ndarray, size: int, sites: np.ndarray, inclusion: np.ndarray
+    gaussian: Gaussian, stretch: float, prior: np.ndarray, size: int, sites: np.ndarray, inclusion: np.ndarray
 ) -> float:
     """Update the `sites` of N(stretch × mean, C). Returns the log evidence that the true priors would add."""
     gain = 0.0
     for a in range(size):
-        spike, slab, chance, centre, variance = (
-            menu[0, a],
-            menu[1, a],
-            menu[2, a],
-            menu[3, a],
-            system.variance[a],
-        )
+        spike, slab, chance, centre = prior[0, a], prior[1, a], prior[2, a], prior[3, a]
+        variance = gaussian.variance[a]
         # With the others integrated out, the likelihood of b = β − centre is exp(rb − sb²/2).
-        s, r = max(1.0 / variance - sites[a], 0.0), (stretch * system.mean[a] - centre) / variance
+        s, r = max(1.0 / variance - sites[a], 0.0), (stretch * gaussian.mean[a] - centre) / variance
         narrow, wide, r_spike = 1.0 / (s + spike), 1.0 / (s + slab), r - spike * centre
         exponent = 0.5 * (r_spike**2 * narrow - spike * centre**2 - r**2 * wide)
         inside = chance * np.sqrt(slab * wide)
@@ -112,14 +113,14 @@ def _match_moments(
 
 
 @kernel(allocates=False)
-def _describe_residuals(moments: Moments, system: System, products: np.ndarray, dof: np.ndarray) -> None:
+def _describe_residuals(moments: Moments, gaussian: Gaussian, products: np.ndarray, dof: np.ndarray) -> None:
     gram, cross, outer, anchor, count = moments
     equations, width = cross.shape
-    shift, score = system.mean, system.weights
+    shift, score = gaussian.mean, gaussian.weights
     for i in range(equations):
         dof[i] = count
         for a in range(width):
-            dof[i] -= 1.0 - system.prior[i * width + a] * system.variance[i * width + a]
+            dof[i] -= 1.0 - gaussian.prior[i * width + a] * gaussian.variance[i * width + a]
             shift[i * width + a] -= anchor[i, a]
         dof[i] = max(dof[i], 0.0)
         for a in range(width):
@@ -145,37 +146,34 @@ def _describe_residuals(moments: Moments, system: System, products: np.ndarray, 
 
 @kernel(allocates=False)
 def _fit_in_turn(
-    rows: Rows,
-    menu: Menu,
+    rows: RunningSums,
+    prior: PackedPrior,
     segments: np.ndarray,
-    first: int,
-    last: int,
     sites: _Sites,
-    system: System,
-    fits: Fits,
+    fits: SegmentFits,
     log_evidence: np.ndarray,
 ) -> None:
-    psi, size = sites.psi, len(sites.coef)
-    for entry in range(first, last):
+    psi, size, gaussian = sites.psi, len(sites.coef), sites.gaussian
+    for entry in range(len(segments)):
         moments = segment(rows, segments[entry, 0], segments[entry, 1])
         products, dof = fits.products[entry], fits.dof[entry]
         total = 0.0
         for _ in range(segments[entry, 2]):
             for a in range(size):
-                system.prior[a] = sites.coef[a]
-            total = integrate_coefficients(moments, psi, system)
-            total += _match_moments(system, 1.0, menu.coef, size, sites.coef, fits.inclusion[entry])
-            _describe_residuals(moments, system, products, dof)
+                gaussian.prior[a] = sites.coef[a]
+            total = integrate_coefficients(moments, psi, gaussian)
+            total += _match_moments(gaussian, 1.0, prior.coef, size, sites.coef, fits.inclusion[entry])
+            _describe_residuals(moments, gaussian, products, dof)
             # Near this Ψ, the evidence is taken to vary with Ψ as the likelihood of those residuals does.
             for j in range(len(psi)):
                 for i in range(j):
-                    system.prior[i] = sites.above[j, i]
-                log_integral, rate = integrate_column(products, 1.0, dof[j], j, menu.shape, menu.rate, system)
+                    gaussian.prior[i] = sites.above[j, i]
+                log_integral, rate = integrate_column(products, 1.0, dof[j], j, prior.gamma, gaussian)
                 total += log_integral - column_likelihood(products, 1.0, dof[j], j, psi)
-                psi[j, j] = root = np.sqrt((menu.shape + 0.5 * dof[j]) / rate)
+                psi[j, j] = root = np.sqrt((prior.gamma[0] + 0.5 * dof[j]) / rate)
                 for i in range(j):
-                    psi[i, j] = root * system.mean[i]
+                    psi[i, j] = root * gaussian.mean[i]
                 total += _match_moments(
-                    system, root, menu.psi[j], j, sites.above[j], fits.psi_inclusion[entry, j]
+                    gaussian, root, prior.psi[j], j, sites.above[j], fits.psi_inclusion[entry, j]
                 )
-        log_evidence[entry] = total if total > HOPELESS else HOPELESS
+        log_evidence[entry] = total if total > FAILED_LOG_EVIDENCE else FAILED_LOG_EVIDENCE

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.breaks.annealing import draw_coefficients, weigh
-from clusterbvar.kernels.breaks.approximation import Fits, Menu
-from clusterbvar.kernels.breaks.collapsed import System, system_for
-from clusterbvar.kernels.breaks.segments import Rows, segment
+from clusterbvar.kernels.breaks.annealing import Annealing, Regime, draw_coefficients, weigh
+from clusterbvar.kernels.breaks.approximation import PackedPrior, SegmentFits
+from clusterbvar.kernels.breaks.collapsed import empty_gaussian
+from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.ssvs import State
 from clusterbvar.kernels.jit import kernel
 
@@ -31,11 +31,13 @@ class Candidates(NamedTuple):
 class Annealer:
     """Proposes regimes from `fits`, of which ``entry[end, start]`` serves each segment."""
 
-    def __init__(self, rows: Rows, menu: Menu, fits: Fits, entry: np.ndarray, rungs: int) -> None:
-        size = menu.coef.shape[1]
-        self.rows, self._menu, self._system = rows, menu, system_for(size, 2 * size)
+    def __init__(
+        self, rows: RunningSums, prior: PackedPrior, fits: SegmentFits, entry: np.ndarray, rungs: int
+    ) -> None:
+        size = prior.coef.shape[1]
         ladder = np.linspace(0, 1, rungs + 1) ** LADDER_POWER
-        self._tools = rows, menu, fits, entry, ladder, self._system, np.zeros((2, size))
+        self.rows, self._segment_fits = rows, (rows, fits, entry)
+        self._annealing = Annealing(prior, ladder, empty_gaussian(size, 2 * size), np.zeros((2, size)))
 
     def empty(self, count: int) -> Candidates:
         equations, width = self.rows.latest.anchor.shape
@@ -55,12 +57,12 @@ class Annealer:
         A proposal's expected weight is its segment's evidence. A failed factorisation weighs nothing.
         """
         kept = candidates.indicator[slots[:existing]]
-        _weigh_slots(candidates, slots, existing, *self._tools, rng)
+        _weigh_slots(candidates, slots, existing, self._segment_fits, self._annealing, rng)
         candidates.indicator[slots[:existing]] = kept
 
     def complete(self, regimes: State, edges: np.ndarray, count: int, rng: np.random.Generator) -> bool:
         """Draw the coefficients of the first `count` of `regimes`. False if a factorisation fails."""
-        return _complete(regimes, edges, count, self.rows, self._menu, self._system, rng)
+        return _complete(regimes, edges, count, self.rows, self._annealing, rng)
 
 
 @kernel(allocates=False)
@@ -68,34 +70,19 @@ def _weigh_slots(
     candidates: Candidates,
     slots: np.ndarray,
     existing: int,
-    rows: Rows,
-    menu: Menu,
-    fits: Fits,
-    entry: np.ndarray,
-    ladder: np.ndarray,
-    system: System,
-    odds: np.ndarray,
+    segment_fits: tuple[RunningSums, SegmentFits, np.ndarray],
+    annealing: Annealing,
     rng: np.random.Generator,
 ) -> None:
     segments, log_weight, indicator, psi, psi_indicator = candidates
+    rows, fits, entry = segment_fits
     for turn in range(len(slots)):
         slot, fresh = slots[turn], turn >= existing
         start, end = segments[slot, 0], segments[slot, 1]
         moments, e = segment(rows, start, end), entry[end, start]
-        fit = Fits(fits.products[e], fits.dof[e], fits.inclusion[e], fits.psi_inclusion[e])
-        found = weigh(
-            indicator[slot],
-            psi[slot],
-            psi_indicator[slot],
-            moments,
-            fit,
-            menu,
-            ladder,
-            fresh,
-            system,
-            odds,
-            rng,
-        )
+        fit = SegmentFits(fits.products[e], fits.dof[e], fits.inclusion[e], fits.psi_inclusion[e])
+        regime = Regime(indicator[slot], psi[slot], psi_indicator[slot])
+        found = weigh(regime, moments, fit, annealing, fresh, rng)
         log_weight[slot] = found if found < np.inf else -np.inf
 
 
@@ -104,14 +91,15 @@ def _complete(
     regimes: State,
     edges: np.ndarray,
     count: int,
-    rows: Rows,
-    menu: Menu,
-    system: System,
+    rows: RunningSums,
+    annealing: Annealing,
     rng: np.random.Generator,
 ) -> bool:
-    coef, indicator, psi, _ = regimes
+    coef, indicator, psi, psi_indicator = regimes
     for m in range(count):
         moments = segment(rows, edges[m], edges[m + 1])
-        if not draw_coefficients(coef[m], indicator[m], psi[m], moments, menu, system, rng):
+        if not draw_coefficients(
+            coef[m], Regime(indicator[m], psi[m], psi_indicator[m]), moments, annealing, rng
+        ):
             return False
     return True

@@ -5,7 +5,7 @@ Arrays of edges have room for the most regimes allowed, and repeat T to fill it.
 
 import numpy as np
 
-from clusterbvar.kernels.breaks.segments import Rows
+from clusterbvar.kernels.breaks.segments import RunningSums
 from clusterbvar.kernels.jit import kernel
 
 SHIFT_ROWS = 12
@@ -32,16 +32,16 @@ def draw_path(
     segments: np.ndarray,
     log_weight: np.ndarray,
     log_prior: np.ndarray,
-    forward: np.ndarray,
-    terms: np.ndarray,
+    room: tuple[np.ndarray, np.ndarray],
     path: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
     """Draw a chain of `segments` (N, 2) from row 0 to row T, by forward filtering and backward sampling.
 
-    The log probability of a chain of M is ``log_prior[M - 1]`` plus their `log_weight`. `forward` is room for
-    (M + 1, T + 1), and `terms` for N. Returns the number of segments in `path`.
+    The log probability of a chain of M is ``log_prior[M - 1]`` plus their `log_weight`. `room` has arrays of
+    shapes (M + 1, T + 1) and (N,). Returns the number of segments in `path`.
     """
+    forward, terms = room
     most, rows = len(log_prior), forward.shape[1] - 1
     for a in range(forward.size):
         forward.flat[a] = -np.inf if a else 0.0
@@ -62,8 +62,8 @@ def draw_path(
 
 
 @kernel(allocates=False)
-def _log_density(rows: Rows, row: int, coef: np.ndarray, psi: np.ndarray, error: np.ndarray) -> float:
-    """Of one row, but for the determinant."""
+def _log_density(rows: RunningSums, row: int, coef: np.ndarray, psi: np.ndarray, error: np.ndarray) -> float:
+    """The log density of one row, without its determinant."""
     total = 0.0
     for j in range(len(psi)):
         value = rows.residual[row, j]
@@ -80,16 +80,16 @@ def _log_density(rows: Rows, row: int, coef: np.ndarray, psi: np.ndarray, error:
 def shift_edge(
     edges: np.ndarray,
     edge: int,
-    rows: Rows,
-    coef: np.ndarray,
-    psi: np.ndarray,
+    rows: RunningSums,
+    regimes: tuple[np.ndarray, np.ndarray],
     room: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Draw one break given the parameters (regime, ...) on either side, within a blindly placed block.
+    """Draw one break given the coefficients and Ψ of the `regimes`, within a randomly placed block of rows.
 
     `room` holds SHIFT_ROWS + n values.
     """
+    coef, psi = regimes
     terms, error = room[:SHIFT_ROWS], room[SHIFT_ROWS:]
     block = edges[edge] - int(rng.random() * SHIFT_ROWS)
     first, last = max(block, edges[edge - 1] + 1), min(block + SHIFT_ROWS, edges[edge + 1])

@@ -1,13 +1,13 @@
 """Redraw the whole partition, the number of regimes included, from a pool of N candidate regimes.
 
 The chain's own M regimes fill M of the slots, and follow the posterior. The others hold independent draws
-from the guide. Given all slots, the chance that some M of them, which tile the sample, are the chain's own
+from the proposal. Given all slots, the chance that some M of them, which tile the sample, are the chain's own
 is proportional to
 
     prior(partition) × Π (importance weight of each) / (N (N − 1) ... (N − M + 1)),
 
-so drawing from that is a Gibbs step, exact whatever the guide. The pool is part of the chain's state, and is
-renewed a few slots at a time. Its many weights average out one another's noise.
+so drawing from that is a Gibbs step, exact whatever the proposal. The pool is part of the chain's state,
+and is renewed a few slots at a time. Its many weights average out one another's noise.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from clusterbvar.kernels.breaks.dates import count_regimes, draw_path
 from clusterbvar.kernels.gibbs.ssvs import State
 
 
-class Search:
+class PartitionSampler:
     """The moves of the partition, for any chain.
 
     `chance` (T + 1, T + 1) is the probability of proposing each segment, by end and start.
@@ -59,7 +59,7 @@ class Search:
         if pool.log_weight[own].min() == -np.inf:  # what cannot be proposed cannot be left this way either
             return True
 
-        count = draw_path(pool.segments, pool.log_weight, self._log_prior, *self._room, path, rng)
+        count = draw_path(pool.segments, pool.log_weight, self._log_prior, self._room, path, rng)
         own = path[:count]
         edges[:count], edges[count:] = pool.segments[own, 0], edges[-1]
         for held, current in zip(pool[2:], regimes[1:], strict=True):

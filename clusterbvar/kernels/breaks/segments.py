@@ -8,7 +8,7 @@ from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.jit import kernel
 
 
-class Rows(NamedTuple):
+class RunningSums(NamedTuple):
     """T rows of k regressors and of n residuals E = Y − XA', with their sums up to each row."""
 
     x: np.ndarray
@@ -25,7 +25,7 @@ class Rows(NamedTuple):
     """Holds the anchor A, and the segment that was last asked for."""
 
 
-def accumulate(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> Rows:
+def accumulate(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> RunningSums:
     """The rows of a regression, around coefficients (n, k) that fit it roughly."""
     x, anchor = np.array(x, order="C"), np.array(anchor, order="C")
     residual = np.ascontiguousarray(y - x @ anchor.T)
@@ -35,7 +35,7 @@ def accumulate(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> Rows:
         np.cumsum(left[:, :, None] * right[:, None, :], axis=0, out=sums[-1][1:])
     gram, cross, outer = sums
     latest = Moments(gram[0].copy(), cross[0].copy(), outer[0].copy(), anchor, 0.0)
-    return Rows(x, residual, gram, cross, outer, latest)
+    return RunningSums(x, residual, gram, cross, outer, latest)
 
 
 @kernel(allocates=False)
@@ -46,7 +46,7 @@ def _difference(sums: np.ndarray, start: int, end: int, result: np.ndarray) -> N
 
 
 @kernel(allocates=False)
-def segment(rows: Rows, start: int, end: int) -> Moments:
+def segment(rows: RunningSums, start: int, end: int) -> Moments:
     """The cross-products of a segment. They last until the next call."""
     gram, cross, outer, anchor, _ = rows.latest
     _difference(rows.gram, start, end, gram)

@@ -8,14 +8,15 @@ from pydantic import Field, model_validator
 
 from clusterbvar.core import variables
 from clusterbvar.core.design import Sample
-from clusterbvar.errors import FitError
+from clusterbvar.errors import FitError, InputError
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
 from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
-from clusterbvar.models.ssvs.breaks import Breaks, BreaksSpecification
+from clusterbvar.models.ssvs.breaks.posterior import BreaksSpecification
+from clusterbvar.models.ssvs.breaks.settings import Breaks
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.ssvs import Prior
@@ -64,7 +65,15 @@ class SSVS(SearchModel):
         return self
 
     def specify(self, design: Design) -> Specification:
-        return SSVSSpecification(self, design) if self.breaks is None else BreaksSpecification(self, design)
+        plain = SSVSSpecification(self, design)
+        if self.breaks is None:
+            return plain
+        if self.psi.shape <= 1:
+            raise InputError(
+                f"psi.shape is {self.psi.shape:g}, which leaves the forecast after a break without a finite "
+                "variance. With breaks, set it above 1."
+            )
+        return BreaksSpecification(self.breaks, plain, design)
 
 
 class SSVSSpecification(Specification):

@@ -6,9 +6,9 @@ from scipy import integrate, stats
 from clusterbvar.kernels.breaks.collapsed import (
     change_prior,
     column_likelihood,
+    empty_gaussian,
     integrate_coefficients,
     integrate_column,
-    system_for,
 )
 from clusterbvar.kernels.breaks.segments import accumulate
 from clusterbvar.kernels.gibbs.equations import Moments
@@ -22,9 +22,9 @@ def test_coefficients_are_integrated_out_as_by_dense_algebra(equations, width, r
     precision, centre = 10 ** rng.uniform(-1, 3, size), rng.standard_normal(size)
     sums = accumulate(x, y, rng.standard_normal((equations, width)))
     moments = Moments(sums.gram[-1], sums.cross[-1], sums.outer[-1], sums.latest.anchor, float(rows))
-    system = system_for(size, 3)
-    system.prior[:size], system.centre[:size] = precision, centre
-    found = integrate_coefficients(moments, psi, system)
+    gaussian = empty_gaussian(size, 3)
+    gaussian.prior[:size], gaussian.centre[:size] = precision, centre
+    found = integrate_coefficients(moments, psi, gaussian)
 
     design, weight = np.kron(np.eye(equations), x), np.kron(psi @ psi.T, np.eye(rows))
     covariance = np.linalg.inv(weight) + design / precision @ design.T
@@ -34,12 +34,12 @@ def test_coefficients_are_integrated_out_as_by_dense_algebra(equations, width, r
     linear = design.T @ weight @ y.T.ravel() + precision * centre
     for used, element in enumerate(rng.integers(size, size=3).tolist(), start=size):
         change, push = rng.uniform(-0.9, 5) * precision[element], rng.standard_normal()
-        change_prior(system, element, change, push, size, used)
+        change_prior(gaussian, element, change, push, size, used)
         precision[element] += change
         linear[element] += push
     covariance = np.linalg.inv(design.T @ weight @ design + np.diag(precision))
-    np.testing.assert_allclose(system.mean[:size], covariance @ linear, atol=1e-8)
-    np.testing.assert_allclose(system.variance[:size], np.diag(covariance), rtol=1e-8)
+    np.testing.assert_allclose(gaussian.mean[:size], covariance @ linear, atol=1e-8)
+    np.testing.assert_allclose(gaussian.variance[:size], np.diag(covariance), rtol=1e-8)
 
 
 def test_a_column_of_psi_is_integrated_out_as_by_quadrature():
@@ -54,8 +54,8 @@ def test_a_column_of_psi_is_integrated_out_as_by_quadrature():
         stats.norm.pdf(above, scale=precision**-0.5),
     )
     expected = integrate.trapezoid(integrate.trapezoid(prior * np.exp(likelihood), above), diagonal)
-    system = system_for(2, 0)
-    system.prior[0] = precision
+    gaussian = empty_gaussian(2, 0)
+    gaussian.prior[0] = precision
     np.testing.assert_allclose(
-        integrate_column(products, 1.5, dof, 1, shape, rate, system)[0], np.log(expected), rtol=1e-6
+        integrate_column(products, 1.5, dof, 1, (shape, rate), gaussian)[0], np.log(expected), rtol=1e-6
     )

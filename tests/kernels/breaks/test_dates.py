@@ -19,7 +19,7 @@ def test_paths_are_drawn_in_proportion_to_their_weights():
     }
     room, path, seen = (np.zeros((4, 5)), np.zeros(10)), np.zeros(3, dtype=np.int64), Counter()
     for _ in range(5000):
-        count = draw_path(segments, log_weight, log_prior, *room, path, rng)
+        count = draw_path(segments, log_weight, log_prior, room, path, rng)
         seen[tuple(path[:count])] += 1
     assert seen.keys() == exact.keys()
     expected = 5000 * np.array(list(exact.values())) / sum(exact.values())

@@ -1,30 +1,36 @@
-"""The sampler with breaks, bound to one sample."""
+"""The model with breaks: what it stores, and its sampler."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from clusterbvar.core import variables
+from clusterbvar.core.breaks import PRIOR_PARTS, RegimePrior, allow_for_a_break
 from clusterbvar.core.design import Sample
 from clusterbvar.core.draws import VARDraws
-from clusterbvar.errors import FitError
+from clusterbvar.errors import FitError, InputError
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.mcmc.base import Posterior
+from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.parts import gibbs
-from clusterbvar.models.ssvs.breaks.future import allow_for_a_break
+from clusterbvar.models.regression import Design
+from clusterbvar.models.ssvs.breaks.settings import Breaks
+from clusterbvar.models.ssvs.breaks.summary import SUMMARIES, summarise_regimes
+from clusterbvar.models.ssvs.breaks.tuning import MOST_COEFFICIENTS, search_seconds, search_tuning
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.breaks.pool import Search
-    from clusterbvar.kernels.breaks.sweep import Record
+    from clusterbvar.kernels.breaks.gibbs import Record
+    from clusterbvar.kernels.breaks.pool import PartitionSampler
     from clusterbvar.kernels.gibbs.ssvs import Prior, State
-    from clusterbvar.models.ssvs.breaks.family import BreaksSpecification
+    from clusterbvar.models.ssvs.settings import SSVSSpecification
 
 STARTING_REGIMES = (1, 3, 6, 2, 4, 8)
-# The paper's BIC counts the parameters whose inclusion probability is at least this.
-COUNTED_INCLUSION = 0.16
+# The cost of an iteration is reckoned at so many regimes, before their number is known.
+TYPICAL_REGIMES = 5
 FAILED_FACTORISATION = (
     "the sampler met a matrix that is not positive definite, as when a regime has fewer rows than regressors "
     "and the series are in large units. Rescale them, raise psi.rate, use fewer lags or give other dates."
@@ -32,19 +38,71 @@ FAILED_FACTORISATION = (
 
 
 def partition_log_prior(rows: int, most: int, staying: Sequence[float]) -> np.ndarray:
-    """Of any one partition into 1 to `most` regimes, but for a constant, with the chance q integrated out."""
+    """The log prior of a partition into 1 to `most` regimes, up to a constant, with q integrated out."""
     counts = range(1, min(most, rows) + 1)
     found = [math.lgamma(staying[0] + rows - count) + math.lgamma(staying[1] + count - 1) for count in counts]
     return np.array(found + [-np.inf] * (most - len(found)))
 
 
+class BreaksSpecification(Specification):
+    allows_skip = True
+
+    def __init__(self, settings: Breaks, plain: "SSVSSpecification", design: Design) -> None:
+        """`plain` is the same model without breaks."""
+        self.settings, self.plain, self.visits = settings, plain, plain.visits
+        self.least_rows = plain.least_rows
+        self.date_count = len(design.dates)
+        self.given = None if settings.dates is None else _given_rows(settings.dates, design)
+        self.most = settings.max_regimes if self.given is None else len(self.given) + 1
+        self.coefficients = plain.prior.probability.size
+        if self.given is None and self.coefficients > MOST_COEFFICIENTS:
+            raise InputError(
+                f"each regime has {self.coefficients} coefficients, and breaks at unknown dates can be found "
+                f"with at most {MOST_COEFFICIENTS}. Use fewer lags or variables, or give breaks.dates."
+            )
+        self.tuning = search_tuning(self.coefficients)
+
+        by_regime = [
+            replace(each, name=f"regime_{each.name}", dims=("regime", *each.dims)) for each in plain.draws
+        ]
+        self.undiagnosed = [*by_regime, variables.regime_start] * settings.keep_regimes
+        self.draws = [*plain.draws, variables.regime_count, variables.break_rate, *self.undiagnosed]
+        self.summaries = [*plain.summaries, *SUMMARIES, variables.regime_prior, variables.regime_psi_prior]
+        numbers = list(range(1, self.most + 1))
+        self.axes = {**plain.axes, "regime": numbers, "regime_count": numbers, "prior_part": PRIOR_PARTS}
+
+    def posterior(self, sample: Sample) -> Posterior:
+        return BreaksPosterior(sample, self, self.plain.prior.for_sample(sample))
+
+    def iteration_seconds(self, rows: int) -> float:
+        if self.given is not None:
+            return self.most * self.plain.iteration_seconds(rows)
+        regimes = min(self.most, TYPICAL_REGIMES)
+        return regimes * self.plain.iteration_seconds(rows) + search_seconds(self.coefficients, regimes)
+
+
+def _given_rows(dates: Sequence[str], design: Design) -> list[int]:
+    rows = sorted(design.problem.row(date, "breaks.dates") for date in dates)
+    for row, following in pairwise(rows):
+        if row == following:
+            raise InputError(f"breaks.dates lists {design.dates[row]} twice. List it once.")
+    if rows[0] <= design.lags:
+        raise InputError(
+            f"breaks.dates holds {design.dates[rows[0]]}, which leaves the first regime no observation after "
+            f"its lags. Give dates after {design.dates[design.lags]}."
+        )
+    return rows
+
+
 class BreaksPosterior(Posterior):
-    def __init__(self, sample: Sample, spec: "BreaksSpecification", prior: "Prior") -> None:
+    def __init__(self, sample: Sample, spec: BreaksSpecification, prior: "Prior") -> None:
         from clusterbvar.kernels.breaks.segments import accumulate
         from clusterbvar.kernels.gibbs.equations import workspace
 
         super().__init__(sample)
         self.spec, self.prior = spec, prior
+        self.data_rows = sample.first_row + np.flatnonzero(sample.kept)
+        """The row of the job's data that each row of the regression is."""
         self.pilot = pilot = gibbs.pilot(sample)
         self.rows = accumulate(sample.x, sample.y, pilot.coef)
         gibbs.require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
@@ -52,18 +110,20 @@ class BreaksPosterior(Posterior):
         self.work = workspace(count, width, gibbs.equation_blocks(pilot.sigma, width))
 
     @cached_property
-    def search(self) -> "Search":
-        """A pure function of the sample, so every stretch of a chain meets the same one."""
-        from clusterbvar.kernels.breaks.approximation import menu_of
-        from clusterbvar.kernels.breaks.guide import build_guide
-        from clusterbvar.kernels.breaks.pool import Search
+    def search(self) -> "PartitionSampler":
+        """The sampler of partitions. It depends on the sample alone, so a resumed chain gets the same."""
+        from clusterbvar.kernels.breaks.approximation import pack_prior
+        from clusterbvar.kernels.breaks.pool import PartitionSampler
+        from clusterbvar.kernels.breaks.proposal import build_proposal
 
-        rows, effort = len(self.sample.y), self.spec.effort
+        rows, tuning = len(self.sample.y), self.spec.tuning
         psi = gibbs.start_precision_root(self.pilot.sigma, np.random.default_rng(0))
         log_prior = partition_log_prior(rows, self.spec.most, self.spec.settings.staying)
-        spans = min(rows, effort.spans)
-        annealer, chance = build_guide(self.rows, menu_of(self.prior), psi, log_prior, spans, effort.rungs)
-        return Search(annealer, chance, log_prior, effort.slots)
+        spans = min(rows, tuning.spans)
+        annealer, chance = build_proposal(
+            self.rows, pack_prior(self.prior), psi, log_prior, spans, tuning.rungs
+        )
+        return PartitionSampler(annealer, chance, log_prior, tuning.slots)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
         rows, most, given = len(self.sample.y), self.spec.most, self.spec.given
@@ -73,7 +133,7 @@ class BreaksPosterior(Posterior):
             inner = ((np.arange(1, count) + rng.uniform(-0.15, 0.15, count - 1)) * rows / count).astype(int)
             starts = sorted({0, *inner.tolist()})
         else:
-            starts = [0, *(row for row in np.array(given) - self.sample.first_row if 0 < row < rows)]
+            starts = sorted({0, *np.searchsorted(self.data_rows, given).tolist()} - {rows})
         regime = {
             "coef": self.pilot.coef,
             "indicator": gibbs.start_indicators(self.prior.coef.probability, chain, rng),
@@ -86,13 +146,15 @@ class BreaksPosterior(Posterior):
             **{name: np.tile(values, (most, 1, 1)) for name, values in regime.items()},
             **{f"pool_{name}": values for name, values in pool.items()},
             "path": np.arange(most),
-            "sweeps": np.array([self.spec.effort.period - 1]),  # a poor start lasts for one sweep only
+            "iterations": np.array(
+                [self.spec.tuning.period - 1]
+            ),  # a poor start lasts for one iteration only
             "edges": np.array(starts + [rows] * (most + 1 - len(starts)), dtype=np.int64),
             "sums": np.zeros((most * (most + 1) // 2, 2, width)),
         }
 
-    def burn(self, state: Arrays, sweeps: int, rng: np.random.Generator) -> None:
-        self._run(state, 0, sweeps, rng)
+    def burn(self, state: Arrays, iterations: int, rng: np.random.Generator) -> None:
+        self._run(state, 0, iterations, rng)
 
     def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
         edges, rate, regimes, _ = self._run(state, draws, thin, rng)
@@ -100,47 +162,53 @@ class BreaksPosterior(Posterior):
         counts = used.sum(axis=1)
         kept = self._unflatten(regimes[np.arange(draws), np.minimum(counts, regimes.shape[1]) - 1])
         kept |= {name: kept[name].astype(np.int8) for name in ("indicator", "psi_indicator")}
-        kept |= {"regime_count": counts, "break_rate": rate, "edges": edges.astype(np.int32)}
+        kept |= {
+            variables.regime_count.name: counts,
+            variables.break_rate.name: rate,
+            "edges": edges.astype(np.int32),
+        }
         if self.spec.settings.keep_regimes:
             kept |= {f"regime_{name}": values for name, values in self._unflatten(regimes).items()}
-            kept["regime_start"] = np.where(used, edges[:, :-1] + self.sample.first_row, np.nan)
+            kept[variables.regime_start.name] = np.append(self.data_rows, np.nan)[edges[:, :-1]]
         return kept
 
-    def halve(self, state: Arrays, sweeps: int) -> None:
+    def halve(self, state: Arrays, iterations: int) -> None:
         state["sums"] *= 0.5  # or the early, denser draws would outweigh the rest
 
     def _run(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> "Record":
-        """Keep `draws` draws, or with none make `thin` sweeps. The partition is redrawn between periods."""
+        """Keep `draws` draws, or with none make `thin` iterations. The partition is redrawn at times."""
         from clusterbvar.kernels.breaks.dates import SHIFT_ROWS, count_regimes
-        from clusterbvar.kernels.breaks.sweep import Record, run
+        from clusterbvar.kernels.breaks.gibbs import BreaksModel, Record, run
         from clusterbvar.kernels.gibbs.ssvs import State
 
-        settings, most, period = self.spec.settings, self.spec.most, self.spec.effort.period
+        settings, most, period = self.spec.settings, self.spec.most, self.spec.tuning.period
         flat = np.full((draws, most if settings.keep_regimes else 1, state["sums"].shape[-1]), np.nan)
         record = Record(np.empty((draws, most + 1), dtype=np.int64), np.empty(draws), flat, state["sums"])
         regimes, edges = State(*(state[name] for name in State._fields)), state["edges"]
         searching = self.spec.given is None
         shift_room = np.zeros(SHIFT_ROWS + len(self.pilot.sigma) if searching else 0)
-        model = self.rows, self.prior, (settings.staying[0], settings.staying[1]), self.work, shift_room
+        model = BreaksModel(
+            self.rows, self.prior, (settings.staying[0], settings.staying[1]), self.work, shift_room
+        )
 
         done, total = 0, max(draws, 1) * thin
         while done < total:
-            rounds, since = divmod(int(state["sweeps"][0]), period)
+            rounds, since = divmod(int(state["iterations"][0]), period)
             if searching and rounds and not since:
                 self._redraw(state, regimes, rounds, rng)
             until = min(total, done + period - since) if searching else total
-            if not run(regimes, edges, count_regimes(edges), *model, (done, until), thin, record, rng):
+            if not run(regimes, (edges, count_regimes(edges)), model, (done, until, thin), record, rng):
                 raise FitError(FAILED_FACTORISATION)
-            state["sweeps"] += until - done
+            state["iterations"] += until - done
             done = until
         return record
 
     def _redraw(self, state: Arrays, regimes: "State", rounds: int, rng: np.random.Generator) -> None:
         from clusterbvar.kernels.breaks.candidates import Candidates
 
-        effort = self.spec.effort
+        tuning = self.spec.tuning
         pool = Candidates(*(state[f"pool_{name}"] for name in Candidates._fields))
-        stale = (rounds * effort.renewed + np.arange(effort.renewed)) % effort.slots
+        stale = (rounds * tuning.renewed + np.arange(tuning.renewed)) % tuning.slots
         if not self.search.redraw(regimes, state["edges"], pool, state["path"], stale, rng):
             raise FitError(FAILED_FACTORISATION)
 
@@ -155,59 +223,20 @@ class BreaksPosterior(Posterior):
         }
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        sample, most = self.sample, self.spec.most
-        edges, counts = draws["edges"].reshape(-1, most + 1), draws["regime_count"].ravel()
-        count_probability = np.bincount(counts - 1, minlength=most) / len(counts)
-        count = int(np.argmax(count_probability)) + 1
-        typical = edges[counts == count, : count + 1]
-        # The chance that each edge lies at or before each row.
-        passed = np.array([np.bincount(edge, minlength=len(sample.y) + 1).cumsum() for edge in typical.T])
-        passed = passed[:, :-1] / len(typical)
+        sums = np.sum([state["sums"] for state in states], axis=0)
+        summary = summarise_regimes(self.sample, draws["edges"], self._unflatten(sums), self.spec.date_count)
+        prior = self.regime_prior
+        summary |= {variables.regime_prior.name: prior.coef, variables.regime_psi_prior.name: prior.psi}
+        return self.spec.visits.summarise(draws) | summary
 
-        sums = np.sum([state["sums"] for state in states], axis=0)[count * (count - 1) // 2 :][:count]
-        visits = self._unflatten(sums[0, 0])["psi_indicator"][0, 0]  # the diagonal is always in
-        mean, square = (self._unflatten(sums[:, power] / visits) for power in (0, 1))
-        by_regime = {
-            "regime_coef_mean": mean["coef"],
-            "regime_coef_sd": np.sqrt(np.maximum(square["coef"] - mean["coef"] ** 2, 0.0)),
-            "regime_inclusion": mean["indicator"],
-            "regime_sigma_mean": mean["sigma"],
-            "regime_psi_mean": mean["psi"],
-            "regime_psi_inclusion": mean["psi_indicator"],
-        }
-        starts = np.bincount(edges[:, 1:].ravel(), minlength=len(sample.y) + 1)[:-1] / len(edges)
-        counted = (
-            np.count_nonzero(mean[name] >= COUNTED_INCLUSION) for name in ("indicator", "psi_indicator")
+    @property
+    def regime_prior(self) -> RegimePrior:
+        return RegimePrior(
+            np.array(self.prior.coef), np.array(self.prior.psi), self.prior.shape, self.prior.rate
         )
-        return {
-            **self.spec.plain.visits.summarise(draws),
-            **{name: _pad(values, 0, most) for name, values in by_regime.items()},
-            "break_probability": self._on_dates(starts),
-            "regime_count_probability": count_probability,
-            "regime_probability": self._on_dates(_pad(passed[:-1] - passed[1:], 0, most).T),
-            "log_likelihood": self._log_likelihood(mean, np.sort(typical, axis=0)[len(typical) // 2]),
-            "parameter_count": np.array(float(sum(counted))),
-        }
-
-    def _on_dates(self, values: np.ndarray) -> np.ndarray:
-        return _pad(values, self.sample.first_row, self.spec.date_count)
-
-    def _log_likelihood(self, mean: Arrays, edges: np.ndarray) -> np.ndarray:
-        from clusterbvar.kernels.gaussian import joint_log_density
-
-        y, x, total = self.sample.y, self.sample.x, 0.0
-        for coef, sigma, (start, end) in zip(mean["coef"], mean["sigma"], pairwise(edges), strict=True):
-            total += joint_log_density(y[start:end] - x[start:end] @ coef.T, sigma).sum()
-        return np.array(total)
 
     def project(self, draws: Arrays, rng: np.random.Generator) -> VARDraws:
+        rate = draws[variables.break_rate.name]
         return allow_for_a_break(
-            super().project(draws, rng), draws["break_rate"], self.prior, self.sample, rng
+            super().project(draws, rng), rate, self.regime_prior, self.sample.timeline, rng
         )
-
-
-def _pad(values: np.ndarray, first: int, length: int) -> np.ndarray:
-    """`values` from position `first` of a leading axis of this `length`, and NaN around them."""
-    padded = np.full((length, *values.shape[1:]), np.nan)
-    padded[first : first + len(values)] = values
-    return padded

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from clusterbvar.core.breaks import prior_predictive
 from clusterbvar.kernels.gibbs.ssvs import State
 from clusterbvar.models.mcmc.forecast import forecast
 from clusterbvar.models.regression import Design
-from clusterbvar.models.ssvs.breaks.future import prior_predictive
 from clusterbvar.models.ssvs.settings import SSVS
 from tests.helpers import problem, var_frame
 from tests.literal.breaks import draw_from_prior
@@ -32,7 +32,9 @@ def test_the_last_regime_has_just_the_chance_of_no_break_within_the_horizon(meth
 
     last, lasts = FRAME.to_numpy()[-1], np.mean((1 - rate) ** np.array(horizons)[:, None], axis=1)[:, None]
     np.testing.assert_allclose(found["forecast/mean"], lasts * last)
-    after = np.diag(prior_predictive(posterior.prior, posterior.sample, 50_000, rng)[1][:, 0].mean(axis=0))
+    after = np.diag(
+        prior_predictive(posterior.regime_prior, posterior.sample.timeline, 50_000, rng)[1][:, 0].mean(axis=0)
+    )
     square = lasts * (last**2 + np.array(steps)[:, None] + 1) + (1 - lasts) * after
     np.testing.assert_allclose(found["forecast/sd"], np.sqrt(square - (lasts * last) ** 2), rtol=0.08)
 
@@ -55,7 +57,8 @@ def test_the_prior_predictive_matches_simulation_from_the_prior():
         draw_from_prior.py_func(regime, posterior.prior, rng)
         values.append(regime.coef @ x + np.linalg.solve(regime.psi.T, rng.standard_normal(2)))
     mean, covariance = (
-        each[:, 0] for each in prior_predictive(posterior.prior, posterior.sample, 40_000, rng)
+        each[:, 0]
+        for each in prior_predictive(posterior.regime_prior, posterior.sample.timeline, 40_000, rng)
     )
     np.testing.assert_allclose(mean.mean(axis=0), np.mean(values, axis=0), atol=0.1)
     np.testing.assert_allclose(

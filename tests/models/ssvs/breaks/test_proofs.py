@@ -7,18 +7,18 @@ import pytest
 from scipy import special, stats
 
 from clusterbvar.kernels.gibbs.ssvs import State
-from clusterbvar.models.ssvs.breaks.effort import Effort
 from clusterbvar.models.ssvs.breaks.posterior import BreaksPosterior
+from clusterbvar.models.ssvs.breaks.tuning import SearchTuning
 from clusterbvar.models.ssvs.settings import SSVS
 from tests.helpers import fit_origin, problem, var_frame
 from tests.literal import breaks as literal
 from tests.proofs import geweke, largest, posterior_of, with_regression, z_against, z_between
 
 # A small pool, a coarse guide and a short ladder lay bare what generous ones would average away.
-MEAGRE = Effort(spans=4, rungs=2, slots=24, period=2, renewed=6)
+MEAGRE = SearchTuning(spans=4, rungs=2, slots=24, period=2, renewed=6)
 
 
-def small_posterior(rows, variables, effort=MEAGRE):
+def small_posterior(rows, variables, tuning=MEAGRE):
     model = SSVS(
         prior={"kind": "fixed", "spike": 0.2, "slab": 1, "mean": 0.5},
         selection={"probability": 0.4},
@@ -28,7 +28,7 @@ def small_posterior(rows, variables, effort=MEAGRE):
     frame = var_frame(rows + 1, variables)
     frame.iloc[rows // 2 :] *= -1
     posterior = posterior_of(model, frame)
-    posterior.spec.effort = effort
+    posterior.spec.tuning = tuning
     return posterior
 
 
@@ -84,7 +84,7 @@ def test_a_small_posterior_matches_enumeration(draws):
     assert largest(z_against(chain, chance @ values / chance.sum(), floor=3 / draws)) < 4.5
 
 
-def joint_distribution_z(chains, plant=lambda search: None):
+def joint_distribution_z(chains, plant=lambda posterior: None):
     rows = 8
     frozen = small_posterior(rows, 2)
     x, (edges, chance) = frozen.sample.x / 2, partitions(rows, frozen.spec.settings)
@@ -106,7 +106,7 @@ def joint_distribution_z(chains, plant=lambda search: None):
 
     def sweep(state, y, rng):
         posterior = BreaksPosterior(with_regression(frozen.sample, y=y, x=x), frozen.spec, frozen.prior)
-        plant(posterior.search)
+        plant(posterior)
         state = posterior.start(0, rng) | state
         posterior.burn(state, 7, rng)
         return {name: state[name] for name in (*State._fields, "edges")}
@@ -126,18 +126,35 @@ def test_the_joint_distribution_holds_for_regimes_dates_and_parameters():
     assert joint_distribution_z(1000) < 4.5
 
 
-@pytest.mark.slow
-def test_the_joint_distribution_test_catches_a_planted_error():
-    def double_the_odds_of_a_break(search):
-        search._log_prior += np.log(2) * np.arange(4)
+def double_the_odds_of_a_break(posterior):
+    posterior.search._log_prior += np.log(2) * np.arange(4)
 
-    assert joint_distribution_z(200, double_the_odds_of_a_break) > 4.5
+
+def overstate_the_squared_errors_of_regimes(posterior):
+    posterior.rows.outer[:] += np.arange(9)[:, None, None] * np.eye(2)
+
+
+def misplace_the_errors_that_shift_a_break(posterior):
+    posterior.rows.residual[:] = np.roll(posterior.rows.residual, 1, axis=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "plant",
+    [
+        double_the_odds_of_a_break,
+        overstate_the_squared_errors_of_regimes,
+        misplace_the_errors_that_shift_a_break,
+    ],
+)
+def test_the_joint_distribution_test_catches_an_error_in_the_prior_and_in_each_likelihood(plant):
+    assert joint_distribution_z(200, plant) > 4.5
 
 
 @pytest.mark.slow
 def test_the_papers_sampler_agrees_where_it_mixes():
     rows, rng = 14, np.random.default_rng(0)
-    posterior = small_posterior(rows, 2, Effort(spans=14, rungs=4, slots=128, period=4, renewed=16))
+    posterior = small_posterior(rows, 2, SearchTuning(spans=14, rungs=4, slots=128, period=4, renewed=16))
     ours, theirs = posterior.start(0, rng), posterior.start(1, rng)
     runs = posterior.advance(ours, 30_000, 1, rng), literal.advance(posterior, theirs, 200_000, rng)
     first, second = (

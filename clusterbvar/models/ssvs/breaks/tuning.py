@@ -6,26 +6,26 @@ from typing import NamedTuple
 # With more coefficients to a regime, proposals are too dear and too seldom of use.
 MOST_COEFFICIENTS = 400
 # The first fits of the segments, and the first filling of a pool, aim at no more than these seconds.
-GUIDE_SECONDS, POOL_SECONDS = 0.4, 0.5
+FIT_SECONDS, POOL_SECONDS = 0.4, 0.5
 
 
-class Effort(NamedTuple):
+class SearchTuning(NamedTuple):
     spans: int
-    """The guide fits the segments made of whole spans, when the rows are cut into at most so many."""
+    """The proposal fits the segments made of whole spans, when the rows are cut into at most so many."""
     rungs: int
-    """Of the annealing that makes a candidate regime."""
+    """The steps of the annealing that makes a candidate regime."""
     slots: int
-    """Of the pool of candidates."""
+    """The size of the pool of candidates."""
     period: int
-    """The partition is redrawn once in so many sweeps, ..."""
+    """The partition is redrawn once in so many iterations."""
     renewed: int
-    """... after so many slots are renewed."""
+    """So many slots of the pool are renewed before each redraw."""
 
 
-def effort_for(coefficients: int) -> Effort:
+def search_tuning(coefficients: int) -> SearchTuning:
     rungs = min(2 + coefficients // 5, 16)
-    return Effort(
-        spans=max(32, int(math.sqrt(2 * GUIDE_SECONDS / _fit_seconds(coefficients)))),
+    return SearchTuning(
+        spans=max(32, int(math.sqrt(2 * FIT_SECONDS / _fit_seconds(coefficients)))),
         rungs=rungs,
         slots=max(128, min(512, int(POOL_SECONDS / _candidate_seconds(coefficients, rungs)))),
         period=max(8, coefficients // 5),
@@ -34,11 +34,11 @@ def effort_for(coefficients: int) -> Effort:
 
 
 def search_seconds(coefficients: int, regimes: int) -> float:
-    """What the search adds to a sweep, on a typical core."""
-    effort = effort_for(coefficients)
+    """What the search adds to an iteration, on a typical core."""
+    tuning = search_tuning(coefficients)
     return (
-        4e-4 + (effort.renewed + regimes) * _candidate_seconds(coefficients, effort.rungs)
-    ) / effort.period
+        4e-4 + (tuning.renewed + regimes) * _candidate_seconds(coefficients, tuning.rungs)
+    ) / tuning.period
 
 
 def _fit_seconds(coefficients: int) -> float:

@@ -1,15 +1,27 @@
-"""Sweeps at a fixed number of regimes: shift each break, then update each regime as an SSVS VAR."""
+"""Gibbs iterations at a fixed number of regimes: shift each break, then update each regime as an SSVS VAR."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from clusterbvar.kernels.breaks.dates import shift_edge
-from clusterbvar.kernels.breaks.segments import Rows, segment
+from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.ssvs import Prior, State, sweep
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.variates import covariance_from_root
+
+
+class BreaksModel(NamedTuple):
+    """What stays the same through a chain."""
+
+    rows: RunningSums
+    prior: Prior
+    staying: tuple[float, float]
+    """The Beta prior of 1 − q."""
+    work: Work
+    shift_room: np.ndarray
+    """Room for `shift_edge`. If it is empty, the breaks stay where they are."""
 
 
 class Record(NamedTuple):
@@ -43,27 +55,22 @@ def _flatten(regimes: State, m: int, root: np.ndarray, sigma: np.ndarray, row: n
 @kernel(allocates=False)
 def run(
     regimes: State,
-    edges: np.ndarray,
-    count: int,
-    rows: Rows,
-    prior: Prior,
-    staying: tuple[float, float],
-    work: Work,
-    shift_room: np.ndarray,
-    sweeps: tuple[int, int],
-    thin: int,
+    partition: tuple[np.ndarray, int],
+    model: BreaksModel,
+    iterations: tuple[int, int, int],
     record: Record,
     rng: np.random.Generator,
 ) -> bool:
-    """Make the `sweeps`, from one number up to another, on the first `count` of `regimes` (M, ...).
+    """Update the `regimes` (M, ...) that a `partition`, its edges and their count, uses.
 
-    Every `thin`-th goes to its place in `record`, if that has room. With an empty `shift_room` the breaks
-    stay where they are. `staying` is the Beta prior of 1 − q. False if a factorisation fails.
+    `iterations` holds the first number, the end and the thinning. The kept iterations go to their places in
+    `record`, if that has room. Returns False if a factorisation fails.
     """
+    (edges, count), (rows, prior, staying, work, shift_room), thin = partition, model, iterations[2]
     coef, indicator, psi, psi_indicator = regimes
-    for number in range(sweeps[0], sweeps[1]):
+    for number in range(iterations[0], iterations[1]):
         for edge in range(1, count if len(shift_room) else 1):
-            shift_edge(edges, edge, rows, coef, psi, shift_room, rng)
+            shift_edge(edges, edge, rows, (coef, psi), shift_room, rng)
         for m in range(count):
             regime = State(coef[m], indicator[m], psi[m], psi_indicator[m])
             if not sweep(regime, segment(rows, edges[m], edges[m + 1]), prior, work, rng):

@@ -8,24 +8,24 @@ from itertools import product
 
 import numpy as np
 
-from clusterbvar.kernels.breaks.approximation import Fits, Menu, fit_segments
+from clusterbvar.kernels.breaks.approximation import PackedPrior, SegmentFits, fit_segments
 from clusterbvar.kernels.breaks.candidates import Annealer
-from clusterbvar.kernels.breaks.segments import Rows
+from clusterbvar.kernels.breaks.segments import RunningSums
 
 # The updates of a fit that starts afresh or far from the last one, and of one that is made a second time.
 FRESH_UPDATES, SECOND_UPDATES = 6, 3
 # For each span, so many of the most promising segments are fitted again, and so many are then annealed.
 SECOND_FITS, TRIALS = 10, 6
 # The fits are surer of their inclusion probabilities than they should be, so the odds get this power.
-CAUTION, LEAST_INCLUSION, MOST_INCLUSION = 0.7, 0.04, 0.99
-# Flattening the posterior lets proposals reach what it underrates, and a share of them is blind.
-POWER, BLIND_SHARE = 0.4, 0.01
+ODDS_POWER, LEAST_INCLUSION, MOST_INCLUSION = 0.7, 0.04, 0.99
+# Flattening the posterior lets proposals reach what it underrates, and a share of them is uniform.
+POWER, UNIFORM_SHARE = 0.4, 0.01
 
 
-def build_guide(
-    rows: Rows, menu: Menu, psi: np.ndarray, log_prior: np.ndarray, spans: int, rungs: int
+def build_proposal(
+    rows: RunningSums, prior: PackedPrior, psi: np.ndarray, log_prior: np.ndarray, spans: int, rungs: int
 ) -> tuple[Annealer, np.ndarray]:
-    """What proposes a segment's regime, and the chance of proposing each segment, by end and start.
+    """Return what proposes a segment's regime, and the chance of each segment by end and start.
 
     The first round cuts the rows into `spans`, fits the segments made of whole ones, and interpolates the
     rest. `psi` is a rough fit of all rows, and ``log_prior[M - 1]`` the prior of a partition into M regimes.
@@ -34,7 +34,7 @@ def build_guide(
     knots = np.round(np.linspace(0, count, spans + 1)).astype(np.int64)
     starts, ends = _in_order(np.tri(spans + 1, k=-1, dtype=bool))
     updates = min(round(count / spans), SECOND_UPDATES)
-    found, fits = fit_segments(rows, menu, psi, _plan(knots[starts], knots[ends], updates))
+    found, fits = fit_segments(rows, prior, psi, _plan(knots[starts], knots[ends], updates))
     by_knot, entry = np.zeros((spans + 1, spans + 1)), np.zeros((spans + 1, spans + 1), dtype=np.int64)
     by_knot[ends, starts], entry[ends, starts] = found, np.arange(len(found))
     log_evidence, entry = _spread(
@@ -42,13 +42,13 @@ def build_guide(
     )
 
     starts, ends = _most_promising(log_evidence, log_prior, SECOND_FITS * spans)
-    log_evidence[ends, starts], better = fit_segments(rows, menu, psi, _plan(starts, ends, SECOND_UPDATES))
+    log_evidence[ends, starts], better = fit_segments(rows, prior, psi, _plan(starts, ends, SECOND_UPDATES))
     entry[ends, starts] = len(found) + np.arange(len(starts))
     products, dof, *inclusions = map(np.concatenate, zip(fits, better, strict=True))
     # A failed fit proposes from the prior. Left as NaN, it would make a gamma draw loop for ever.
     failed = ~(np.isfinite(dof).all(axis=1) & np.isfinite(products).all(axis=(1, 2)))
     products[failed], dof[failed] = 0.0, 0.0
-    annealer = Annealer(rows, menu, Fits(products, dof, *map(_cautious, inclusions)), entry, rungs)
+    annealer = Annealer(rows, prior, SegmentFits(products, dof, *map(_flattened, inclusions)), entry, rungs)
 
     starts, ends = _most_promising(log_evidence, log_prior, TRIALS * spans)
     trials = annealer.empty(len(starts))
@@ -57,12 +57,12 @@ def build_guide(
     log_evidence += _correction(trials.log_weight - log_evidence[ends, starts], starts, ends, count + 1)
 
     promise = _best_through(log_evidence, log_prior)
-    chance, blind = np.exp(POWER * (promise - promise.max())), np.tri(count + 1, k=-1)
-    return annealer, (1 - BLIND_SHARE) * chance / chance.sum() + BLIND_SHARE * blind / blind.sum()
+    chance, uniform = np.exp(POWER * (promise - promise.max())), np.tri(count + 1, k=-1)
+    return annealer, (1 - UNIFORM_SHARE) * chance / chance.sum() + UNIFORM_SHARE * uniform / uniform.sum()
 
 
-def _cautious(inclusion: np.ndarray) -> np.ndarray:
-    inside, outside = (np.nan_to_num(each, nan=0.5) ** CAUTION for each in (inclusion, 1 - inclusion))
+def _flattened(inclusion: np.ndarray) -> np.ndarray:
+    inside, outside = (np.nan_to_num(each, nan=0.5) ** ODDS_POWER for each in (inclusion, 1 - inclusion))
     return np.clip(inside / (inside + outside), LEAST_INCLUSION, MOST_INCLUSION)
 
 

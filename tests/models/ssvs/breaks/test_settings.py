@@ -33,15 +33,29 @@ def test_no_break_is_found_where_there_is_none():
     assert np.isnan(found["summary/regime_coef_mean"][1:]).all()
 
 
-@pytest.mark.parametrize(("slope", "sd"), [(0.6, 1.2), (-0.6, 0.4)], ids=["variance", "coefficients"])
+@pytest.mark.parametrize(("slope", "sd"), [(0.6, 2.0), (-0.8, 0.4)], ids=["variance", "coefficients"])
 def test_a_break_is_found_as_it_is(slope, sd):
-    found = fit(simulated(slope, sd), {})
-    assert found["summary/regime_count_probability"][1] > 0.5
+    # Under the default prior a second break is cheap, and two regimes have a probability near 0.8.
+    # This one expects a break in 5,000 dates, so only strong evidence makes one.
+    found = fit(simulated(slope, sd), {"staying": [5000, 1]})
+    assert found["summary/regime_count_probability"][1] > 0.9
     assert found["summary/break_probability"][BREAK_ROW - 5 : BREAK_ROW + 6].sum() > 0.9
     slopes = np.diagonal(found["summary/regime_coef_mean"][:2, :, 1:], axis1=1, axis2=2)
     variances = np.diagonal(found["summary/regime_sigma_mean"][:2], axis1=1, axis2=2)
     np.testing.assert_allclose(slopes, [[0.6] * 2, [slope] * 2], atol=0.3)  # three standard errors
     np.testing.assert_allclose(np.sqrt(variances), [[0.4] * 2, [sd] * 2], rtol=0.28)
+
+
+def test_skipped_dates_neither_start_a_regime_nor_move_a_break():
+    frame = simulated(-0.6)
+    frame.iloc[20] = 30  # which would get a regime of its own
+    found = fit(frame, {"keep_regimes": True}, skip=f"{frame.index[20]}..{frame.index[21]}")
+    assert np.isnan(found["summary/break_probability"][20:22]).all()
+    assert np.nansum(found["summary/break_probability"][15:27]) < 0.1
+    assert found["summary/break_probability"][BREAK_ROW - 5 : BREAK_ROW + 6].sum() > 0.9
+    assert np.nanmean(found["posterior/regime_start"] == BREAK_ROW, axis=(0, 1)).sum() == pytest.approx(
+        found["summary/break_probability"][BREAK_ROW]
+    )
 
 
 def test_summaries_are_those_of_the_draws_with_the_most_probable_count():
