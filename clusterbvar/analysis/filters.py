@@ -2,17 +2,32 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-DATE_KEYS = ("origin", "date")
+from clusterbvar.errors import InputError
+
+DATE_KEYS = ("origin", "date", "exclude")
+MAX_VALUES = 100_000
 
 
-def as_list(given: Any) -> list[Any]:
-    many = isinstance(given, list | tuple | set | range | np.ndarray | pd.Index | pd.Series)
-    return list(given) if many else [given]
+def as_list(key: str, given: Any) -> list[Any]:
+    """Return the values that a filter allows. Their order does not matter, and so neither do their labels."""
+    if isinstance(given, pd.DataFrame | xr.Dataset | dict) and key in (*DATE_KEYS, "variable", "horizon"):
+        raise InputError(f"{key} takes a value or a list of values, not a {type(given).__name__}.")
+    if isinstance(given, xr.DataArray):
+        given = given.values
+    if isinstance(given, np.ndarray):
+        given = given.ravel()
+    if not isinstance(given, list | tuple | set | range | np.ndarray | pd.Index | pd.Series):
+        return [given]
+    if len(values := list(islice(given, MAX_VALUES + 1))) > MAX_VALUES:
+        raise InputError(f"{key} has more than {MAX_VALUES:,} values. Give fewer, or leave it out.")
+    return values
 
 
 def as_cell(setting: Any) -> Any:
@@ -27,7 +42,7 @@ def same(label: Any, wanted: Any) -> bool:
     if isinstance(label, int | float | np.number):
         try:
             return float(wanted) == label
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             return False
     return str(label) == str(as_cell(wanted))
 

@@ -5,9 +5,14 @@ import tomllib
 from collections.abc import Callable, Mapping
 from typing import Any, get_args, get_type_hints
 
+import pandas as pd
+import xarray as xr
+
 from clusterbvar.errors import InputError
 
 _ALWAYS_FILTERS = ("origin", "replication")
+LABELLED_OPTIONS = ("path", "identification")
+"""The options that read the labels of a pandas or xarray argument. The others refuse labels."""
 _EXAMPLES = {
     "event": "--event 'inflation > 3'",
     "path": "--set 'path=interest=0.5,0.5,1'",
@@ -50,11 +55,29 @@ def checked_options(function: Callable[..., Any], given: Mapping[str, Any]) -> d
     return options
 
 
+def refuse_labels(name: str, value: Any) -> None:
+    """Refuse a pandas or xarray object whose labels an option would ignore."""
+    if isinstance(value, Mapping | list | tuple) and not isinstance(value, xr.Dataset):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            refuse_labels(name, item)
+    elif (
+        isinstance(value, pd.DataFrame | xr.Dataset)
+        or (isinstance(value, pd.Series) and not value.index.equals(pd.RangeIndex(len(value))))
+        or (isinstance(value, xr.DataArray) and any(dim != value.name for dim in value.indexes))
+    ):
+        raise InputError(
+            f"{name} cannot use the labels of a {type(value).__name__}. Give a plain list instead."
+        )
+
+
 def _convert(name: str, value: Any, annotation: Any) -> Any:
     from pydantic import TypeAdapter, ValidationError
 
     from clusterbvar.settings import explain
 
+    if name not in LABELLED_OPTIONS:
+        refuse_labels(name, value)
+        value = value.values.tolist() if isinstance(value, pd.Series | xr.DataArray) else value
     adapter = TypeAdapter(annotation)
     # The command line gives text, which may spell a list or a table as a job file would.
     for reading in (value, _as_toml(value)):
@@ -62,11 +85,14 @@ def _convert(name: str, value: Any, annotation: Any) -> Any:
             return adapter.validate_python(reading)
         except ValidationError as error:
             fault = explain(error, reading)
+            kinds = {one["type"] for one in error.errors() if not one["loc"]}
+            if isinstance(value, list) and kinds & {"string_type", "int_type", "float_type", "literal_error"}:
+                fault = f"it takes one value here, not {len(value)}. Give it once."
     raise InputError(f"{name}: {fault}")
 
 
 def _as_toml(value: Any) -> Any:
     try:
         return tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) else value
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return value

@@ -14,6 +14,9 @@ from clusterbvar.core.variables import Variable
 from clusterbvar.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from distributed import Client
+
+    from clusterbvar.core.series import SeriesInfo
     from clusterbvar.store import Store
 
 JOINT = "(joint)"
@@ -29,13 +32,23 @@ class Query:
     """A store seen through filters.
 
     A filter on an axis narrows the models that have that axis, and leaves the others whole. A filter on a
-    swept setting chooses models. `finish` applies what is left to the columns of a table.
+    swept setting chooses models. `finish` applies what is left to the columns of a table. It refuses a
+    filter that matches nothing, unless the query is not `strict`. A `client` may share out long work.
     """
 
-    def __init__(self, store: "Store", filters: Mapping[str, Any] | None = None) -> None:
-        self.store = store
+    def __init__(
+        self,
+        store: "Store",
+        filters: Mapping[str, Any] | None = None,
+        *,
+        client: "Client | None" = None,
+        strict: bool = True,
+    ) -> None:
+        self.store, self.client, self.strict = store, client, strict
+        self.notes: list[str] = []
+        """What a reader of the answer should know, such as what was left out."""
         self.models = store.models
-        given = {key: as_list(value) for key, value in (filters or {}).items() if value is not None}
+        given = {key: as_list(key, value) for key, value in (filters or {}).items() if value is not None}
         self.filters = {key: values for key, values in given.items() if values}
         self._datasets: dict[str, xr.Dataset | None] = {}
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
@@ -44,8 +57,8 @@ class Query:
 
     def narrowed(self, **filters: Any) -> "Query":
         """Return this query with some filters replaced. A value of None removes a filter."""
-        query = Query(self.store, self.filters | filters)
-        query._datasets, query._labels_seen = self._datasets, self._labels_seen
+        query = Query(self.store, self.filters | filters, client=self.client, strict=self.strict)
+        query._datasets, query._labels_seen, query.notes = self._datasets, self._labels_seen, self.notes
         return query
 
     def only(self, model: str) -> "Query":
@@ -164,6 +177,24 @@ class Query:
             inside[-1:] = True
         return inside
 
+    def in_window(self, dates: Collection[str]) -> np.ndarray:
+        """Return which `dates` pass the filter on dates and are not excluded."""
+        unique, places = np.unique(np.asarray(dates, dtype=str), return_inverse=True)
+        inside = self.mask("date", unique.tolist())
+        if "exclude" in self.filters:
+            # Any date of the data may be excluded, even if other filters have dropped it already.
+            self._see("exclude", self.dates)
+            inside &= ~self.mask("exclude", unique.tolist())
+        return inside[places]
+
+    @cached_property
+    def series(self) -> dict[str, "SeriesInfo"]:
+        """The label, units and transformation of every series."""
+        return self.store.series()
+
+    def units(self, variable: str) -> str:
+        return "log density" if variable == JOINT else self.series[variable].units
+
     @cached_property
     def dates(self) -> pd.Index:
         """The dates of the data, as text."""
@@ -171,10 +202,15 @@ class Query:
 
     def dates_after(self, origins: Any, horizons: Any) -> np.ndarray:
         """Return the dates that forecasts are for, which may lie beyond the data."""
-        rows = self.dates.get_indexer(origins) + np.asarray(horizons, dtype=int)
-        frequency = self.store.attributes["frequency"]
-        calendar = pd.period_range(self.dates[0], periods=rows.max(initial=0) + 1, freq=frequency)
-        return calendar.astype(str).to_numpy()[rows]
+        return self.dates_at(self.dates.get_indexer(origins) + np.asarray(horizons, dtype=int))
+
+    def dates_at(self, rows: np.ndarray) -> np.ndarray:
+        """Return the dates of rows of the data, or of the rows that would follow them."""
+        dates = self.dates.to_numpy()
+        if (beyond := rows.max(initial=0) + 1 - len(dates)) > 0:
+            later = pd.period_range(dates[-1], periods=beyond + 1, freq=self.store.attributes["frequency"])
+            dates = np.concatenate([dates, later[1:].astype(str).to_numpy()])
+        return dates[rows]
 
     def identity(self, model: str) -> dict[str, Any]:
         """Return the cells that name a model in a table."""
@@ -224,16 +260,20 @@ class Query:
             if key == "model" or (key in self.swept_keys and key not in VARIANTS):
                 continue
             column = "equation" if key == "variable" and key not in table else key
+            if key == "exclude" and "date" in table:
+                table = table[self.in_window(table["date"])]
             # Origins are chosen on reading, where "last" is each model's own.
-            if column in table and not (key == "origin" and self._seen(key) is not None):
+            elif column in table and not (key == "origin" and self._seen(key) is not None):
                 labels = table[column].dropna().unique()
                 labels = sorted(labels) if key in DATE_KEYS else list(labels)
                 passing = [label for label, ok in zip(labels, self.mask(key, labels), strict=True) if ok]
                 table = table[table[column].isna() | table[column].isin(passing)]
-            elif self._seen(key) is None:
+            elif self._seen(key) is None and self.strict:
+                if key == "exclude":
+                    raise InputError("There are no dated forecasts to exclude here. Leave exclude out.")
                 if key in (*_COMMON_KEYS, *VARIANTS, "replication"):
                     raise InputError(f"There is no {key} to filter by here. Leave that filter out.")
-                known = dict.fromkeys([*options, *_COMMON_KEYS, *self.swept_keys, *table.columns])
+                known = dict.fromkeys([*options, *_COMMON_KEYS, "exclude", *self.swept_keys, *table.columns])
                 raise InputError(unknown("filter or option", key, known))
             self._check_labels(key)
         return table.reset_index(drop=True)
@@ -248,11 +288,12 @@ class Query:
 
     def _check_labels(self, key: str) -> None:
         labels = list(self._seen(key) or ())
-        for value in self.filters[key] if labels else ():
+        for value in self.filters[key] if labels and self.strict else ():
             if self.mask(key, labels, [value]).any():
                 continue
             if key in DATE_KEYS:
-                raise InputError(f"No {key} matches {value}. Choose from {min(labels)} to {max(labels)}.")
+                what = "date to exclude" if key == "exclude" else key
+                raise InputError(f"No {what} matches {value}. Choose from {min(labels)} to {max(labels)}.")
             is_series = key == "variable" and str(value) in self.store.data().indexes["series"]
             if is_series or not isinstance(labels[0], str):
                 shown = ", ".join(map(str, labels[:24])) + (", ..." if len(labels) > 24 else "")

@@ -12,10 +12,12 @@ import xarray as xr
 from clusterbvar.analysis.answers import make_figure, make_table
 from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.saving import save
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
+    from distributed import Client
     from matplotlib.figure import Figure
 
     from clusterbvar.store import Store
@@ -24,7 +26,30 @@ MAX_MODELS_SHOWN = 12
 
 
 class Results:
-    """The results of a job. Nothing is read until it is asked for."""
+    """The results of a job, as `fit`, `run` and `open` return them. Nothing is read until it is asked for.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, clusterbvar as cb
+    >>> dates = pd.period_range("2000Q1", "2009Q4", freq="Q")
+    >>> data = pd.DataFrame({"gdp": np.random.default_rng(0).normal(size=40)}, dates)
+    >>> models = {"ols": cb.OLS(), "walk": cb.RandomWalk()}
+    >>> results = cb.fit(data, models, forecast={"first_origin": "2008Q4"})
+    >>> results.models
+    ['ols', 'walk']
+    >>> results.warnings
+    []
+    >>> scores = results.table("scores", exclude="2009Q2")
+    >>> scores[["model", "horizon", "n"]]
+      model  horizon  n
+    0   ols        1  3
+    1  walk        1  3
+    >>> scores.attrs["window"]
+    'Evaluation window: forecasts for 2009Q1 to 2009Q4, leaving out 2009Q2.'
+    >>> figure = results.plot("fan", model="ols", history=8)
+    >>> results.tree["ols/forecast"]["mean"].dims
+    ('origin', 'horizon', 'variable')
+    """
 
     def __init__(self, store: "Store") -> None:
         self.store = store
@@ -36,18 +61,26 @@ class Results:
 
     @cached_property
     def tree(self) -> xr.DataTree:
-        """The whole store, lazy."""
+        """The whole store as an xarray tree. Its arrays load when they are indexed."""
         return self.store.tree()
 
     @property
     def warnings(self) -> list[str]:
-        """What to know before trusting these results, each with its cure."""
+        """What to know before trusting these results. Each warning names its cure."""
         from clusterbvar.analysis.report.warnings import warnings
 
         return warnings(Query(self.store))
 
-    def table(self, name: str, /, *, where: Mapping[str, Any] | None = None, **filters: Any) -> pd.DataFrame:
-        """One tidy table, as ``clusterbvar show`` prints it.
+    def table(
+        self,
+        name: str,
+        /,
+        *,
+        where: Mapping[str, Any] | None = None,
+        client: "Client | None" = None,
+        **filters: Any,
+    ) -> pd.DataFrame:
+        """Compute one tidy table, as ``clusterbvar show`` prints it.
 
         Parameters
         ----------
@@ -55,30 +88,73 @@ class Results:
             ``"forecasts"``, ``"scores"``, ``"coefficients"``, or any other in ``clusterbvar show --help``.
         where
             More filters, for keys that are no Python names, such as ``{"selection.probability": 0.5}``.
+        client
+            A Dask client, for the tables that can share out their work.
         **filters
-            ``model``, ``variable``, ``horizon``, ``origin``, a swept setting or any other column, each
-            with one value or a list; and the table's own options, such as ``benchmark``. Dates also take
-            a window, ``"1990Q1..1999Q4"``, and origins ``"last"`` or ``"all"``.
+            ``model``, ``variable``, ``horizon``, ``origin``, ``exclude``, a swept setting or any other
+            column, each with one value or a list. Dates also take a window, ``"1990Q1..1999Q4"``, and
+            origins ``"last"`` or ``"all"``. The table's own options, such as ``benchmark``, go here too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its ``attrs["notes"]`` say what was left out or looks doubtful. A table of scores also states its
+            evaluation window in ``attrs["window"]``.
+
+        Raises
+        ------
+        InputError
+            If the table does not apply to the models, or a filter matches nothing.
         """
-        return make_table(Query(self.store), name, **{**(where or {}), **filters})
+        return make_table(Query(self.store, client=client), name, **_merged(where, filters))
 
-    def plot(self, name: str, /, *, where: Mapping[str, Any] | None = None, **filters: Any) -> "Figure":
-        """One matplotlib figure, such as ``"fan"``. It takes the filters of `table`."""
-        return make_figure(Query(self.store), name, **{**(where or {}), **filters})
+    def plot(
+        self,
+        name: str,
+        /,
+        *,
+        where: Mapping[str, Any] | None = None,
+        client: "Client | None" = None,
+        **filters: Any,
+    ) -> "Figure":
+        """Draw one figure, without touching pyplot or its settings.
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one offline HTML page of the figures, tables and warnings that apply."""
+        Parameters
+        ----------
+        name
+            ``"fan"``, ``"relative"``, ``"irf"``, or any other in ``clusterbvar plot --help``.
+        where, client, **filters
+            As in `table`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
+        """
+        return make_figure(Query(self.store, client=client), name, **_merged(where, filters))
+
+    def report(
+        self, path: str | os.PathLike[str], *, where: Mapping[str, Any] | None = None, **filters: Any
+    ) -> Path:
+        """Write one HTML page, which needs no network, of the warnings, figures and tables that apply.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        where, **filters
+            The filters that the table ``scores`` takes, and ``benchmark``.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         from clusterbvar.analysis.report.page import page
 
-        target = Path(path)
-        if not target.parent.is_dir():
-            raise InputError(f"The folder {target.parent} does not exist. Create it, or choose another.")
-        html = page(Query(self.store))
-        try:
-            target.write_text(html, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{target} cannot be written: {error.strerror}. Choose another file.") from None
-        return target
+        given = _merged(where, filters)
+        benchmark = given.pop("benchmark", None)
+        return save(path, lambda: page(Query(self.store, given), benchmark).encode())
 
     def __repr__(self) -> str:
         from clusterbvar.analysis.text import aligned
@@ -89,7 +165,7 @@ class Results:
         return "\n".join([f"clusterbvar results: {describe(self.store)}", header, *rows, *more, usage])
 
     def _repr_html_(self) -> str:
-        from clusterbvar.analysis.report.page import html_table, render
+        from clusterbvar.analysis.report.markup import html_table, render
 
         models = html_table("Models", self._overview(), MAX_MODELS_SHOWN)
         return render(
@@ -98,3 +174,10 @@ class Results:
 
     def _overview(self) -> pd.DataFrame:
         return self.table("models")[["model", "kind", "fits", "done", "failed"]]
+
+
+def _merged(where: Mapping[str, Any] | None, filters: Mapping[str, Any]) -> dict[str, Any]:
+    given = {} if where is None else dict(where)
+    for key in given.keys() & filters.keys():
+        raise InputError(f"{key} is given twice. Give it as a keyword or in where, not both.")
+    return given | dict(filters)

@@ -1,5 +1,6 @@
 """Thin click commands over the Python API. Heavy imports wait until a command runs."""
 
+from collections import Counter
 from importlib import import_module
 from typing import Any
 
@@ -9,7 +10,15 @@ from clusterbvar import __version__
 from clusterbvar.errors import InputError, RunError
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("init", "data", "plan", "run", "submit", "status", "cancel", "show", "report")
+COMMANDS = ("init", "data", "plan", "run", "submit", "status", "cancel", "show", "plot", "report")
+
+
+def _refuse_repeats(ctx: click.Context, args: list[str]) -> None:
+    """Refuse a repeated option unless it collects its values. Click would silently keep the last one."""
+    _, _, occurrences = ctx.command.make_parser(ctx).parse_args(list(args))
+    for option, count in Counter(occurrences).items():
+        if count > 1 and isinstance(option, click.Option) and not (option.multiple or option.count):
+            raise click.UsageError(f"{max(option.opts, key=len)} is given {count} times. Give it once.", ctx)
 
 
 class _Commands(click.Group):
@@ -20,6 +29,12 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return getattr(import_module(f"clusterbvar.cli.{cmd_name}"), cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple[Any, Any, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            _refuse_repeats(click.Context(command, ctx, name, resilient_parsing=True), rest)
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

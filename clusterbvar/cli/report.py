@@ -1,8 +1,11 @@
 """``clusterbvar report``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
+
+from clusterbvar.cli.filters import as_keywords, filter_options
 
 
 @click.command()
@@ -13,11 +16,15 @@ import click
     type=click.Path(dir_okay=False, path_type=Path),
     help="The file to write. By default the store's name with .html, in this folder.",
 )
-def report(store: str, output: Path | None) -> None:
-    """Write one HTML page of figures and tables."""
+@filter_options
+def report(store: str, output: Path | None, **flags: Any) -> None:
+    """Write one HTML page of figures and tables.
+
+    It takes the filters of show.
+    """
     from clusterbvar.analysis.results import Results
     from clusterbvar.store import Store
 
     results = Results(Store.open(store))
     name = Path(results.store.url).name.removesuffix(".zarr")
-    click.echo(results.report(output or f"{name}.html"))
+    click.echo(results.report(output or f"{name}.html", where=as_keywords(flags)))

@@ -1,11 +1,12 @@
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 
 from clusterbvar import InputError
 from clusterbvar.analysis.catalog import FIGURES
-from tests.analysis.stores import FRAME, row
+from tests.analysis.stores import FRAME, OLS, RANDOM_WALK, row, run
 
 
 def test_a_fan_shows_the_data_and_the_forecast_and_leaves_no_global_state(results):
@@ -66,3 +67,28 @@ def test_a_steady_state_without_draws_is_labelled_as_a_normal(study):
 def test_unfinished_fits_are_not_drawn(unfinished, name):
     with pytest.raises(InputError, match=r"nothing to draw|no results"):
         unfinished.plot(name)
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_every_axis_says_what_it_measures(results, changing, name):
+    filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}}
+    store = changing if name in ("breaks", "paths") else results
+    figure = store.plot(name, **filters.get(name, {"variable": "b"}))
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)
+    labels = " ".join(f"{panels[0].get_xlabel()} {panels[0].get_ylabel()}".split())
+    assert "b as given" in labels or name not in ("fan", "irf", "paths", "steady_state")
+    subtitle = " ".join(figure.texts[1].get_text().split())
+    assert "window: forecasts for 2002Q2 to 2004Q4" in subtitle or name not in ("relative", "pits")
+
+
+def test_neither_an_extreme_date_nor_a_wild_model_flattens_a_fan():
+    frame = FRAME[["a"]].copy()
+    frame.loc["2002Q2", "a"] = 500
+    results = run({"skips": OLS | {"skip": "2002Q2..2002Q3"}, "wild": RANDOM_WALK}, frame)
+    calm, wild = results.plot("fan").axes
+    low, high = calm.get_ylim()
+    ordinary = frame["a"].iloc[-21:].drop(pd.Period("2002Q2"))
+    assert low < ordinary.min() and ordinary.max() < high < 20
+    assert [text.get_text() for text in calm.texts] == [" ▲ 500"]
+    assert wild.get_ylim()[1] > results.table("forecasts", model="wild")["q95"].item() > 100

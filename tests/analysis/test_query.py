@@ -92,4 +92,45 @@ def test_draws_are_asked_model_by_model(results):
 def test_unfinished_fits_give_no_rows(name, unfinished):
     options = {"event": "y1 rises"} if name == "hit_rates" else {}
     table = unfinished.table(name, **options)
-    assert table.empty or name == "models"
+    assert table.empty or name in ("models", "series")
+
+
+def test_repeated_benchmarks_and_events_give_the_rows_of_each(results):
+    filters = {"model": ["ssvs", "ols"], "horizon": 1}
+    for name, key, values in (
+        ("relative", "benchmark", ["walk", "ols"]),
+        ("hit_rates", "event", ["a rises", "b > 3"]),
+    ):
+        both = results.table(name, **filters, **{key: [*values, values[0]]})
+        each = [results.table(name, **filters, **{key: value}).assign(**{key: value}) for value in values]
+        pd.testing.assert_frame_equal(both, pd.concat(each, ignore_index=True)[both.columns])
+
+
+def test_pandas_and_xarray_arguments_are_read_by_value_or_refused(results):
+    expected = results.table("forecasts", model="ols", origin="2003", variable=["a", "c"])
+    origins = results.tree["ols/forecast"]["origin"].sel(origin=slice("2003Q1", "2003Q4"))
+    found = results.table("forecasts", model="ols", origin=origins, variable=pd.Series(["c", "a"], [7, 3]))
+    pd.testing.assert_frame_equal(found, expected)
+    order = pd.Series(["c", "b", "a"], index=[2, 1, 0])
+    for labelled in (order, order.to_xarray(), order.to_frame()):
+        with pytest.raises(InputError, match="order cannot use the labels"):
+            results.table("irf", model="ols", order=labelled)
+    assert len(results.table("irf", model="ols", steps=1, order=order.reset_index(drop=True)))
+
+
+@pytest.mark.parametrize(
+    ("table", "filters", "message"),
+    [
+        ("pits", {"bins": 2_000_000_000}, "less than or equal to 1000"),
+        ("mcs", {"resamples": 2_000_000_000, "statistic": "max"}, "less than or equal to 1000000"),
+        ("mcs", {"resamples": "[" * 5000}, "valid integer"),
+        ("mcs", {"size": ["0.1", "0.2"]}, "takes one value here"),
+        ("scores", {"horizon": range(10**12)}, "more than 100,000 values"),
+        ("scores", {"horizon": 10**400}, "Choose from: 1, 3"),
+        ("scores", {"variable": pd.DataFrame({"a": [1]})}, "not a DataFrame"),
+        ("scores", {"horizon": 1, "where": {"horizon": 3}}, "given twice"),
+    ],
+)
+def test_sizes_and_shapes_that_cannot_be_meant_are_refused(results, table, filters, message):
+    with pytest.raises(InputError, match=message):
+        results.table(table, **filters)

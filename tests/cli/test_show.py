@@ -46,6 +46,20 @@ def test_options_and_repeated_filters(store):
     assert "taken as known" in result.stderr
 
 
+def test_repeated_events_and_benchmarks_accumulate(store):
+    for table, flag, values in (
+        ("event", "event", ["gdp > 3", "gdp rises"]),
+        ("relative", "benchmark", ["walk", "ols[lags=1]"]),
+    ):
+        result = show(store, table, f"--{flag}", values[0], f"--{flag}", values[1], "--format", "json")
+        assert {row[flag] for row in json.loads(result.stdout)} == set(values)
+
+
+def test_a_table_for_reading_ends_with_its_window(store):
+    lines = show(store, "scores", "--horizon", "1", "--exclude", "1999", "--exclude", "2001Q1..2001Q2").stdout
+    assert lines.endswith("forecasts for 1997Q2 to 2004Q4, leaving out 1999, 2001Q1..2001Q2.\n")
+
+
 def test_names_stay_text(store):
     assert AWKWARD[2] in show(store, "scores").stdout
     assert ",'=1+1," in show(store, "scores", "--format", "csv").stdout

@@ -38,7 +38,7 @@ def png(figure: Figure, dpi: int) -> bytes:
 
 
 def plain(name: object, width: int = 200) -> str:
-    """A user's name as matplotlib text, where dollar signs would start mathematics."""
+    """Return a user's name as matplotlib text, where dollar signs would start mathematics."""
     text = str(name)
     if len(text) > width:
         text = "\n".join(textwrap.wrap(text.replace(",", ",\0 "), width)).replace("\0 ", "").replace("\0", "")
@@ -48,7 +48,7 @@ def plain(name: object, width: int = 200) -> str:
 def panels(
     title: str, subtitle: str, count: int, columns: int = 3, height: float = 2.3, **grid: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A titled figure with `count` styled panels, each `height` inches high."""
+    """Make a titled figure with `count` styled panels, each `height` inches high."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     subtitle = textwrap.fill(subtitle, 130)
@@ -82,9 +82,46 @@ def heading(axes: Axes, *lines: object) -> None:
     axes.set_title("\n".join(plain(line, width) for line in lines), loc="left", size=9, color=INK, pad=5)
 
 
-def caption(axes: Axes, x: str = "", y: str = "") -> None:
-    axes.set_xlabel(x, size=8, color=MUTED)
-    axes.set_ylabel(y, size=8, color=MUTED)
+def caption(axes: Axes, x: str, y: str) -> None:
+    """Say what each axis measures. Long units are wrapped to the height of the panel."""
+    spec, figure = axes.get_subplotspec(), axes.get_figure(root=True)
+    assert spec is not None and figure is not None
+    rows, columns = spec.get_gridspec().get_geometry()
+    letters = max(14, int(15 * ((figure.get_figheight() - 1) / rows - 0.6)))
+    axes.set_xlabel(plain(x, 120 // columns), size=7.5, color=MUTED)
+    axes.set_ylabel(plain(y, letters), size=7.5, color=MUTED)
+
+
+def periods(query: Query) -> str:
+    """Return the word for the periods of the data, such as "quarters"."""
+    words = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks", "D": "days"}
+    return words.get(query.store.attributes["frequency"][0], "periods")
+
+
+def limits_without_extremes(values: Any, kept: Any) -> tuple[float, float] | None:
+    """Return limits for an axis that leave out the few `values` that would flatten the rest, if any would.
+
+    The limits always hold the central 80% of the values, and all of `kept`.
+    """
+    values, kept = (np.asarray(x, dtype=float)[np.isfinite(x)] for x in (values, kept))
+    core = np.r_[np.quantile(values, [0.1, 0.9], method="nearest"), kept]
+    near = np.abs(values - np.clip(values, core.min(), core.max())) <= np.ptp(core)
+    if near.all() or not np.ptp(core):
+        return None
+    shown = np.r_[values[near], core]
+    return shown.min() - 0.15 * np.ptp(shown), shown.max() + 0.15 * np.ptp(shown)
+
+
+def cut_off(axes: Axes, x: Any, y: Any, limits: tuple[float, float] | None) -> None:
+    """Set the limits of the y axis, and write at its edges the most extreme values that they leave out."""
+    if limits is None:
+        return
+    axes.set_ylim(limits)
+    x, y = np.asarray(x), np.asarray(y)
+    edges = (np.nanargmin(y), limits[0], "▼", "bottom"), (np.nanargmax(y), limits[1], "▲", "top")
+    for at, edge, arrow, side in edges:
+        if not limits[0] <= y[at] <= limits[1]:
+            axes.text(x[at], edge, f" {arrow} {y[at]:.3g}", va=side, size=7, color=ORANGE, zorder=5)
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
@@ -109,12 +146,12 @@ def bands(axes: Axes, x: Any, rows: pd.DataFrame, heights: Callable[[str], Any])
 
 
 def positions(query: Query, dates: Any) -> np.ndarray:
-    """Dates as numbers of periods, for the x axis."""
+    """Return dates as numbers of periods, for the x axis."""
     return pd.PeriodIndex(list(dates), freq=query.store.attributes["frequency"]).asi8
 
 
 def date_axis(query: Query, axes: Axes, first: int, last: int, most: int = 5) -> None:
-    """Ticks at round years, or at single periods over a short span."""
+    """Put ticks at round years, or at single periods over a short span."""
     span = pd.PeriodIndex.from_ordinals(range(first, last + 1), freq=query.store.attributes["frequency"])
     starts = span[span.year != (span - 1).year]
     if len(starts) >= 2:
@@ -129,7 +166,7 @@ def date_axis(query: Query, axes: Axes, first: int, last: int, most: int = 5) ->
 
 
 def first(items: Sequence[Item], most: int, what: str) -> tuple[list[Item], str]:
-    """As many as a figure holds, and a sentence for the subtitle if some are left out."""
+    """Return as many items as a figure holds, and a sentence for the subtitle if some are left out."""
     return list(items[:most]), f" Showing {most} of {len(items)} {what}." if len(items) > most else ""
 
 
@@ -141,7 +178,7 @@ def first_replication(query: Query) -> Query:
 
 
 def one_case(query: Query, table: pd.DataFrame, *axes: str) -> tuple[pd.DataFrame, str]:
-    """A finished table with one label on each of `axes` for each model, and a sentence that says which.
+    """Filter a table down to one label on each of `axes` for each model, and say which in a sentence.
 
     Rows get the column ``label``, which names their forecaster.
     """
@@ -159,7 +196,7 @@ def one_case(query: Query, table: pd.DataFrame, *axes: str) -> tuple[pd.DataFram
 
 
 def some_forecasters(table: pd.DataFrame, most: int) -> tuple[list[str], str]:
-    """Labels in the table's order, where every model has its turn before any has a second."""
+    """Choose forecasters, in the table's order. Every model has one before any model has a second."""
     each = table.drop_duplicates("label")
     turn = each.groupby(each["model"].str.partition("[")[0]).cumcount()
     kept, note = first(each["label"][turn.sort_values(kind="stable").index].tolist(), most, "models")

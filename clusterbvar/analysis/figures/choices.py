@@ -17,7 +17,7 @@ MAX_CANDIDATES = 20
 
 
 def _wide(rows: pd.DataFrame, index: str, columns: str, values: str) -> pd.DataFrame:
-    """Averaged over any other axis, with labels in their stored order."""
+    """Pivot a table, averaging over any other axis and keeping the labels in their stored order."""
     table = rows.pivot_table(index=index, columns=columns, values=values, dropna=False)
     return table.reindex(index=rows[index].unique(), columns=rows[columns].unique())
 
@@ -49,6 +49,7 @@ def _scale(figure: Figure, image: Any, panels: list[Axes]) -> None:
     )
     bar.outline.set(visible=False)
     bar.ax.tick_params(colors=canvas.MUTED, labelsize=8, length=0)
+    bar.set_label("probability", size=7.5, color=canvas.MUTED)
 
 
 def inclusion_map(query: Query) -> Figure:
@@ -66,7 +67,7 @@ def inclusion_map(query: Query) -> Figure:
         f"The probability that a regressor (across) belongs in an equation (down).{case}{note}",
         len(maps),
         columns=1,
-        height=np.mean(heights) + 1.05,
+        height=np.mean(heights) + 1.2,
         height_ratios=heights,
     )
     for (name, one), axes in zip(maps.items(), panels, strict=True):
@@ -79,6 +80,7 @@ def inclusion_map(query: Query) -> Figure:
         )
         axes.vlines(np.arange(1, width) - 0.5, -0.5, len(one) - 0.5, color="white", lw=min(1.2, 40 / width))
         canvas.heading(axes, name)
+        canvas.caption(axes, "regressor", "equation")
         for (i, j), value in np.ndenumerate(one.to_numpy()) if width <= 21 and len(one) <= 14 else ():
             colour = "white" if value > 0.55 else canvas.INK
             axes.text(j, i, f"{value:.2f}", ha="center", va="center", size=7, color=colour)
@@ -87,7 +89,7 @@ def inclusion_map(query: Query) -> Figure:
 
 
 def _over_time(query: Query, rows: pd.DataFrame, index: str) -> tuple[pd.DataFrame, int]:
-    """Probabilities by `index` and by every period from the first origin on, whose position is returned."""
+    """Return the probabilities by `index` and period, and the position of the first origin."""
     table = _wide(rows, index, "origin", "probability")
     table.columns = canvas.positions(query, table.columns)
     return table.reindex(columns=range(table.columns.min(), table.columns.max() + 1)), table.columns.min()
@@ -100,13 +102,14 @@ def inclusion(query: Query) -> Figure:
     if candidates > MAX_CANDIDATES:
         note += f" Showing the likeliest {MAX_CANDIDATES} of {candidates} candidates."
     subtitle = f"The probability that each candidate is in the VAR, by origin.{case}{note}"
-    height = 0.24 * min(candidates, MAX_CANDIDATES) + 0.7
+    height = 0.24 * min(candidates, MAX_CANDIDATES) + 0.85
     figure, panels = canvas.panels("Variables over time", subtitle, len(models), 1, height, sharex=False)
     for name, axes in zip(models, panels, strict=True):
         one, start = _over_time(query, table[table["label"] == name], "variable")
         image = _heat(axes, one.loc[one.mean(axis=1).nlargest(MAX_CANDIDATES).index], start)
         canvas.date_axis(query, axes, start, one.columns[-1], most=10)
         canvas.heading(axes, name)
+        canvas.caption(axes, "origin", "candidate")
     _scale(figure, image, panels)
     return figure
 
@@ -143,13 +146,14 @@ def dimension(query: Query) -> Figure:
         axes.locator_params(axis="y", integer=True, min_n_ticks=1)
         canvas.date_axis(query, axes, start, one.columns[-1], most=10)
         canvas.heading(axes, name)
+        canvas.caption(axes, "origin", "number of variables")
     canvas.legend(figure, handles)
     return figure
 
 
 def breaks(query: Query) -> Figure:
     table, case = canvas.one_case(query, parameters.breaks(query), "replication", "horizon", "origin")
-    all_dates = query.narrowed(date=None)
+    all_dates = query.narrowed(date=None, exclude=None)
     counts, _ = canvas.one_case(
         all_dates, parameters.regime_count(all_dates), "replication", "horizon", "origin"
     )
@@ -167,8 +171,9 @@ def breaks(query: Query) -> Figure:
         by_date.set_ylim(0, 1.02)
         canvas.date_axis(query, by_date, when[0], when[-1], most=10)
         canvas.heading(by_date, name)
+        canvas.caption(by_date, "date", "probability")
         rows = counts[counts["label"] == name]
         by_count.bar(rows["regime_count"], rows["probability"], 0.8, color=canvas.ORANGE)
         by_count.set_xticks(rows["regime_count"].iloc[:: 1 + len(rows) // 11])
-        canvas.heading(by_count, "number of regimes")
+        canvas.caption(by_count, "number of regimes", "probability")
     return figure

@@ -1,25 +1,27 @@
 """Forecasts and their accuracy."""
 
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from pydantic import PositiveInt
+from matplotlib.ticker import LogLocator, NullLocator
+from pydantic import Field
 
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.frames import label
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
 from clusterbvar.analysis.tables import comparisons
 from clusterbvar.analysis.tables.forecasts import forecasts
+from clusterbvar.analysis.window import describe_window
 
 
 def _grid(
-    table: pd.DataFrame, title: str, subtitle: str, height: float, **options: Any
+    query: Query, table: pd.DataFrame, title: str, subtitle: str, height: float, **options: Any
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
-    """A panel, with its rows, for each model and variable: models down, variables across."""
+    """Make a panel for each model (down) and variable (across), and return each with its rows."""
     names = table["variable"].value_counts(sort=False).sort_values(ascending=False, kind="stable").index
     variables, fewer_variables = canvas.first(names, 12 if table["label"].nunique() == 1 else 4, "variables")
     table = table[table["variable"].isin(variables)]
@@ -29,35 +31,55 @@ def _grid(
     models.sort(key=lambda model: any((model, variable) not in groups for variable in variables))
     pairs = [pair for pair in product(models, variables) if pair in groups]
     columns = len(variables) if min(len(variables), len(models)) > 1 else canvas.columns_for(len(pairs))
-    title += f" of {variables[0]}" if len(variables) == 1 else ""
+    title += f" of {query.series[variables[0]].label}" if len(variables) == 1 else ""
     title += f": {models[0]}" if len(models) == 1 and len(variables) > 1 else ""
     subtitle += fewer_models + fewer_variables
     figure, panels = canvas.panels(title, subtitle, len(pairs), columns, height, **options)
     for (model, variable), axes in zip(pairs, panels, strict=True):
-        named = [variable] * (len(variables) > 1) + [model] * (len(models) > 1 or len(variables) == 1)
+        named = [query.series[variable].label] * (len(variables) > 1) + [model] * (
+            len(models) > 1 or len(variables) == 1
+        )
         canvas.heading(axes, " · ".join(named))
     return figure, [(axes, groups[pair]) for pair, axes in zip(pairs, panels, strict=True)]
 
 
-def fan(query: Query, *, history: PositiveInt = 20) -> Figure:
+def fan(query: Query, *, history: Annotated[int, Field(gt=0, le=100_000)] = 20) -> Figure:
     query = canvas.first_replication(query.narrowed(origin=query.filters.get("origin", "last")))
     table, case = canvas.one_case(query, forecasts(query), "replication", "origin")
     table = table[table["variable"] != JOINT]
     if table.empty:
         raise NotApplicable("A fan chart shows single variables. Choose one.")
-    figure, panels = _grid(table, "Forecasts", f"Predictive distributions.{case}", height=2)
+    figure, panels = _grid(query, table, "Forecasts", f"Predictive distributions.{case}", height=2.3)
     data = query.store.data()
     if "replication" in data.dims:
         data = data.sel(replication=table["replication"].iloc[0])
     handles: dict[str, Any] = {}
-    first_of: dict[str, Axes] = {}
-    for axes, rows in panels:
-        variable = rows["variable"].iloc[0]
-        if first_of.setdefault(variable, axes) is not axes:
-            axes.sharey(first_of[variable])
-        handles |= _draw_fan(query, axes, rows, data.sel(series=variable).values, history)
+    for variable in dict.fromkeys(rows["variable"].iloc[0] for _, rows in panels):
+        own = [(axes, rows) for axes, rows in panels if rows["variable"].iloc[0] == variable]
+        for axes, rows in own:
+            handles |= _draw_fan(query, axes, rows, data.sel(series=variable).values, history)
+            canvas.caption(axes, "date", query.units(variable))
+        _scale_fans(own)
     canvas.legend(figure, handles)
     return figure
+
+
+def _scale_fans(panels: list[tuple[Axes, pd.DataFrame]]) -> None:
+    """Give the fans of one variable one scale, which neither an extreme date nor a wild model flattens."""
+    fans = {
+        axes: rows.filter(regex=r"^(q\d|mean$)").dropna(axis=1).to_numpy().ravel() for axes, rows in panels
+    }
+    typical = np.quantile([np.ptp(fan) for fan in fans.values() if len(fan)], 0.5, method="lower")
+    alike = [axes for axes, fan in fans.items() if np.ptp(fan) <= 2.5 * typical]
+    for group in (alike, *([axes] for axes in fans if axes not in alike)):
+        data = np.concatenate([axes.lines[0].get_ydata() for axes in group])
+        limits = canvas.limits_without_extremes(data, np.concatenate([fans[axes] for axes in group]))
+        for axes in group:
+            if axes is not group[0]:
+                axes.sharey(group[0])
+            axes.autoscale(axis="y")
+        for axes in group:
+            canvas.cut_off(axes, *axes.lines[0].get_data(), limits)
 
 
 def _draw_fan(
@@ -82,6 +104,7 @@ def _draw_fan(
 
 def relative(query: Query, *, benchmark: str | None = None) -> Figure:
     table, _ = canvas.one_case(query, comparisons.relative(query, benchmark=benchmark))
+    notes = [note for note in query.notes if not note.startswith("Left out: the joint")]
     name = table["benchmark"].iloc[0]
     is_benchmark = np.array([label(row) == name for row in table.to_dict("records")])
     table = table[np.isfinite(table["rmsfe"]) & ~is_benchmark]
@@ -94,6 +117,7 @@ def relative(query: Query, *, benchmark: str | None = None) -> Figure:
     variables, fewer_variables = canvas.first(table["variable"].unique(), 9, "variables")
     note = note.replace(".", ", the best of each grid.") + fewer_variables
     subtitle = f"Root mean squared forecast error over that of {name}: below 1 is better.{note}"
+    subtitle = " ".join([subtitle, describe_window(query, table), *notes])
     figure, panels = canvas.panels(
         "Relative accuracy",
         subtitle,
@@ -113,18 +137,26 @@ def relative(query: Query, *, benchmark: str | None = None) -> Figure:
             handles[model] = axes.plot(rows["horizon"] + shift, rows["rmsfe"], **style)[0]
         axes.set_xticks(horizons[:: 1 + len(horizons) // 13])
         axes.set_xlim(horizons[0] - 0.4, horizons[-1] + 0.4)
-        canvas.heading(axes, variable)
-        canvas.caption(axes, x="horizon")
+        ratios = [1, *table["rmsfe"][table["variable"] == variable]]
+        if 0 < 8 * min(ratios) < max(ratios):
+            axes.set_yscale("log")
+            ticks = LogLocator(subs=(1, 2, 5) if max(ratios) < 300 * min(ratios) else (1,))
+            axes.yaxis.set(major_locator=ticks, major_formatter="{x:g}", minor_locator=NullLocator())
+        canvas.heading(axes, query.series[variable].label)
+        canvas.caption(axes, f"horizon, in {canvas.periods(query)}", "ratio of RMSFEs")
     canvas.legend(figure, handles)
     return figure
 
 
-def pits(query: Query, *, bins: PositiveInt = 10) -> Figure:
+def pits(query: Query, *, bins: comparisons.Bins = 10) -> Figure:
     table, case = canvas.one_case(query, comparisons.pits(query, bins=bins), "horizon")
-    subtitle = f"Where outcomes fell in the predictive distribution: flat is calibrated.{case}"
-    figure, panels = _grid(table, "Calibration", subtitle, height=1.45, sharey=True)
+    subtitle = f"Where outcomes fell in the predictive distribution (PIT): flat is calibrated.{case} "
+    subtitle += describe_window(query, table)
+    figure, panels = _grid(query, table, "Calibration", subtitle, height=1.6, sharey=True)
     for axes, rows in panels:
-        axes.bar(rows["lower"] + 0.5 / bins, rows["share"], 0.9 / bins, color=canvas.SHADES(0.45))
+        axes.stairs(rows["share"], np.linspace(0, 1, bins + 1), fill=True, color=canvas.SHADES(0.45))
+        axes.vlines(rows["lower"], 0, rows["share"], color="white", lw=min(1.5, 20 / bins))
+        canvas.caption(axes, "PIT", "share")
         axes.axhline(1 / bins, color=canvas.INK, lw=0.9)
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         axes.locator_params(axis="y", nbins=3)

@@ -33,7 +33,7 @@ def paths(query: Query) -> Figure:
         note += f" Showing the {len(moving)} of {len(movement)} that move most, relative to their sd."
     title = f"Coefficient paths of {table['label'].iloc[0]}"
     figure, panels = canvas.panels(
-        title, (case + note).strip(), len(moving), canvas.columns_for(len(moving)), 1.8
+        title, (case + note).strip(), len(moving), canvas.columns_for(len(moving)), 2.1
     )
     for (equation, regressor), axes in zip(
         [key for key in movement.index if key in moving], panels, strict=True
@@ -49,12 +49,15 @@ def paths(query: Query) -> Figure:
         axes.axhline(0, color=canvas.INK, lw=0.7)
         canvas.date_axis(query, axes, when[0], when[-1])
         canvas.heading(axes, f"{equation} on {regressor}")
+        canvas.caption(axes, "date", f"{query.units(equation)}, per unit")
+        edges = np.r_[mean - 2 * sd, mean + 2 * sd]
+        canvas.cut_off(axes, when, mean, canvas.limits_without_extremes(edges, [0]))
     canvas.legend(figure, handles)
     return figure
 
 
 def _draws(query: Query, row: pd.Series, name: str) -> xr.DataArray | None:
-    """The stored draws of the fit that a table's row is about, lazy; None if they were not kept."""
+    """Return the stored draws of the fit in a table's row, or None if they were not kept."""
     posterior = query.dataset(f"{row['model']}/posterior")
     if posterior is None or name not in posterior:
         return None
@@ -75,7 +78,7 @@ def steady_state(query: Query) -> Figure:
     rows, fewer = canvas.first([row for _, row in shown.iterrows()], 12, "steady states")
     columns = each if 1 < each <= 4 and len(models) > 1 else canvas.columns_for(len(rows))
     subtitle = f"What the data add to the prior.{case}{note}{fewer}"
-    figure, panels = canvas.panels("Steady states", subtitle, len(rows), columns, 2)
+    figure, panels = canvas.panels("Steady states", subtitle, len(rows), columns, 2.2)
     handles: dict[str, Any] = {}
     for row, axes in zip(rows, panels, strict=True):
         prior, posterior = (row["prior_mean"], row["prior_sd"]), (row["mean"], row["sd"])
@@ -95,13 +98,14 @@ def steady_state(query: Query) -> Figure:
         axes.set_yticks([])
         axes.set_ylim(bottom=0)
         term = "" if row["term"] == "const" else f", {row['term']}"
-        canvas.heading(axes, f"{row['variable']}{term} · {row['label']}")
+        canvas.heading(axes, f"{query.series[row['variable']].label}{term} · {row['label']}")
+        canvas.caption(axes, query.units(row["variable"]), "density")
     canvas.legend(figure, handles)
     return figure
 
 
 def _places(posterior: xr.Dataset) -> dict[str, tuple[str, dict[str, Any]]]:
-    """By the name that the diagnostics give it, each parameter's variable and labels."""
+    """Map the name that the diagnostics give each parameter to its stored array and labels."""
     places = {}
     for name, values in posterior.items():
         axes = [str(axis) for axis in values.dims if axis not in ("chain", "draw", *_CASE)]
@@ -125,7 +129,7 @@ def traces(query: Query) -> Figure:
     worst = table.sort_values("ess", kind="stable").head(6)
     subtitle = f"The parameters with the fewest effective draws. Chains should overlap.{case}{note}"
     figure, panels = canvas.panels(
-        f"Traces of {query.chosen[0]}", subtitle, len(worst), columns=2, height=1.9
+        f"Traces of {query.chosen[0]}", subtitle, len(worst), columns=2, height=2.1
     )
     for (_, row), axes in zip(worst.iterrows(), panels, strict=True):
         name, cell = places[row["parameter"]]
@@ -138,5 +142,6 @@ def traces(query: Query) -> Figure:
             handles[f"chain {chain}"] = line[0]
         axes.margins(x=0)
         canvas.heading(axes, row["parameter"], f"R-hat {row['rhat']:.2f}, {row['ess']:.0f} effective draws")
+        canvas.caption(axes, "draw", "value")
     canvas.legend(figure, handles)
     return figure

@@ -29,7 +29,7 @@ def irf(
     subtitle = f"To {identification} shocks of one standard deviation.{case}{fewer_variables}{fewer_shocks}"
     pairs = list(product(variables, shocks))
     columns = len(shocks) if len(shocks) > 1 else canvas.columns_for(len(pairs))
-    figure, panels = canvas.panels(f"Impulse responses of {models[0]}", subtitle, len(pairs), columns, 1.8)
+    figure, panels = canvas.panels(f"Impulse responses of {models[0]}", subtitle, len(pairs), columns, 2.1)
     for (variable, shock), axes in zip(pairs, panels, strict=True):
         rows = table[(table["variable"] == variable) & (table["shock"] == shock)]
         line = axes.plot(rows["horizon"], rows["mean"], color=canvas.BLUE, lw=1.5, zorder=3)[0]
@@ -38,5 +38,6 @@ def irf(
         axes.margins(x=0)
         axes.locator_params(axis="x", integer=True)
         canvas.heading(axes, f"{shock} → {variable}")
+        canvas.caption(axes, f"{canvas.periods(query)} after the shock", query.units(variable))
     canvas.legend(figure, handles)
     return figure

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +11,8 @@ import pandas as pd
 from clusterbvar.analysis.answers import make_table
 from clusterbvar.analysis.frames import labels
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
+from clusterbvar.analysis.tables.samples import JOINT_OF
+from clusterbvar.analysis.window import describe_window
 
 MAX_ROWS = 24
 MAX_MODELS = 8
@@ -28,27 +31,42 @@ def headline(query: Query) -> list[Section]:
     return [section for section in parts if len(section.table)]
 
 
-def leading_variables(query: Query, most: int) -> list[str]:
-    """Return the variables that most models forecast, in the models' order."""
+def leading_variables(query: Query) -> list[str]:
+    """Return the variables that pass the filter, led by those that most models forecast."""
     counts = Counter(name for model in query.chosen for name in query.labels(model, "variable"))
-    return [name for name, _ in counts.most_common(most)]
+    names = [name for name, _ in counts.most_common()]
+    return list(compress(names, query.mask("variable", names)))
 
 
 def _forecasting(query: Query) -> Iterator[Section]:
-    every = leading_variables(query, 10**9)
+    every = leading_variables(query)
     variables = every[:MAX_VARIABLES]
     scores = make_table(query, "scores", variable=[*variables, JOINT] if _has_joint(query) else variables)
+    notes = [note for note in scores.attrs["notes"] if JOINT_OF not in note]
+    left_out = pd.Series(False, scores.index)
+    if JOINT_OF in scores:
+        left_out = scores[JOINT_OF].notna() & (scores[JOINT_OF] != scores[JOINT_OF].mode()[0])
+    other_models, scores = scores["model"][left_out].unique(), scores[~left_out]
     shown, ranked = _short_scores(scores)
     whole = len(shown) == len(scores) and variables == every
     title = "Scores" if len(set(shown["horizon"])) != 1 else f"Scores at horizon {shown['horizon'].iloc[0]}"
     columns = ["variable", "model", "horizon", "n", "msfe", "mafe", "log_score", "crps"]
+    if len(other_models) and JOINT in shown["variable"].values:
+        notes.append(f"Left out: the joint scores of {', '.join(other_models)}, which cover other variables.")
+    if not whole:
+        notes.append("Those with the lowest MSFE. " * ranked + _more("scores"))
     yield Section(
         title,
         short_names(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
-        "" if whole else f"{'Those with the lowest MSFE. ' * ranked}{_more('scores')}",
+        " ".join([describe_window(query, shown), *notes]),
     )
     best = list(dict.fromkeys(shown["model"])) if ranked else query.chosen[:MAX_MODELS]
-    yield _latest(query, best, every)
+    latest = _latest(query, best, every)
+    yield latest
+    shown_variables = {*shown["variable"], *latest.table["variable"]} - {JOINT}
+    units = make_table(query, "series").set_index("variable").loc[[v for v in every if v in shown_variables]]
+    labelled = (units["label"] != units.index).any()
+    yield Section("Units", units[["label", "units"] if labelled else ["units"]].reset_index())
     with suppress(NotApplicable):
         yield _selected(query)
 
@@ -86,7 +104,7 @@ def _whole_groups(table: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _latest(query: Query, models: list[str], variables: list[str]) -> Section:
-    known = leading_variables(query.narrowed(model=models), MAX_VARIABLES)
+    known = leading_variables(query.narrowed(model=models))[:MAX_VARIABLES]
     table = make_table(query, "forecasts", origin="last", model=models, variable=known)
     table = short_names(pd.concat([table[table["variable"] == name] for name in known]))
     origins = table["origin"].unique()

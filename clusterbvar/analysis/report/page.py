@@ -1,198 +1,167 @@
-"""One offline HTML page of the figures and tables that apply."""
+"""One offline HTML page of the figures and tables that apply. The catalog says which chapter each is in."""
 
 import base64
 import json
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-import jinja2
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from clusterbvar import __version__
 from clusterbvar.analysis.answers import make_figure, make_table
-from clusterbvar.analysis.catalog import FIGURES, TABLES
+from clusterbvar.analysis.catalog import CHAPTERS, FIGURES, TABLES
+from clusterbvar.analysis.figures.canvas import png
+from clusterbvar.analysis.filters import as_list
 from clusterbvar.analysis.frames import VARIANTS
 from clusterbvar.analysis.query import NotApplicable, Query
 from clusterbvar.analysis.report.headline import by_variable, leading_variables, short_names
+from clusterbvar.analysis.report.markup import Table, html_table, render
 from clusterbvar.analysis.report.warnings import warnings
 from clusterbvar.analysis.tables.work import describe
-from clusterbvar.analysis.text import cells, without_swept
+from clusterbvar.analysis.text import without_swept
+from clusterbvar.analysis.window import without_window
 from clusterbvar.core import variables as stored
-from clusterbvar.core.variables import Variable
+from clusterbvar.errors import InputError
 
-MAX_ROWS = 300
 MAX_MODELS = 24
 MAX_VARIABLES = 12
-MAX_SINGLE_FIGURES = 4
-
-
-@dataclass
-class Table:
-    title: str
-    header: list[str]
-    numeric: list[bool]
-    rows: list[tuple[str, ...]]
-    total: int
-    name: str = ""
-    open: bool = False
+MAX_FIGURES_OF_A_KIND = 4
+UNFOLDED = ("forecast_gain", "true_model", "study_coefficients", "scores", "selection", "failures")
+ONE_MODEL_EACH = {"paths": stored.path_mean, "irf": stored.coef, "traces": stored.coef}
+"""The figures that show a single model, with what the model must store."""
+OVER_ORIGINS = ("inclusion", "dimension", "failures")
+"""What covers every origin, besides the chapter on accuracy. The rest is for the last origin."""
 
 
 @dataclass
 class Chapter:
     title: str
     images: list[tuple[str, str]] = field(default_factory=list)
-    """Each a description and a PNG in base 64."""
+    """The description of each figure, and its PNG in base 64."""
     tables: list[Table] = field(default_factory=list)
-
-
-def render(template: str, **values: Any) -> str:
-    loader = jinja2.PackageLoader("clusterbvar.analysis.report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.get_template(template).render(**values)
-
-
-def html_table(title: str, frame: pd.DataFrame, most: int = MAX_ROWS, **more: Any) -> Table:
-    shown = without_swept(frame).head(most).dropna(axis=1, how="all")
-    numeric = [is_numeric_dtype(shown[name]) for name in shown]
-    rows = list(zip(*(cells(shown[name]) for name in shown), strict=True))
-    return Table(title, list(shown.columns), numeric, rows, len(frame), **more)
+    notes: list[str] = field(default_factory=list)
 
 
 class _Writer:
     """Fills chapters with what applies, from as many models and variables as a reader can take in."""
 
-    def __init__(self, query: Query) -> None:
-        self.query = query
+    def __init__(self, query: Query, benchmark: Any) -> None:
+        # A filter narrows the tables that have its column, and leaves the others whole.
+        self.query = Query(query.store, query.filters, strict=False)
+        self.benchmarks = as_list("benchmark", benchmark)
         # Every model of the job has its turn before a grid has a second one.
-        bases = pd.Series({name: model["base_name"] for name, model in query.models.items()})
+        bases = pd.Series({name: query.models[name]["base_name"] for name in query.chosen})
         self.models = bases.groupby(bases).cumcount().sort_values(kind="stable").index[:MAX_MODELS].tolist()
-        self.variables = leading_variables(self.query.narrowed(model=self.models), MAX_VARIABLES + 1)
-        self.is_study = query.truth is not None
-        self.chapter = Chapter("")
+        self.variables = leading_variables(query.narrowed(model=self.models))
+        origins = sorted({origin for model in self.models for origin in query.labels(model, "origin")})
+        self.last_origin = pd.Index(origins)[query.mask("origin", origins)].max()
 
-    def start(self, title: str) -> Chapter:
-        self.chapter = Chapter(title)
-        return self.chapter
+    def chapter(self, title: str) -> Chapter:
+        chapter = Chapter(title)
+        for name in (name for name, entry in FIGURES.items() if entry.chapter == title):
+            for own in self._each_figure(name):
+                self.add_figure(chapter, name, self._filters(title, name) | own)
+        for name in (name for name, entry in TABLES.items() if entry.chapter == title):
+            with suppress(NotApplicable):
+                self.add_table(chapter, name, self._filters(title, name))
+        return chapter
 
-    def table(self, name: str, *, open: bool = False, **filters: Any) -> None:
+    def _filters(self, chapter: str, name: str) -> dict[str, Any]:
+        filters: dict[str, Any] = {"model": self.query.chosen if name == "failures" else self.models}
+        if chapter in ("Forecasts", "Accuracy") and len(self.variables) > MAX_VARIABLES:
+            filters["variable"] = self.variables[:MAX_VARIABLES]
+        if chapter != "Accuracy":
+            filters |= {"date": None, "exclude": None}
+            if name not in OVER_ORIGINS:
+                filters["origin"] = self.last_origin if "origin" in self.query.filters else "last"
+        if name == "diagnostics" and self.query.truth is not None and "replication" not in self.query.filters:
+            filters["replication"] = self.query.truth["replication"].values[0]
+        return filters
+
+    def _each_figure(self, name: str) -> list[dict[str, Any]]:
+        """Return the further filters of each figure of one kind."""
+        each: list[dict[str, Any]] = [{}]
+        if name in ONE_MODEL_EACH:
+            having = [model for model in self.models if self.query.has(model, ONE_MODEL_EACH[name])]
+            each = [{"model": model} | ({"horizon": None} if name == "irf" else {}) for model in having]
+        elif name == "fan" and len(self.models) > 1:
+            each = [{"variable": variable} for variable in self.variables]
+        elif name == "relative":
+            each = [{"benchmark": benchmark} for benchmark in self.benchmarks]
+        return each[:MAX_FIGURES_OF_A_KIND]
+
+    def add_figure(self, chapter: Chapter, name: str, filters: dict[str, Any]) -> None:
         try:
-            frame = make_table(self.query, name, **{"model": self.models} | filters)
+            image = png(make_figure(self.query, name, **filters), dpi=160)
         except NotApplicable:
+            return
+        except InputError as error:
+            # Not every model has impulse responses, and the draws of an earlier origin may not be kept.
+            if name != "irf":
+                raise
+            chapter.notes.append(f"No impulse responses for {filters['model']}: {error}")
+        else:
+            chapter.images.append((FIGURES[name].description, base64.b64encode(image).decode()))
+
+    def add_table(self, chapter: Chapter, name: str, filters: dict[str, Any]) -> None:
+        if name in ("relative", "diebold_mariano"):
+            if len(self.query.models) == 1:
+                return
+            filters["benchmark"] = self.benchmarks
+        frame = make_table(self.query, name, **filters)
+        if frame.empty:
             return
         if name == "diagnostics":
             frame = frame.sort_values("rhat", ascending=False, kind="stable")
-        if name in ("scores", "relative", "diebold_mariano", "coverage", "forecasts"):
+        if {"variable", "horizon"} <= set(frame) and chapter.title in ("Forecasts", "Accuracy"):
             frame = by_variable(frame)
-        if frame.empty:
-            return
-        # The numbers must stay in view, so the columns that say whose row it is are kept narrow.
-        frame = short_names(without_swept(frame)).drop(columns=list(VARIANTS), errors="ignore")
-        title = TABLES[name].description
-        if "origin" in frame and frame["origin"].nunique() == 1:
-            title += f", at origin {frame.pop('origin').iloc[0]}"
-        self.chapter.tables.append(html_table(title, frame, name=name, open=open))
-
-    def figure(self, name: str, **filters: Any) -> None:
-        from clusterbvar.analysis.figures.canvas import png
-
-        try:
-            figure = make_figure(self.query, name, **{"model": self.models} | filters)
-        except NotApplicable:
-            return
-        self.chapter.images.append((FIGURES[name].description, base64.b64encode(png(figure, 160)).decode()))
-
-    def figure_each(self, name: str, array: Variable) -> None:
-        having = [model for model in self.models if self.query.has(model, array)]
-        for model in having[:MAX_SINGLE_FIGURES]:
-            self.figure(name, model=model)
-
-    def chapters(self) -> Iterator[Chapter]:
-        if self.is_study:
-            yield self._study()
-        else:
-            yield self._forecasts()
-        yield self._accuracy()
-        if not self.is_study:
-            yield self._selection()
-            yield self._estimates()
-        yield self._diagnostics()
-
-    def _some_variables(self) -> dict[str, Any]:
-        return {"variable": self.variables[:MAX_VARIABLES]} if len(self.variables) > MAX_VARIABLES else {}
-
-    def _study(self) -> Chapter:
-        chapter = self.start("Monte Carlo study")
-        self.figure("inclusion_map")
-        for name in ("forecast_gain", "true_model", "study_coefficients", "study_psi", "study_steady_state"):
-            self.table(name, open=name in ("forecast_gain", "true_model", "study_coefficients"))
-        return chapter
-
-    def _forecasts(self) -> Chapter:
-        chapter = self.start("Forecasts")
-        for variable in self.variables[:MAX_SINGLE_FIGURES] if len(self.models) > 1 else [None]:
-            having = [m for m in self.models if variable in (None, *self.query.labels(m, "variable"))]
-            self.figure("fan", model=having, variable=variable)
-        self.table("forecasts", origin="last", **self._some_variables())
-        return chapter
-
-    def _accuracy(self) -> Chapter:
-        chapter = self.start("Accuracy")
-        some = self._some_variables()
-        self.figure("relative", **some)
-        self.figure("pits", **some)
-        self.table("scores", open=True, **some)
-        if len(self.query.models) > 1:
-            self.table("relative", **some)
-            self.table("diebold_mariano", **some)
-        self.table("coverage", **some)
-        return chapter
-
-    def _selection(self) -> Chapter:
-        chapter = self.start("Selection")
-        for name in ("dimension", "inclusion", "inclusion_map"):
-            self.figure(name)
-        self.table("selection", origin="last", open=True)
-        self.table("top_models")
-        return chapter
-
-    def _estimates(self) -> Chapter:
-        chapter = self.start("Estimates")
-        self.figure("steady_state")
-        self.figure("breaks")
-        self.figure_each("paths", stored.path_mean)
-        for name in ("steady_state", "regime_count", "coefficients", "covariance", "bic"):
-            self.table(name)
-        return chapter
-
-    def _diagnostics(self) -> Chapter:
-        chapter = self.start("Diagnostics")
-        first: dict[str, Any] = (
-            {"replication": self.query.store.data()["replication"].values[0]} if self.is_study else {}
+        # The numbers must stay in view, so the columns that identify a row are kept narrow.
+        shown = short_names(without_swept(without_window(frame))).drop(
+            columns=list(VARIANTS), errors="ignore"
         )
-        self.figure_each("traces", stored.coef)
-        self.table("diagnostics", origin="last", **first)
-        self.table("failures", open=True, model=None)
-        return chapter
+        title = TABLES[name].description
+        if "origin" in shown and shown["origin"].nunique() == 1:
+            title += f", at origin {shown.pop('origin').iloc[0]}"
+        notes = [*filter(None, [frame.attrs.get("window")]), *frame.attrs["notes"]]
+        chapter.tables.append(
+            html_table(title, shown)._replace(name=name, open=name in UNFOLDED, notes=notes)
+        )
 
 
-def page(query: Query) -> str:
-    writer = _Writer(query)
+def page(query: Query, benchmark: Any = None) -> str:
+    """Return the report on what passes the query's filters."""
+    if query.filters:
+        make_table(query, "scores")  # refuses a mistyped filter before anything is drawn
+    writer = _Writer(query, benchmark)
     limits = []
     if len(writer.models) < len(query.models):
         limits.append(f"{len(writer.models)} of the {len(query.models)} models")
     if len(writer.variables) > MAX_VARIABLES:
         limits.append(f"the forecasts of {MAX_VARIABLES} variables")
-    settings = {name: query.models[name]["settings"] for name in query.models if name in writer.models}
+    is_study = query.truth is not None
+    left_out = ("Forecasts", "Selection", "Estimates") if is_study else ("Monte Carlo study",)
+    chapters = [writer.chapter(title) for title in CHAPTERS if title not in left_out]
+    if is_study:
+        writer.add_figure(chapters[0], "inclusion_map", {"model": writer.models})
+    whole = Query(query.store, {"model": query.chosen})
+    overview = []
+    for name in ("models", "series"):
+        table = html_table(TABLES[name].description, make_table(whole, name))
+        overview.append(table._replace(name=name, open=table.total <= 12))
     return render(
         "report.html",
         name=query.store.url.rstrip("/").rpartition("/")[2],
         summary=describe(query.store),
         limits=" and ".join(limits),
-        warnings=warnings(query),
-        models=html_table("Models", make_table(query, "models"), name="models", open=len(query.models) <= 12),
-        chapters=[chapter for chapter in writer.chapters() if chapter.images or chapter.tables],
-        settings={name: json.dumps(one, indent=2, ensure_ascii=False) for name, one in settings.items()},
+        filters="; ".join(f"{key} {', '.join(map(str, values))}" for key, values in query.filters.items()),
+        warnings=warnings(whole),
+        overview=overview,
+        chapters=[chapter for chapter in chapters if chapter.images or chapter.tables],
+        settings={
+            name: json.dumps(query.settings(name), indent=2, ensure_ascii=False)
+            for name in query.chosen
+            if name in writer.models
+        },
         version=__version__,
     )

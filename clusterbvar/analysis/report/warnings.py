@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.report import plausibility  # noqa: F401 (it registers its checks)
 from clusterbvar.analysis.report.checks import CHECKS, Check
 from clusterbvar.core import variables as stored
 
 
+@np.errstate(all="ignore")
 def warnings(query: Query) -> list[str]:
     """Return the warnings about the chosen models. The models of a grid share theirs."""
     grids: dict[str, list[str]] = defaultdict(list)

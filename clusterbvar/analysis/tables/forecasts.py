@@ -9,10 +9,12 @@ from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables.samples import (
     evaluation_samples,
     mean,
+    note_extreme_date,
     read_forecasters,
     read_forecasts,
     table_of,
 )
+from clusterbvar.analysis.window import WINDOW
 from clusterbvar.core import variables as stored
 
 
@@ -32,12 +34,17 @@ def forecasts(query: Query) -> pd.DataFrame:
         frame.insert(frame.columns.get_loc("horizon") + 1, "date", dates)
         return frame
 
-    return query.gather(stored.mean, "forecasts", rows)
+    table = query.gather(stored.mean, "forecasts", rows)
+    return table.assign(units=table["variable"].map({v: query.units(v) for v in table["variable"].unique()}))
 
 
 def scores(query: Query) -> pd.DataFrame:
     rows = []
-    for sample in evaluation_samples(read_forecasters(query, [stored.log_score, stored.crps])):
+    samples = list(evaluation_samples(query, read_forecasters(query, [stored.log_score, stored.crps])))
+    note_extreme_date(query, samples)
+    if any(sample.joint_of for sample in samples):
+        query.notes.append("Joint scores compare only between rows with the same variables in joint_of.")
+    for sample in samples:
         errors = sample.errors()
         rows += sample.rows(
             msfe=mean(errors**2),
@@ -46,4 +53,5 @@ def scores(query: Query) -> pd.DataFrame:
             log_score=sample.values(stored.log_score).sum(axis=1) if len(sample.origins) else np.nan,
             crps=mean(sample.values(stored.crps)),
         )
-    return table_of(query, rows, ["variable", "horizon", "n", "msfe", "mafe", "bias2", "log_score", "crps"])
+    columns = ["variable", "horizon", "n", "msfe", "mafe", "bias2", "log_score", "crps"]
+    return table_of(query, rows, [*columns, *WINDOW])

@@ -12,7 +12,9 @@ from clusterbvar.analysis.tables.samples import (
     read_forecasters,
     table_of,
 )
+from clusterbvar.analysis.window import WINDOW
 from clusterbvar.core import variables as stored
+from clusterbvar.core.plausibility import units_warning
 from clusterbvar.errors import InputError, unknown
 
 
@@ -31,6 +33,11 @@ def hit_rates(query: Query, *, event: str) -> pd.DataFrame:
     if not forecasters:
         raise query.not_applicable(f"a model that forecasts {' and '.join(names)}")
     at_origin = {name: data.sel(series=name).values.ravel() for name in names}
+    for condition in conditions:
+        name, threshold = condition.variable, condition.threshold
+        if threshold is not None and len(history := at_origin[name][np.isfinite(at_origin[name])]):
+            warning = units_warning(f"The threshold for {name}", threshold, history, query.series[name])
+            query.notes += [warning] if warning else []
     rows = []
     for horizon in sorted({horizon for one in forecasters for horizon in one.horizons}):
         scored = [
@@ -42,9 +49,10 @@ def hit_rates(query: Query, *, event: str) -> pd.DataFrame:
         if not with_scores:
             continue
         shared = common_origins([origins for _, origins in scored if len(origins)])
+        dates = query.dates_at(shared % len(query.dates) + horizon)
         called, happened = np.ones((2, len(with_scores), len(shared)), dtype=bool)
         for condition in conditions:
-            sample = EvaluationSample(condition.variable, horizon, with_scores, shared)
+            sample = EvaluationSample(condition.variable, horizon, with_scores, shared, dates)
             start = at_origin[condition.variable][shared]
             called &= condition.holds(sample.values(stored.mean), start)
             happened &= condition.holds(sample.values(stored.actual), start)
@@ -57,4 +65,4 @@ def hit_rates(query: Query, *, event: str) -> pd.DataFrame:
             accuracy=mean(called == happened),
         )
     columns = ["variable", "horizon", "n", "events", "hits", "false_alarms", "hit_rate", "accuracy"]
-    return table_of(query, rows, columns).drop(columns="variable")
+    return table_of(query, rows, [*columns, *WINDOW]).drop(columns="variable")

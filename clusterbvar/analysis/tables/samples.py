@@ -1,7 +1,8 @@
 """Evaluation samples: the forecasts of one variable at one horizon, on the origins that models share."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -11,8 +12,12 @@ import xarray as xr
 
 from clusterbvar.analysis.frames import VARIANTS
 from clusterbvar.analysis.query import JOINT, Query
+from clusterbvar.analysis.window import WINDOW
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
+
+JOINT_OF = "joint_of"
+"""The column that names the variables of a joint score, where the models of a table differ in them."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,9 @@ class EvaluationSample:
     horizon: int
     forecasters: list[Forecaster]
     origins: np.ndarray
+    dates: np.ndarray
+    """The dates that the forecasts from those origins are for."""
+    joint_of: str | None = None
 
     def each(self, array: Variable) -> list[np.ndarray]:
         """Return each forecaster's values of a stored array at the common origins."""
@@ -61,18 +69,16 @@ class EvaluationSample:
     def errors(self) -> np.ndarray:
         return self.values(stored.actual) - self.values(stored.mean)
 
-    def comparable(self) -> list["EvaluationSample"]:
-        """Split joint scores, which compare only between models of the same variables."""
-        if self.variable != JOINT:
-            return [self]
-        sets = dict.fromkeys(one.all_variables for one in self.forecasters)
-        return [
-            replace(self, forecasters=[f for f in self.forecasters if f.all_variables == s]) for s in sets
-        ]
+    def names(self) -> str:
+        """List the models for a note."""
+        names = list(dict.fromkeys(one.identity["model"] for one in self.forecasters))
+        return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
     def rows(self, **columns: Any) -> list[dict[str, Any]]:
         """Return a row for each forecaster. A column holds one value for all, or one for each."""
         shared = {"variable": self.variable, "horizon": self.horizon, "n": len(self.origins)}
+        shared |= zip(WINDOW, (min(self.dates, default=None), max(self.dates, default=None)), strict=True)
+        shared |= {JOINT_OF: self.joint_of} if self.joint_of else {}
         return [
             one.identity | shared | {name: x[i] if np.ndim(x) else x for name, x in columns.items()}
             for i, one in enumerate(self.forecasters)
@@ -105,9 +111,9 @@ def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecas
     origins, horizons = dataset["origin"].values, dataset["horizon"].values.tolist()
     positions = (samples[:, None] * len(query.dates) + query.dates.get_indexer(origins.tolist())).ravel()
     in_window = np.ones((len(origins), len(horizons)), dtype=bool)
-    if "date" in query.filters:
+    if query.filters.keys() & {"date", "exclude"}:
         dates = query.dates_after(np.repeat(origins, len(horizons)).tolist(), np.tile(horizons, len(origins)))
-        in_window = query.mask("date", dates).reshape(in_window.shape)
+        in_window = query.in_window(dates).reshape(in_window.shape)
     in_window = np.tile(in_window, (len(samples), 1))[:, :, None]
     variables = dataset["variable"].values.tolist()
     all_variables = frozenset(query.labels(model, "variable"))
@@ -123,19 +129,43 @@ def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecas
         yield Forecaster(identity, positions, horizons, variables, all_variables, values, scored & in_window)
 
 
-def evaluation_samples(forecasters: Sequence[Forecaster]) -> Iterator[EvaluationSample]:
-    """Yield the sample of each variable and horizon. A forecaster with no scores there is left out."""
+def evaluation_samples(query: Query, forecasters: Sequence[Forecaster]) -> Iterator[EvaluationSample]:
+    """Yield the sample of each variable and horizon. A forecaster with no scores there is left out.
+
+    Joint scores compare only between models of the same variables, so each set of variables has its sample.
+    """
     variables = sorted({name: None for one in forecasters for name in one.variables}, key=JOINT.__eq__)
     for variable, horizon in product(variables, sorted({h for one in forecasters for h in one.horizons})):
-        with_scores, origins = [], []
+        groups: dict[frozenset[str], list[tuple[Forecaster, np.ndarray]]] = defaultdict(list)
         for one in forecasters:
             if variable in one.variables and horizon in one.horizons:
                 scored = one.scored[:, one.horizons.index(horizon), one.variables.index(variable)]
                 if scored.any():
-                    with_scores.append(one)
-                    origins.append(one.origins[scored])
-        if with_scores:
-            yield EvaluationSample(variable, horizon, with_scores, common_origins(origins))
+                    names = one.all_variables if variable == JOINT else frozenset()
+                    groups[names].append((one, one.origins[scored]))
+        for names, group in groups.items():
+            origins = common_origins([own for _, own in group])
+            dates = query.dates_at(origins % len(query.dates) + horizon)
+            joint_of = " ".join(name for name in query.series if name in names) if len(groups) > 1 else None
+            yield EvaluationSample(variable, horizon, [one for one, _ in group], origins, dates, joint_of)
+
+
+def note_extreme_date(query: Query, samples: Sequence[EvaluationSample]) -> None:
+    """Say so if the forecasts for one date make up much of the typical model's squared errors."""
+    found = []
+    for sample in samples if query.truth is None else ():
+        if sample.variable != JOINT and len(sample.origins):
+            squares = sample.errors() ** 2
+            shares = np.median(np.nan_to_num(squares / squares.sum(axis=1, keepdims=True)), axis=0)
+            # In a short sample, the largest of the errors has a large share by chance.
+            if shares.max() > max(1 / 3, 12 / len(shares)):
+                found.append((shares.max(), sample.dates[shares.argmax()], sample.variable, sample.horizon))
+    if found:
+        share, date, variable, horizon = max(found)
+        query.notes.append(
+            f"{date} alone makes up {share:.0%} of the squared errors of {variable} at horizon {horizon}. "
+            "To score without such dates, use --exclude FROM..TO."
+        )
 
 
 def common_origins(origins: Sequence[np.ndarray]) -> np.ndarray:
@@ -154,4 +184,6 @@ def table_of(query: Query, rows: Sequence[dict[str, Any]], columns: Sequence[str
     for row in rows:
         by_model[row["model"]].append(row)
     frames = [pd.DataFrame(own) for own in by_model.values() if own]
-    return query.join(frames) if frames else pd.DataFrame(columns=["model", *columns])
+    table = query.join(frames) if frames else pd.DataFrame(columns=["model", *columns])
+    last = [column for column in (*WINDOW, JOINT_OF) if column in table]
+    return table[[*table.columns.drop(last), *last]]

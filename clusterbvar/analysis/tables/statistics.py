@@ -9,6 +9,8 @@ from clusterbvar.errors import InputError
 MIN_BOOTSTRAP_ORIGINS = 5
 # The range statistic holds every pair of models for every resample.
 MAX_PAIRED_RESAMPLES = 2e7
+# The bootstrap keeps the origins and the mean losses of every resample.
+MAX_RESAMPLED_VALUES = 1e8
 
 
 def diebold_mariano(differences: np.ndarray, horizon: int) -> tuple[float, float]:
@@ -55,6 +57,11 @@ def confidence_set_pvalues(
         raise InputError(
             f"The range statistic needs too much memory for {models} models and {resamples} resamples. "
             "Set statistic=max, or choose fewer models."
+        )
+    if resamples * (n + models) > MAX_RESAMPLED_VALUES:
+        raise InputError(
+            f"{resamples:,} resamples of {n:,} origins need too much memory. "
+            f"Set resamples to at most {int(MAX_RESAMPLED_VALUES / (n + models))}."
         )
     if n < MIN_BOOTSTRAP_ORIGINS:
         return np.full(models, np.nan)

@@ -1,4 +1,4 @@
-"""The state of a job's work."""
+"""What a store holds: its series, its models and the state of their work."""
 
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,11 @@ def describe(store: "Store") -> str:
     if "replication" in data.dims:
         return f"{models}, on {data.sizes['replication']} simulated samples of {data.sizes['date']} periods."
     return f"{models}, {data['date'].values[0]} to {data['date'].values[-1]}."
+
+
+def series(query: Query) -> pd.DataFrame:
+    rows = [{"variable": name} | info._asdict() for name, info in query.series.items()]
+    return pd.DataFrame(rows)
 
 
 def models(query: Query) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from tests.helpers import var_frame
 def printed(results, capsys):
     print_headline(results)
     out, err = capsys.readouterr()
-    assert max(map(len, out.splitlines()), default=0) <= 80
-    assert len(out.splitlines()) <= 64
+    assert max((len(line) for line in out.splitlines() if not line.startswith("Evaluation")), default=0) <= 80
+    assert len(out.splitlines()) <= 72
     assert "Warning" not in out
     return out, err
 
@@ -45,3 +45,11 @@ def test_a_study_shows_its_own_tables(study, capsys):
 def test_failures_go_to_standard_error(troubled, unfinished, capsys):
     assert "Warning: never: 16 of 16 fits failed" in printed(troubled, capsys)[1]
     assert printed(unfinished, capsys)[0] == ""
+
+
+def test_the_headline_states_the_window_the_units_and_the_joint_scores_that_it_leaves_out(troubled, capsys):
+    out, _ = printed(troubled, capsys)
+    assert "Evaluation window: forecasts for 2001Q2 to 2004Q4." in out
+    assert "a as given" in out
+    assert [line.split()[1] for line in out.splitlines() if "(joint)" in line] == ["ols", "twin", "walk"]
+    assert "Left out: the joint scores of late" in out

@@ -13,6 +13,7 @@ def described(page):
     return {name for name, entry in FIGURES.items() if entry.description in shown}
 
 
+@pytest.mark.slow
 def test_the_report_is_one_offline_page_in_which_names_stay_text(tmp_path):
     frame = FRAME.iloc[:, :2].set_axis(AWKWARD[1:], axis=1)
     steady = {"kind": "var", "selection": {}, "steady_state": {"mean": 2, "sd": 1}}
@@ -20,7 +21,7 @@ def test_the_report_is_one_offline_page_in_which_names_stay_text(tmp_path):
     models = {"<b>$x_$": steady, "dds": dds, "walk": RANDOM_WALK}
     results = run(models, frame, forecast={"first_origin": "2004Q1"}, sampler={"draws": 20, "chains": 2})
     page = results.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert described(page) == set(FIGURES) - {"breaks", "paths", "irf"}
+    assert described(page) == set(FIGURES) - {"breaks", "paths"}
     assert escape(AWKWARD[1]) in page
     assert "few effective draws" in page
     for html in (page, results._repr_html_()):
@@ -41,3 +42,15 @@ def test_the_repr_names_the_models_and_their_state(troubled):
     lines = repr(troubled).splitlines()
     assert lines[0] == "clusterbvar results: 5 models of 3 series, 1990Q1 to 2004Q4."
     assert lines[-2].split() == ["never", "var", "16", "0", "16"]
+
+
+def test_the_report_takes_the_filters_of_a_table(troubled, tmp_path):
+    filters = {"model": "ols", "variable": "b", "origin": "..2003Q4", "exclude": "2002", "benchmark": "twin"}
+    page = troubled.report(tmp_path / "report.html", **filters).read_text(encoding="utf-8")
+    assert "forecasts for 2001Q2 to 2004Q1, leaving out 2002." in page
+    assert "quantiles, at origin 2003Q4" in page
+    assert "<td>twin</td>" in page and "<td>b as given</td>" in page
+    assert "<td>walk</td>" not in page and "never" not in page
+    with pytest.raises(InputError, match="Did you mean 'horizon'"):
+        troubled.report(tmp_path / "other.html", horizn=1)
+    assert not (tmp_path / "other.html").exists()

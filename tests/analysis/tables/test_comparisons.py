@@ -31,11 +31,22 @@ def test_a_benchmark_with_several_forecasters_is_named_in_full(results):
 
 
 def test_joint_scores_of_different_variables_are_not_compared(troubled):
-    table = troubled.table("relative", variable="(joint)")
-    assert table.set_index("model")["log_score"].isna().to_dict() == {
-        "ols": False, "twin": False, "late": True, "walk": False,
-    }  # fmt: skip
-    assert row(troubled.table("mcs", loss="log_score", variable="(joint)"), model="late")["pvalue"] == 1
+    for name, options in (
+        ("relative", {}),
+        ("diebold_mariano", {"loss": "log_score"}),
+        ("mcs", {"loss": "log_score", "resamples": 10}),
+    ):
+        table = troubled.table(name, variable="(joint)", **options)
+        assert set(table["model"]) | {"walk"} == {"ols", "twin", "walk"}
+        assert set(table["n"]) == {15}
+        assert any(note.startswith("Left out") and "late" in note for note in table.attrs["notes"])
+    scores = troubled.table("scores", variable="(joint)").set_index("model")
+    assert scores["joint_of"].to_dict() == {"ols": "a b", "twin": "a b", "late": "a c", "walk": "a b"}
+
+
+def test_a_threshold_in_the_wrong_units_is_pointed_out(results):
+    [note] = results.table("hit_rates", model="ols", event="a > 400").attrs["notes"]
+    assert "The threshold for a, 400, is far outside" in note
 
 
 def test_diebold_mariano_takes_the_model_less_the_benchmark(results):
@@ -56,11 +67,6 @@ def test_the_confidence_set_is_seeded_and_summed_up(results):
     assert set(summary["sets"]) == {4}
     assert summary["first"].sum() == 1
     assert summary["included"].to_dict() == sets.groupby("model")["included"].mean().to_dict()
-
-
-def test_the_range_statistic_refuses_what_would_exhaust_memory(results):
-    with pytest.raises(InputError, match="statistic=max"):
-        results.table("mcs", resamples=10**7)
 
 
 def test_ties_and_failed_models_break_no_comparison(troubled):

@@ -11,11 +11,12 @@ def test_forecasts_carry_their_dates_and_outcomes(results):
     table = results.table("forecasts", model="walk")
     assert list(table) == [
         *("model", "origin", "horizon", "date", "variable", "mean", "sd"),
-        *("q05", "q16", "q50", "q84", "q95", "actual", "log_score", "crps", "pit"),
+        *("q05", "q16", "q50", "q84", "q95", "actual", "log_score", "crps", "pit", "units"),
     ]
     one = row(table, origin="2003Q2", horizon=3, variable="c")
     assert (one["date"], one["actual"]) == ("2004Q1", FRAME.loc["2004Q1", "c"])
     assert one["mean"] == FRAME.loc["2003Q2", "c"]
+    assert one["units"] == "c as given"
     assert one["q95"] == pytest.approx(one["mean"] + 1.6448536 * one["sd"])
     future = row(table, origin="2004Q4", horizon=3, variable="c")
     assert future["date"] == "2005Q3"
@@ -78,4 +79,16 @@ def test_scores_pool_the_replications(study):
 def test_without_outcomes_scores_have_columns_and_no_rows():
     scores = run({"ols": OLS}).table("scores")
     assert scores.empty
-    assert list(scores) == ["model", "variable", "horizon", "n", "msfe", "mafe", "bias2", "log_score", "crps"]
+    assert list(scores) == [
+        "model",
+        "variable",
+        "horizon",
+        "n",
+        "msfe",
+        "mafe",
+        "bias2",
+        "log_score",
+        "crps",
+        "first_date",
+        "last_date",
+    ]

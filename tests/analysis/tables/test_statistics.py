@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
+from clusterbvar import InputError
 from clusterbvar.analysis.tables.statistics import confidence_set_pvalues, diebold_mariano, gain
 
 
@@ -82,3 +83,9 @@ def test_the_error_of_a_gain_agrees_with_the_jackknife():
     left_out = (losses.sum() - losses) / (benchmark.sum() - benchmark)
     expected = 1 - losses.sum() / benchmark.sum(), np.sqrt(499 * left_out.var())
     assert gain(losses, benchmark) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("statistic", "cure"), [("range", "statistic=max"), ("max", "resamples to at most")])
+def test_a_bootstrap_that_would_exhaust_memory_is_refused(statistic, cure):
+    with pytest.raises(InputError, match=cure):
+        confidence_set_pvalues(np.ones((10, 500)), statistic=statistic, resamples=10**6)

@@ -1,0 +1,146 @@
+"""Checks of the forecasts themselves, for every kind of model, against the data that they were made from."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.report.checks import Measure, check, prior_sets_error_variance
+from clusterbvar.core import variables as stored
+
+MAX_BAND_RATIO = 3
+MIN_RECENT_ERRORS = 8
+CHECKED_ORIGINS = 9
+MIN_TOP_COVERAGE = 0.5
+
+
+def _data_of(query: Query, forecasts: xr.DataArray) -> xr.DataArray:
+    """Return the series and replications of the `forecasts`, with the dates named as origins."""
+    data = query.store.data().rename(series="variable", date="origin")
+    return data.sel({axis: forecasts[axis].values for axis in data.dims if axis != "origin"})
+
+
+@check(stored.mean)
+def forecast_leaves_range(query: Query, model: str) -> Measure:
+    """Measure how far a forecast lies outside the data up to its origin, in widths of their range."""
+    mean = query.array(model, stored.mean)
+    data, origins = _data_of(query, mean), mean["origin"].values
+    low, high = (
+        data.copy(data=extreme.accumulate(data.values, axis=data.dims.index("origin"))).sel(origin=origins)
+        for extreme in (np.fmin, np.fmax)
+    )
+    # A steady trend leaves the range by one width in as many periods as the data span.
+    periods = xr.DataArray(query.dates.get_indexer(origins.tolist()) + 1, dims="origin")
+    allowed = (high - low).where(high > low) * np.maximum(1, 2 * mean["horizon"] / periods)
+    outside = ((mean - mean.clip(low, high)).pipe(abs) / allowed).assign_coords(
+        forecast=mean, low=low, high=high
+    )
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        name, origin, horizon = (worst[axis].item() for axis in ("variable", "origin", "horizon"))
+        return (
+            f"forecasts lie far outside the data's range {where}. From {origin}, {name} is forecast at "
+            f"{worst['forecast'].item():.4g} for {query.dates_after([origin], [horizon])[0]}, where its data "
+            f"ran from {worst['low'].item():.4g} to {worst['high'].item():.4g} ({query.units(name)}). "
+            "The usual causes are extreme dates such as 2020, and explosive estimates. Leave such dates "
+            "out of the fit, difference the trending series, or shrink the coefficients more."
+        )
+
+    return Measure(outside, 1, explain)
+
+
+def autoregression_sd(series: np.ndarray, lags: int, horizon: int) -> float:
+    """Return the sd of the errors of a direct autoregression, over the recent span in which it is largest.
+
+    Taking the largest keeps a model that follows a rise in volatility from looking too wide.
+    """
+    if len(series) < 2 * (lags + horizon) + MIN_RECENT_ERRORS or not np.isfinite(series).all():
+        return np.nan
+    centred = series - series.mean()
+    lagged = sliding_window_view(centred[:-horizon], lags)
+    regressors, outcomes = np.column_stack([lagged, np.ones(len(lagged))]), centred[lags + horizon - 1 :]
+    errors = outcomes - regressors @ np.linalg.lstsq(regressors, outcomes)[0]
+    recent_variances = np.cumsum(errors[::-1] ** 2) / np.arange(1, len(errors) + 1)
+    sd = np.sqrt(recent_variances[MIN_RECENT_ERRORS - 1 :].max() * len(errors) / (len(errors) - lags - 1))
+    # A series that is fitted exactly, such as a trend, sets no standard.
+    return float(sd) if sd > 1e-6 * series.std() else np.nan
+
+
+@check(stored.sd)
+def band_is_too_wide(query: Query, model: str) -> Measure | None:
+    """Measure the sd at the shortest horizon against an autoregression's, at a few origins."""
+    settings = query.settings(model)
+    if settings["kind"] in ("random_walk", "ar"):
+        return None
+    share = prior_sets_error_variance(query, model) if query.has(model, stored.psi_mean) else None
+    if share and (share.values > share.limit).any():
+        return None  # that warning names the cause already
+    origins, horizon = query.labels(model, "origin"), query.labels(model, "horizon")[0]
+    some = origins[:: -1 - (len(origins) - 1) // CHECKED_ORIGINS]
+    first_sample = query.labels(model, "replication")[:1]
+    query = query.narrowed(origin=some, horizon=horizon, replication=first_sample)
+    sd = query.array(model, stored.sd).isel(horizon=0, replication=0, missing_dims="ignore")
+    data = _data_of(query, sd).transpose("variable", "origin").values
+    ends = query.dates.get_indexer(sd["origin"].values.tolist()) + 1
+    lags = min(settings.get("lags", 1), 12)
+    standard = [[autoregression_sd(series[:end], lags, horizon) for end in ends] for series in data]
+    sd = sd.assign_coords(standard=(("variable", "origin"), standard))
+    ratio = (sd / sd["standard"]).assign_coords(sd=sd)
+    # A prior widens the band at most origins, and an extreme date only at a few.
+    mostly = (ratio > MAX_BAND_RATIO).sum("origin") > len(ends) / 2
+    ratio = ratio.where(mostly | (ratio["origin"] == origins[-1]))
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        name, origin = worst["variable"].item(), worst["origin"].item()
+        in_grid = f" in {model}" if query.models[model]["swept"] else ""
+        variance = np.nan
+        if query.has(model, stored.sigma_mean):
+            cell = query.narrowed(origin=origin, equation=name, other_equation=name)
+            variance = cell.array(model, stored.sigma_mean).values.max()
+        return (
+            f"the forecast band of {name}{in_grid} is {worst.item():.1f} times as wide as an "
+            f"autoregression's (sd {worst['sd'].item():.3g} against {worst['standard'].item():.3g}, from "
+            f"{origin}). {_cure(settings, errors_are_wide=variance > worst['sd'].item() ** 2 / 2)}"
+        )
+
+    return Measure(ratio, MAX_BAND_RATIO, explain)
+
+
+def _cure(settings: dict[str, Any], errors_are_wide: bool) -> str:
+    """Name the keys that set the width, which comes either from the errors or from the coefficients."""
+    if settings["kind"] == "dds":
+        return "The prior is the likely cause. Lower shrinkage, or lengthen training."
+    if "prior" not in settings:
+        return "The model has too many coefficients for its data. Lower lags, or use fewer variables."
+    prior = settings["prior"]
+    spread = next((f"prior.{key}" for key in ("variance", "own", "slab", "scale") if key in prior), "prior")
+    if errors_are_wide:
+        cures = [f"check that prior.mean, prior.intercept and {spread} suit the units of the data"]
+        if "psi" in settings:
+            cures.insert(0, "lower psi.rate")
+        elif settings.get("covariance", {}).get("kind") == "wishart":
+            cures.insert(0, "lower covariance.scale")
+        if settings.get("steady_state"):
+            cures.append("check steady_state.mean")
+        return f"The prior inflates the error variance: {', or '.join(cures)}."
+    keys = [spread, "prior.intercept"]
+    if drift := settings.get("drift"):
+        keys.insert(0, "drift.scale" if drift.get("scale") else "drift.factor")
+    return f"The prior leaves the coefficients too uncertain. Lower {', '.join(keys[:-1])} or {keys[-1]}."
+
+
+@check(stored.top_coverage)
+def average_rests_on_few_models(query: Query, model: str) -> Measure | None:
+    if max(query.labels(model, "horizon")) == 1:
+        return None
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        return (
+            f"beyond one step, the rule 'average' rests on the {query.settings(model)['top']} best models, "
+            f"which hold under half the probability {where} (as little as {worst.item():.1%}, at "
+            f"{worst['origin'].item()}). Raise top, or use fewer candidates."
+        )
+
+    return Measure(query.array(model, stored.top_coverage), MIN_TOP_COVERAGE, explain, is_minimum=True)

@@ -1,0 +1,60 @@
+"""The filters and options that ``show``, ``plot`` and ``report`` share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from clusterbvar.analysis.catalog import Entry
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    pairs: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (key.strip() and equals):
+            raise click.BadParameter(f"write '{text}' as KEY=VALUE.")
+        pairs.setdefault(key.strip(), []).append(value.strip())
+    return pairs
+
+
+def _option(*names: str, metavar: str, help: str, **more: Any) -> Callable[[Command], Command]:
+    return click.option(*names, multiple=True, metavar=metavar, help=help, **more)
+
+
+_FILTERS = [
+    _option("--model", metavar="NAME", help="A model, or all the models of a grid."),
+    _option("--variable", metavar="NAME", help="A variable, or its equation."),
+    _option("--horizon", metavar="N", help="Periods ahead.", type=int),
+    _option("--origin", metavar="DATE", help="A date, a window FROM..TO, last or all."),
+    _option("--exclude", metavar="DATE", help="Drop the forecasts for a date or a window FROM..TO."),
+    _option("--where", metavar="KEY=VALUE", help="A swept setting or other column.", callback=_pairs),
+    _option("--benchmark", metavar="NAME", help="The model that a comparison is against."),
+]
+event_option = _option("--event", metavar="TEXT", help="An event, such as 'inflation > 3'.")
+set_option = _option("--set", metavar="KEY=VALUE", help="An option of the table or figure.", callback=_pairs)
+
+
+def filter_options(command: Command) -> Command:
+    for option in reversed(_FILTERS):
+        command = option(command)
+    return command
+
+
+def as_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the values of these flags into the keywords of `Results.table`."""
+    given: dict[str, Any] = {}
+    for flag, collected in flags.items():
+        for key, values in collected.items() if isinstance(collected, dict) else [(flag, collected)]:
+            if values and key in given:
+                raise click.UsageError(f"{key} is given twice. Give it with one flag.")
+            if values:
+                given[key] = values[0] if len(values) == 1 else list(values)
+    return given
+
+
+def listing(title: str, entries: Mapping[str, Entry]) -> str:
+    """List tables or figures for ``--help``."""
+    return f"\b\n{title}:\n" + "\n".join(f"  {name:<20}{one.description}" for name, one in entries.items())

@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.tsa.ar_model import AutoReg
+
+from clusterbvar.analysis.report.plausibility import autoregression_sd
+from tests.analysis.stores import FRAME, OLS, RANDOM_WALK, run
+from tests.helpers import var_frame
+
+DDS = {"kind": "dds", "targets": ["a"], "lags": 1, "training": 20}
+KINDS = {kind: {"kind": kind} for kind in ("var", "ssvs", "tvp", "ols", "ar")} | {"dds": DDS}
+
+
+def about(words, results):
+    return {warning.partition(":")[0]: warning for warning in results.warnings if words in warning}
+
+
+def test_ordinary_forecasts_of_every_kind_pass(results, changing, study):
+    for each in (results, changing, study):
+        assert about("far outside", each) == about("times as wide", each) == {}
+
+
+def test_every_kind_is_warned_of_a_forecast_far_outside_the_data():
+    frame = FRAME[["a"]].assign(a=FRAME["a"] + np.r_[np.zeros(52), 3.0 ** np.arange(8)])
+    models = KINDS | {"dds": DDS | {"shrinkage": 10, "forecast": {"first_origin": "2004Q4"}}}
+    models["ssvs"] = {"kind": "ssvs", "prior": {"kind": "fixed"}}
+    results = run(models, frame, forecast={"horizons": [2]})
+    found = about("far outside the data's range", results)
+    assert set(found) == set(KINDS)
+    mean = results.table("forecasts", model="ols")["mean"].item()
+    assert (
+        f"a is forecast at {mean:.4g} for 2005Q2, where its data ran from {frame['a'].min():.4g}"
+        in found["ols"]
+    )
+
+
+def test_a_trend_may_leave_the_range_and_a_random_walk_may_be_wide():
+    frame = FRAME[["a"]].assign(a=FRAME["a"] + 10 * np.arange(60))
+    models = {"ols": OLS | {"trend": True}, "walk": RANDOM_WALK}
+    assert run(models, frame, forecast={"horizons": [1, 100]}).warnings == []
+
+
+def test_a_wide_band_names_the_key_of_the_prior():
+    models = {
+        "drift": {"kind": "tvp", "drift": {"scale": 100, "dof": 1000}},
+        "errors": {"kind": "var", "covariance": {"kind": "wishart", "scale": 1e5}},
+        "sound": {"kind": "var"},
+    }
+    results = run(models, FRAME[["a"]].assign(a=FRAME["a"] + 20))
+    found = about("times as wide as an autoregression's", results)
+    assert set(found) == {"drift", "errors"}
+    assert "drift.scale" in found["drift"] and "covariance.scale" in found["errors"]
+    assert f"sd {results.table('forecasts', model='drift')['sd'].item():.3g} against" in found["drift"]
+
+
+def test_the_autoregression_agrees_with_statsmodels_and_follows_volatility():
+    calming = np.random.default_rng(0).normal(size=200) * np.linspace(4, 1, 200) + 1e6
+    fitted = AutoReg(calming - 1e6, 2).fit()
+    assert autoregression_sd(calming, 2, 1) == pytest.approx(np.sqrt(fitted.sigma2), rel=0.03)
+    assert autoregression_sd(np.r_[calming, 1e6 + 30 * np.array([1, 1, -1, 1, -1, -1, -1, 1])], 2, 1) > 25
+    assert np.isnan([autoregression_sd(np.arange(50.0), 1, 1), autoregression_sd(calming[:9], 1, 1)]).all()
+
+
+def test_an_average_that_rests_on_few_models():
+    def warned(top, horizons):
+        model = DDS | {"top": top, "forecast": {"first_origin": "2004Q1", "horizons": horizons}}
+        return about("under half the probability", run({"dds": model}, var_frame(60, 4)))
+
+    assert "Raise top" in warned(1, [1, 2])["dds"]
+    assert warned(40, [1, 2]) == warned(1, [1]) == {}
+
+
+@pytest.mark.slow
+def test_inflation_forecast_from_the_summer_of_2020_is_called_absurd(test_data):
+    import clusterbvar as cb
+
+    levels = pd.read_csv(test_data / "data" / "fred_md_2025-03.csv", skiprows=[1], index_col=0)
+    levels.index = pd.PeriodIndex(pd.to_datetime(levels.index), freq="M")
+    frame = 1200 * np.log(levels[["CPIAUCSL", "PAYEMS"]]).diff().loc["1990":"2020-04"]
+    with pytest.warns(UserWarning) as caught:
+        cb.fit(frame, cb.OLS(lags=4), forecast={"horizons": [12]})
+    assert any("far outside the data's range" in str(one.message) for one in caught)
