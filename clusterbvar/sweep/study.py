@@ -13,6 +13,7 @@ from clusterbvar.data.frozen import freeze
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.limits import MAX_FITS
 from clusterbvar.models.base import Estimator, Problem
+from clusterbvar.sweep.extremes import warn_of_extremes
 from clusterbvar.sweep.job import Job
 from clusterbvar.sweep.simulate import Truth
 
@@ -53,7 +54,8 @@ class Study:
     @property
     def notices(self) -> list[str]:
         """What the data and the models have to say before any work. Models that agree share a notice."""
-        models: dict[str, list[str]] = defaultdict(list)
+        fits = ((member, self.estimator(name)) for name, member in self.members.items())
+        models = defaultdict(list, () if self.job.simulate else warn_of_extremes(self.panel, fits))
         for name in self.members:
             for notice in self.estimator(name).notices():
                 models[notice].append(name)
