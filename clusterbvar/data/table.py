@@ -24,6 +24,7 @@ from clusterbvar.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled" / "us_macro.csv"
 LAST_YEAR = 9999
+MIXED_FREQUENCIES = "its rows mix frequencies"
 
 
 @dataclass
@@ -162,9 +163,7 @@ class _Reader:
                 f"{name} ('{texts[row]}' at {self.grid.line(row)})" for name, row in found.items()
             )
             choice = next(name for name in ("quarterly", "monthly", "annual") if name in found)
-            raise InputError(
-                f'its rows mix frequencies: {examples}. Choose one, as in frequency = "{choice}".'
-            )
+            raise InputError(f'{MIXED_FREQUENCIES}: {examples}. Choose one, as in frequency = "{choice}".')
         return [
             row for row, kind in zip(body, kinds, strict=True) if FREQUENCY_OF_KIND[kind] == self.frequency
         ]

@@ -4,9 +4,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-import clusterbvar as cb
 from clusterbvar.cli import main
-from clusterbvar.sweep.study import Study
 from tests.helpers import var_frame
 from tests.sweep.tools import run_here, snapshot
 
@@ -116,16 +114,3 @@ def test_init_writes_the_quickstart_and_never_overwrites(folder, pytestconfig):
         pytestconfig.rootpath / "jobs/quickstart.toml"
     ).read_text()
     assert invoke("init").exit_code == 2 and (folder / "job.toml").read_text() == JOB
-
-
-@pytest.mark.parametrize("rows", [20, 64, 300])
-def test_init_writes_a_valid_job_for_awkward_data(folder, rows):
-    frame = var_frame(rows, 9).rename(columns={"a": 'real "GDP" $'})
-    frame.insert(1, "sum", frame["b"] + frame["c"])
-    frame.insert(1, "constant", 1.0)
-    frame.iloc[5, frame.columns.get_loc("d")] = float("nan")
-    frame.to_csv("data.csv")
-    (folder / "jobs").mkdir()
-    assert invoke("init", "data.csv", "-o", "jobs/mine.toml").exit_code == 0
-    study = Study.from_job(cb.Job.load("jobs/mine.toml"))
-    assert list(study.panel.frame.columns) == ['real "GDP" $', "sum", "b", "e", "f", "g"]

@@ -1,0 +1,1 @@
+"""The first job that `clusterbvar init` writes."""

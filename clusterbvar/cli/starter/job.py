@@ -1,0 +1,122 @@
+"""The text of a first job."""
+
+import json
+import os
+import re
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import pandas as pd
+
+from clusterbvar.cli.starter.series import Choice, choose_series
+from clusterbvar.cli.starter.statistics import extreme_episodes, lag_count, origin_count
+from clusterbvar.data import Data, load_panel
+from clusterbvar.data.fetch import is_url
+from clusterbvar.data.series_set import SeriesSet
+from clusterbvar.data.table import MIXED_FREQUENCIES
+from clusterbvar.errors import InputError
+
+LEAST_ROWS = 20
+HORIZONS = {"annual": [1, 2, 3], "quarterly": [1, 2, 3, 4], "monthly": [1, 3, 6, 12]}
+
+
+def bundled_job(output: Path) -> str:
+    """Return the quickstart job, with a store that is named after `output`."""
+    return _template("quickstart").replace('"quickstart.zarr"', _toml(f"{output.stem}.zarr"))
+
+
+def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
+    """Return a job for the file that these [data] `keys` read, and notes on what was chosen for the user."""
+    keys, data, notes = _read_for_a_model(keys)
+    chosen = choose_series(data)
+    entries = {name: {"column": choice.column} | choice.keys for name, choice in chosen.items()}
+    frame = load_panel(Data.parse(keys | {"series": entries})).frame if chosen else pd.DataFrame()
+    if len(frame) < LEAST_ROWS - 1:  # a difference costs one row
+        raise InputError(
+            f"The file has too few rows, or no series that varies. Give {LEAST_ROWS} dates or more."
+        )
+    if len(chosen) < len(data.series):
+        which = (
+            "the usual ones for a small macroeconomic VAR"
+            if all(choice.role for choice in chosen.values())
+            else "the first that are long, have no holes and do not follow from the others"
+        )
+        notes.append(
+            f"The job takes {len(chosen)} of the {len(data.series)} series: {which}. "
+            "Choose yours under [data.series]."
+        )
+    if not is_url(keys["path"]) and not Path(keys["path"]).is_absolute():
+        keys["path"] = os.path.relpath(keys["path"], output.parent)
+    lags = lag_count(frame)
+    first_origin = frame.index[-origin_count(frame)]
+    skip = [str(episode) for episode in extreme_episodes(frame)]
+    text = Template(_template("own_data")).substitute(
+        store=_toml(f"{output.stem}.zarr"),
+        data="\n".join(f"{key} = {_toml(value)}" for key, value in keys.items()),
+        start=frame.index[0],
+        end=frame.index[-1],
+        series="\n".join(_entry(name, choice, entries[name]) for name, choice in chosen.items()),
+        horizons=HORIZONS[data.frequency],
+        first_origin=first_origin,
+        lags=lags,
+        means=_toml({name: _prior_mean(values.loc[:first_origin]) for name, values in frame.items()}),
+        why_skip=_template("why_skip") if skip else "",
+        skip=f"skip = {_toml(skip)}\n" if skip else "",
+        dds=_dds(frame, lags, has_extremes=bool(skip)),
+    )
+    return text, notes
+
+
+def _read_for_a_model(keys: dict[str, Any]) -> tuple[dict[str, Any], SeriesSet, list[str]]:
+    """Read the file at a frequency that models take. Return the keys that do so, the series, and notes."""
+    try:
+        data = SeriesSet(Data.parse(keys))
+    except InputError as error:
+        advised = re.search(rf'{MIXED_FREQUENCIES}.*frequency = "(\w+)"', str(error))
+        if not advised or "frequency" in keys:
+            raise
+        more, note = {"frequency": advised[1]}, f"The job takes the file's {advised[1]} rows."
+    else:
+        if data.frequency in HORIZONS:
+            return keys, data, []
+        lower = "monthly" if data.frequency == "daily" else "annual"
+        more = {"frequency": lower, "aggregate": "mean"}
+        note = f"The job takes {lower} means of the {data.frequency} values."
+    return keys | more, SeriesSet(Data.parse(keys | more)), [note]
+
+
+def _entry(name: str, choice: Choice, keys: dict[str, Any]) -> str:
+    role = f"{choice.role.capitalize()}. " if choice.role else ""
+    return f"# {role}{choice.reason}\n{_key(name)} = {_toml(keys)}"
+
+
+def _prior_mean(values: pd.Series) -> float:
+    """Return the usual prior mean for a series that is as persistent as this one."""
+    # Ranks keep one extreme date from hiding the persistence.
+    persistence = values.rank().autocorr() if values.nunique() > 2 else 0
+    return 0.9 if persistence > 0.7 else 0.5 if persistence > 0.35 else 0
+
+
+def _dds(frame: pd.DataFrame, lags: int, has_extremes: bool) -> str:
+    """Return the table of a DDS model, which needs several series, and no extreme dates."""
+    if frame.shape[1] < 2 or has_extremes:
+        return ""
+    training = min(48, len(frame) // 2)
+    return Template(_template("dds")).substitute(target=_toml(frame.columns[0]), lags=lags, training=training)
+
+
+def _template(name: str) -> str:
+    return files("clusterbvar.cli").joinpath(f"templates/{name}.toml").read_text(encoding="utf-8")
+
+
+def _toml(value: Any) -> str:
+    """Write a value on one line. JSON's numbers, lists and escapes are also TOML's."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
