@@ -13,6 +13,7 @@ JOBS = sorted((Path(__file__).parent.parent / "jobs").glob("*.toml"))
 DATA = {
     "fred_md_20": "fred_md_2025-03.csv",
     "fred_md_all": "fred_md_2025-03.csv",
+    "fred_md_monetary": "fred_md_2025-03.csv",
     "george_prices": "fred_md_2015-05.csv",
     "jochmann": "us_quarterly_yraw.dat",
     "koop": "fred_md_2015-05.csv",

@@ -19,8 +19,8 @@ class Entry(NamedTuple):
     chapter: str | None = None
 
 
-CHAPTERS = ("Monte Carlo study", "Forecasts", "Accuracy", "Selection", "Estimates", "Diagnostics")
-STUDY, FORECASTS, ACCURACY, SELECTION, ESTIMATES, DIAGNOSTICS = CHAPTERS
+CHAPTERS = ("Monte Carlo study", "Forecasts", "Accuracy", "Selection", "Estimates", "Shocks", "Diagnostics")
+STUDY, FORECASTS, ACCURACY, SELECTION, ESTIMATES, SHOCKS, DIAGNOSTICS = CHAPTERS
 
 TABLES = {
     "forecasts": Entry("tables.forecasts", "Predictive mean, sd and quantiles", FORECASTS),
@@ -50,6 +50,9 @@ TABLES = {
     "top_models": Entry("tables.selection", "The most probable models, with their odds", SELECTION),
     "irf": Entry("structural.tables", "Impulse responses with bands"),
     "fevd": Entry("structural.tables", "Forecast error variance decompositions"),
+    "historical": Entry("structural.tables", "Each series as the sum of its shocks' contributions"),
+    "shocks": Entry("structural.tables", "The structural shocks by date"),
+    "identification": Entry("structural.tables", "Acceptance rates and the strength of instruments"),
     "event": Entry("structural.tables", "The probability of an event"),
     "conditional": Entry("structural.tables", "Forecasts given a path for some variables"),
     "kl": Entry("structural.tables", "The Kullback-Leibler distance between two models"),
@@ -76,7 +79,10 @@ FIGURES = {
     "breaks": Entry("figures.choices", "Break probabilities and the number of regimes", ESTIMATES),
     "paths": Entry("figures.posteriors", "Paths of drifting coefficients", ESTIMATES),
     "steady_state": Entry("figures.posteriors", "Steady states: prior against posterior", ESTIMATES),
-    "irf": Entry("figures.responses", "Impulse responses with bands", ESTIMATES),
+    "irf": Entry("figures.structural", "Impulse responses with bands", SHOCKS),
+    "fevd": Entry("figures.structural", "Forecast error variance decompositions", SHOCKS),
+    "historical": Entry("figures.structural", "What each shock contributed to each series", SHOCKS),
+    "conditional": Entry("figures.structural", "A scenario against its baseline"),
     "traces": Entry("figures.posteriors", "Traces of the parameters that mix worst", DIAGNOSTICS),
 }
 

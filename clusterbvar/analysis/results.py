@@ -134,7 +134,12 @@ class Results:
         return make_figure(Query(self.store, client=client), name, **_merged(where, filters))
 
     def report(
-        self, path: str | os.PathLike[str], *, where: Mapping[str, Any] | None = None, **filters: Any
+        self,
+        path: str | os.PathLike[str],
+        *,
+        where: Mapping[str, Any] | None = None,
+        scenario: Mapping[str, Any] | None = None,
+        **filters: Any,
     ) -> Path:
         """Write one HTML page, which needs no network, of the warnings, figures and tables that apply.
 
@@ -144,6 +149,8 @@ class Results:
             The file to write.
         where, **filters
             The filters that the table ``scores`` takes, and ``benchmark``.
+        scenario
+            The options of the figure ``conditional``, such as ``path`` and ``shocks``, to include it.
 
         Returns
         -------
@@ -154,7 +161,7 @@ class Results:
 
         given = _merged(where, filters)
         benchmark = given.pop("benchmark", None)
-        return save(path, lambda: page(Query(self.store, given), benchmark).encode())
+        return save(path, lambda: page(Query(self.store, given), benchmark, scenario).encode())
 
     def __repr__(self) -> str:
         from clusterbvar.analysis.text import aligned

@@ -1,11 +1,15 @@
 """The filters and options that ``show``, ``plot`` and ``report`` share."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from clusterbvar.analysis.catalog import Entry
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -35,6 +39,34 @@ _FILTERS = [
 ]
 event_option = _option("--event", metavar="TEXT", help="An event, such as 'inflation > 3'.")
 set_option = _option("--set", metavar="KEY=VALUE", help="An option of the table or figure.", callback=_pairs)
+scenario_option = _option(
+    "--scenario",
+    metavar="KEY=VALUE",
+    help="An option of the figure conditional, to include it.",
+    callback=_pairs,
+)
+
+
+def client_options(command: Command) -> Command:
+    """Add the flags that send heavy questions about draws to workers."""
+    workers = click.option("--workers", type=click.IntRange(min=1), help="Ask stored draws on local workers.")
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Ask them on a running Dask scheduler.")
+    return workers(scheduler(command))
+
+
+@contextmanager
+def optional_client(flags: dict[str, Any]) -> Iterator["Client | None"]:
+    """Take those flags out of `flags`, and open the client that they ask for."""
+    workers, scheduler = flags.pop("workers"), flags.pop("scheduler")
+    if workers is None and scheduler is None:
+        yield None
+        return
+    from clusterbvar.cluster import connect
+    from clusterbvar.sweep.versions import check_versions
+
+    with connect(workers=workers, scheduler=scheduler) as client:
+        check_versions(client)
+        yield client
 
 
 def filter_options(command: Command) -> Command:

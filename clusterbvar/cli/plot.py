@@ -8,7 +8,14 @@ from typing import Any
 import click
 
 from clusterbvar.analysis.catalog import FIGURES
-from clusterbvar.cli.filters import as_keywords, filter_options, listing, set_option
+from clusterbvar.cli.filters import (
+    as_keywords,
+    client_options,
+    filter_options,
+    listing,
+    optional_client,
+    set_option,
+)
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg")
 
@@ -24,6 +31,7 @@ FORMATS = ("png", "pdf", "svg", "eps", "jpg")
 )
 @filter_options
 @set_option
+@client_options
 @click.option("--dpi", type=click.IntRange(30, 600), default=160, show_default=True, help="Dots per inch.")
 def plot(store: str, figure: str, output: Path | None, dpi: int, **flags: Any) -> None:
     """Draw one figure of a store.
@@ -41,10 +49,11 @@ def plot(store: str, figure: str, output: Path | None, dpi: int, **flags: Any) -
     from clusterbvar.store import Store
 
     def draw() -> bytes:
-        image = io.BytesIO()
-        Results(Store.open(store)).plot(figure, where=as_keywords(flags)).savefig(
-            image, format=format, dpi=dpi
-        )
+        results, image = Results(Store.open(store)), io.BytesIO()
+        with optional_client(flags) as client:
+            results.plot(figure, where=as_keywords(flags), client=client).savefig(
+                image, format=format, dpi=dpi
+            )
         return image.getvalue()
 
     click.echo(save(output, draw))

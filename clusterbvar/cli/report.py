@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from clusterbvar.cli.filters import as_keywords, filter_options
+from clusterbvar.cli.filters import as_keywords, filter_options, scenario_option
 
 
 @click.command()
@@ -17,7 +17,8 @@ from clusterbvar.cli.filters import as_keywords, filter_options
     help="The file to write. By default the store's name with .html, in this folder.",
 )
 @filter_options
-def report(store: str, output: Path | None, **flags: Any) -> None:
+@scenario_option
+def report(store: str, output: Path | None, scenario: dict[str, Any], **flags: Any) -> None:
     """Write one HTML page of figures and tables.
 
     It takes the filters of show.
@@ -27,4 +28,5 @@ def report(store: str, output: Path | None, **flags: Any) -> None:
 
     results = Results(Store.open(store))
     name = Path(results.store.url).name.removesuffix(".zarr")
-    click.echo(results.report(output or f"{name}.html", where=as_keywords(flags)))
+    options = as_keywords({"scenario": scenario})
+    click.echo(results.report(output or f"{name}.html", where=as_keywords(flags), scenario=options))

@@ -6,7 +6,15 @@ from typing import Any
 import click
 
 from clusterbvar.analysis.catalog import TABLES
-from clusterbvar.cli.filters import as_keywords, event_option, filter_options, listing, set_option
+from clusterbvar.cli.filters import (
+    as_keywords,
+    client_options,
+    event_option,
+    filter_options,
+    listing,
+    optional_client,
+    set_option,
+)
 from clusterbvar.cli.output import print_table
 
 
@@ -16,6 +24,7 @@ from clusterbvar.cli.output import print_table
 @filter_options
 @event_option
 @set_option
+@client_options
 @click.option(
     "--format",
     type=click.Choice(["table", "csv", "json"]),
@@ -35,7 +44,9 @@ def show(store: str, table: str, format: str, **flags: Any) -> None:
     from clusterbvar.analysis.window import without_window
     from clusterbvar.store import Store
 
-    frame = Results(Store.open(store)).table(table, where=as_keywords(flags))
+    results = Results(Store.open(store))
+    with optional_client(flags) as client:
+        frame = results.table(table, where=as_keywords(flags), client=client)
     print_table(without_window(frame) if format == "table" else frame, format)
     if format == "table" and "window" in frame.attrs:
         click.echo(printable(frame.attrs["window"]))

@@ -12,8 +12,10 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, SerializeAsAny, field_validator, model_validator
 
+from clusterbvar.core.shocks import Identifications
 from clusterbvar.data import Data
 from clusterbvar.data.fetch import is_url
+from clusterbvar.data.instruments import with_instrument_values
 from clusterbvar.errors import InputError, SettingError
 from clusterbvar.limits import MAX_DEPTH, MAX_GRID, MAX_MODELS
 from clusterbvar.models.base import Forecast, Model, Sampler
@@ -71,6 +73,8 @@ class Job(Settings):
         The length and number of the chains of all sampled models.
     models : dict
         The models by name, each as a model object or as a dict with a ``kind``.
+    shocks : dict, optional
+        Identifications by name, each with its shocks' restrictions. No fit depends on them.
 
     Examples
     --------
@@ -87,6 +91,7 @@ class Job(Settings):
     forecast: Forecast = Forecast()
     sampler: Sampler = Sampler()
     models: dict[str, SerializeAsAny[Model]]
+    shocks: Identifications = {}
 
     @classmethod
     def load(cls, path: PathLike, store: PathLike | None = None, data: PathLike | None = None) -> "Job":
@@ -110,6 +115,11 @@ class Job(Settings):
             changes["store"] = _absolute(self.store, folder)
         if self.data:
             changes["data"] = self.data.rooted(folder.absolute())
+        if self.shocks:
+            # The store keeps an instrument's values, so that a query needs no file.
+            changes["shocks"] = {
+                name: with_instrument_values(each, folder) for name, each in self.shocks.items()
+            }
         return self.model_copy(update=changes)
 
     def redirected(self, store: PathLike | None, data: PathLike | None) -> "Job":

@@ -66,18 +66,26 @@ def test_a_steady_state_without_draws_is_labelled_as_a_normal(study):
 @pytest.mark.parametrize("name", FIGURES)
 def test_unfinished_fits_are_not_drawn(unfinished, name):
     with pytest.raises(InputError, match=r"nothing to draw|no results"):
-        unfinished.plot(name)
+        unfinished.plot(name, **({"path": "y1=1"} if name == "conditional" else {}))
 
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_axis_says_what_it_measures(results, changing, name):
     filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}}
+    filters["conditional"] = {"path": "a=1", "variable": "b"}
     store = changing if name in ("breaks", "paths") else results
     figure = store.plot(name, **filters.get(name, {"variable": "b"}))
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)
     labels = " ".join(f"{panels[0].get_xlabel()} {panels[0].get_ylabel()}".split())
-    assert "b as given" in labels or name not in ("fan", "irf", "paths", "steady_state")
+    assert "b as given" in labels or name not in (
+        "fan",
+        "irf",
+        "historical",
+        "conditional",
+        "paths",
+        "steady_state",
+    )
     subtitle = " ".join(figure.texts[1].get_text().split())
     assert "window: forecasts for 2002Q2 to 2004Q4" in subtitle or name not in ("relative", "pits")
 

@@ -88,7 +88,9 @@ def test_draws_are_asked_model_by_model(results):
     assert any(note.startswith("Left out") for note in earlier.attrs["notes"])
 
 
-@pytest.mark.parametrize("name", sorted(set(TABLES) - {"irf", "fevd", "event", "conditional", "kl"}))
+@pytest.mark.parametrize(
+    "name", sorted(name for name, entry in TABLES.items() if entry.module != "structural.tables")
+)
 def test_unfinished_fits_give_no_rows(name, unfinished):
     options = {"event": "y1 rises"} if name == "hit_rates" else {}
     table = unfinished.table(name, **options)

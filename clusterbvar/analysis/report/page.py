@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from clusterbvar import __version__
 from clusterbvar.analysis.answers import make_figure, make_table
-from clusterbvar.analysis.catalog import CHAPTERS, FIGURES, TABLES
+from clusterbvar.analysis.catalog import CHAPTERS, FIGURES, SHOCKS, TABLES
 from clusterbvar.analysis.figures.canvas import png
 from clusterbvar.analysis.filters import as_list
 from clusterbvar.analysis.frames import VARIANTS
@@ -28,7 +29,7 @@ MAX_MODELS = 24
 MAX_VARIABLES = 12
 MAX_FIGURES_OF_A_KIND = 4
 UNFOLDED = ("forecast_gain", "true_model", "study_coefficients", "scores", "selection", "failures")
-ONE_MODEL_EACH = {"paths": stored.path_mean, "irf": stored.coef, "traces": stored.coef}
+ONE_MODEL_EACH = {"paths": stored.path_mean, "traces": stored.coef}
 """The figures that show a single model, with what the model must store."""
 OVER_ORIGINS = ("inclusion", "dimension", "failures")
 """What covers every origin, besides the chapter on accuracy. The rest is for the last origin."""
@@ -84,7 +85,15 @@ class _Writer:
         each: list[dict[str, Any]] = [{}]
         if name in ONE_MODEL_EACH:
             having = [model for model in self.models if self.query.has(model, ONE_MODEL_EACH[name])]
-            each = [{"model": model} | ({"horizon": None} if name == "irf" else {}) for model in having]
+            each = [{"model": model} for model in having]
+        elif FIGURES[name].chapter == SHOCKS:
+            # The first model with draws answers for each of the job's identifications, and the rest
+            # recursively.
+            having = [model for model in self.models if self.query.has(model, stored.coef)]
+            schemes = list(self.query.store.attributes["job_as_given"].get("shocks", ())) or ["recursive"]
+            each = [{"model": model, "identification": scheme} for model in having[:1] for scheme in schemes]
+            each += [{"model": model} for model in having[1:] if name == "irf"]
+            each = [filters | {"horizon": None} for filters in each]
         elif name == "fan" and len(self.models) > 1:
             each = [{"variable": variable} for variable in self.variables]
         elif name == "relative":
@@ -97,10 +106,10 @@ class _Writer:
         except NotApplicable:
             return
         except InputError as error:
-            # Not every model has impulse responses, and the draws of an earlier origin may not be kept.
-            if name != "irf":
+            # Not every model has structural shocks, and the draws of an earlier origin may not be kept.
+            if FIGURES[name].chapter != SHOCKS:
                 raise
-            chapter.notes.append(f"No impulse responses for {filters['model']}: {error}")
+            chapter.notes.append(f"No figure '{name}' for {filters['model']}: {error}")
         else:
             chapter.images.append((FIGURES[name].description, base64.b64encode(image).decode()))
 
@@ -129,7 +138,7 @@ class _Writer:
         )
 
 
-def page(query: Query, benchmark: Any = None) -> str:
+def page(query: Query, benchmark: Any = None, scenario: Mapping[str, Any] | None = None) -> str:
     """Return the report on what passes the query's filters."""
     if query.filters:
         make_table(query, "scores")  # refuses a mistyped filter before anything is drawn
@@ -140,10 +149,13 @@ def page(query: Query, benchmark: Any = None) -> str:
     if len(writer.variables) > MAX_VARIABLES:
         limits.append(f"the forecasts of {MAX_VARIABLES} variables")
     is_study = query.truth is not None
-    left_out = ("Forecasts", "Selection", "Estimates") if is_study else ("Monte Carlo study",)
+    left_out = ("Forecasts", "Selection", "Estimates", SHOCKS) if is_study else ("Monte Carlo study",)
     chapters = [writer.chapter(title) for title in CHAPTERS if title not in left_out]
     if is_study:
         writer.add_figure(chapters[0], "inclusion_map", {"model": writer.models})
+    if scenario:
+        chapters.append(Chapter("Scenario"))
+        writer.add_figure(chapters[-1], "conditional", {"horizon": None, "origin": None, **scenario})
     whole = Query(query.store, {"model": query.chosen})
     overview = []
     for name in ("models", "series"):

@@ -6,99 +6,78 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.fits import BATCHES, StoredFit
 from clusterbvar.analysis.structural.grammar import Condition, parse_event
 from clusterbvar.analysis.structural.options import Horizons
 from clusterbvar.errors import InputError
-from clusterbvar.kernels.gaussian import forecast_covariance
-from clusterbvar.store import Store
 
 LEAST_PATHS = 100_000
-BATCHES = 20
 
 
-def event(
-    store: Store,
-    model: str,
-    *,
-    origin: str | None = None,
-    replication: int | None = None,
-    event: str,
-    horizon: Horizons | None = None,
-) -> pd.DataFrame:
+def event(fit: StoredFit, *, event: str, horizon: Horizons | None = None) -> pd.DataFrame:
     """The probability of `event`. Conditions without a horizon are taken at each `horizon`, or the job's."""
-    fits = Fits(store, model, origin, replication)
     conditions = parse_event(event)
     for condition in conditions:
-        fits.position(condition.variable)
+        fit.position(condition.variable)
+        if condition.threshold is not None:
+            fit.check_units("threshold", condition.variable, condition.threshold)
     if all(condition.horizon for condition in conditions):
         if horizon is not None:
             raise InputError(f"Every condition of '{event}' has its own horizon. Leave the horizon out.")
         horizon = [max(condition.horizon or 0 for condition in conditions)]
-    horizons = sorted(set(horizon or fits.horizons))
+    horizons = sorted(set(horizon or fit.horizons))
     cases = [[each._replace(horizon=each.horizon or at) for each in conditions] for at in horizons]
-
-    def rows(replication: int | None) -> pd.DataFrame:
-        if fits.direct:
-            chances = [_direct_chances(fits, replication, case) for case in cases]
-        else:
-            steps = max(condition.horizon or 0 for case in cases for condition in case)
-            chances = list(_chances(fits, fits.draws(replication, steps), cases))
-        return pd.DataFrame(
-            {
-                "event": event,
-                "horizon": horizons,
-                "date": [fits.date(each) for each in horizons],
-                "probability": [each.mean() for each in chances],
-                "mc_error": [_batch_error(each) for each in chances],
-            }
-        )
-
-    return fits.table(rows)
+    found = [_direct_probability(fit, case) for case in cases] if fit.direct else _probabilities(fit, cases)
+    table = pd.DataFrame({"event": event, "horizon": horizons, "date": map(fit.date, horizons)})
+    table[["probability", "mc_error"]] = found
+    return table
 
 
-def _direct_chances(fits: Fits, replication: int | None, case: list[Condition]) -> np.ndarray:
+def _direct_probability(fit: StoredFit, case: list[Condition]) -> tuple[float, float]:
     span, *others = {condition.horizon or 0 for condition in case}
     if others:
-        fits.require_iterated("joint distribution over horizons")
-    if span not in fits.horizons:
-        fits.require_iterated(f"forecast at horizon {span}")
-    draws = fits.draws(replication, 1, span=span)
-    return _chances(fits, draws, [[condition._replace(horizon=1) for condition in case]])[0]
+        fit.require_iterated("joint distribution over horizons")
+    if span not in fit.horizons:
+        fit.require_iterated(f"forecast at horizon {span}")
+    return _probabilities(fit, [[condition._replace(horizon=1) for condition in case]], span)[0]
 
 
-def _chances(fits: Fits, draws: Draws, cases: list[list[Condition]]) -> np.ndarray:
-    """Each case's probability given each draw: exact for one condition, else 1 or 0 on a simulated path."""
-    _, steps, n = draws.intercept.shape
+def _probabilities(fit: StoredFit, cases: list[list[Condition]], span: int = 1) -> list[tuple[float, float]]:
+    """Each case's probability with its standard error. Given a draw, that of a single condition is exact."""
+    steps, n = max(each.horizon or 0 for case in cases for each in case), len(fit.variables)
+    draws = fit.future(fit.parameters(steps, span=span), steps, span)
+    at_origin = dict(zip(fit.variables, draws.recent[-1], strict=True))
 
     def cell(values: np.ndarray, condition: Condition) -> np.ndarray:
-        return values[:, (condition.horizon or 0) - 1, fits.position(condition.variable)]
+        return values[:, (condition.horizon or 0) - 1, fit.position(condition.variable)]
 
-    at_origin = dict(zip(fits.variables, draws.recent[-1], strict=True))
     chances = []
     if len(cases[0]) == 1:
+        weight = draws.probability
         for block in draws.blocks(steps * n * n):
-            mean = block.means()
-            sd = np.sqrt(np.einsum("dsii->dsi", forecast_covariance(block.lag_coef, block.sigma, steps)))
+            mean, sd = block.means(steps), np.sqrt(np.einsum("dsii->dsi", block.covariances(steps)))
             row = []
             for (each,) in cases:
                 above = (cell(mean, each) - each.bound(at_origin[each.variable])) / cell(sd, each)
                 row.append(ndtr(above if ">" in each.relation else -above))
             chances.append(row)
     else:
-        rng = np.random.default_rng(0)
-        for block in draws.blocks(steps * n, count=len(draws) * math.ceil(LEAST_PATHS / len(draws))):
-            paths = block.simulate(rng)
+        rng, which = (
+            np.random.default_rng(0),
+            draws.spread_evenly(len(draws) * math.ceil(LEAST_PATHS / len(draws))),
+        )
+        weight = np.full(len(which), 1 / len(which))
+        for block in draws.blocks(steps * n, which):
+            paths = block.simulate(steps, rng)
             met = [
                 [each.holds(cell(paths, each), at_origin[each.variable]) for each in case] for case in cases
             ]
             chances.append(list(np.all(met, axis=1)))
-    return np.concatenate(chances, axis=1)
+    return [(weight @ each, _batch_error(each, weight)) for each in np.concatenate(chances, axis=1)]
 
 
-def _batch_error(chances: np.ndarray) -> float:
-    """The standard error of the mean by batch means, which allows for the chains' autocorrelation."""
-    if len(chances) == 1:
-        return 0.0
-    means = [batch.mean() for batch in np.array_split(chances, min(BATCHES, len(chances)))]
-    return float(np.std(means, ddof=1) / np.sqrt(len(means)))
+def _batch_error(chances: np.ndarray, weight: np.ndarray) -> float:
+    """The standard error of a weighted mean by batch means, which allow for the chains' autocorrelation."""
+    batch = np.unique(((np.cumsum(weight) - weight / 2) * BATCHES).astype(int), return_inverse=True)[1]
+    means = np.bincount(batch, weight * chances) / np.bincount(batch, weight)
+    return float(np.std(means, ddof=1) / np.sqrt(len(means))) if len(means) > 1 else 0.0

@@ -1,93 +1,106 @@
-"""The VARs that a store holds for one model at one origin."""
+"""One fit in a store, and the VARs that its draws stand for before, at and after its origin."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from clusterbvar.analysis.structural.parameters import Parameters
+from clusterbvar.core import variables
+from clusterbvar.core.breaks import RegimePrior, allow_for_a_break
+from clusterbvar.core.dates import DateRange, covered, parse_date
+from clusterbvar.core.draws import VARDraws
+from clusterbvar.core.future import Timeline, project
+from clusterbvar.core.past import retrace
+from clusterbvar.core.plausibility import units_warning
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.kernels.collinearity import continue_terms
-from clusterbvar.kernels.gaussian import mean_path
 from clusterbvar.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Stored = TypeVar("Stored", xr.Dataset, xr.DataArray)
 
 # Draws are thinned until a query holds no more numbers than this, but never below LEAST_DRAWS.
 MOST_VALUES = 2**23
 LEAST_DRAWS = 1000
-BLOCK_VALUES = 2**19
+# Monte Carlo errors come from the means of so many consecutive batches of draws.
+BATCHES = 20
 
 
-class Unfinished(InputError):
-    """The fit has failed, or has not run yet."""
+def holds_vars(store: Store, model: str) -> bool:
+    """Whether a model stores draws or estimates of a VAR."""
+    return store.models[model]["kind"] in ("ols", "ar") or store.has(f"{model}/posterior")
 
 
-@dataclass(frozen=True)
-class Draws:
-    """D VARs of n variables and p lags over S steps, each with constant parameters."""
+class StoredFit:
+    """One model at one origin, by default the last, and at one replication of a Monte Carlo study."""
 
-    intercept: np.ndarray
-    """(D, S, n): all that does not depend on lags."""
-    lag_coef: np.ndarray
-    """(D, n, np)."""
-    sigma: np.ndarray
-    """(D, n, n)."""
-    recent: np.ndarray
-    """(p, n), oldest first."""
+    client: "Client | None" = None
+    """Where heavy work on this fit may run."""
 
-    def __len__(self) -> int:
-        return len(self.sigma)
-
-    def take(self, which: slice | np.ndarray) -> Self:
-        return replace(
-            self, intercept=self.intercept[which], lag_coef=self.lag_coef[which], sigma=self.sigma[which]
-        )
-
-    def blocks(self, values_per_draw: int, count: int | None = None) -> Iterator[Self]:
-        """The draws in order, a block at a time; with `count`, thinned or repeated evenly to that many."""
-        chosen = np.arange(count or len(self)) * len(self) // (count or len(self))
-        size = max(1, BLOCK_VALUES // (values_per_draw + self.lag_coef[0].size))
-        return (self.take(chosen[first : first + size]) for first in range(0, len(chosen), size))
-
-    def means(self) -> np.ndarray:
-        """(D, S, n)."""
-        return mean_path(self.intercept, self.lag_coef, self.recent)
-
-    def simulate(self, rng: np.random.Generator) -> np.ndarray:
-        """One path (D, S, n) of each."""
-        shocks = rng.standard_normal(self.intercept.shape) @ np.linalg.cholesky(self.sigma).swapaxes(1, 2)
-        return mean_path(self.intercept + shocks, self.lag_coef, self.recent)
-
-
-class Fits:
-    """One model's fits at one origin: one per replication. Least squares counts as a single draw."""
-
-    def __init__(self, store: Store, model: str, origin: str | None, replication: int | None) -> None:
+    def __init__(
+        self, store: Store, model: str, origin: str | None = None, replication: int | None = None
+    ) -> None:
         if model not in store.models:
             raise InputError(unknown("model", model, store.models))
-        self.store, self.model = store, model
-        self.settings = store.models[model]["settings"]
+        self.store, self.model, self.replication = store, model, replication
+        self.kind, self.settings = store.models[model]["kind"], store.models[model]["settings"]
+        self.notes: list[str] = []
+        """What the user should know of the answer."""
+        self.origin = origin or store.models[model]["last_origin"]
+        self._stored = self._stored_parameters()
+        self.variables: list[str] = self._stored["equation"].to_numpy().tolist()
+        self.lags: int = self.settings["lags"]
+        self.horizons: list[int] = self.settings["forecast"]["horizons"]
         self.direct = self.settings["forecast"]["method"] == "direct"
-        self.notes = _what_is_held_fixed(model, store.models[model]["kind"], self.settings)
-        self._parameters = self._stored_parameters()
-        self.variables: list[str] = self._parameters["equation"].values.tolist()
-        self.origin = self._origin(origin)
-        self.replications = self._replications(replication)
-        self._row = store.data()["date"].values.tolist().index(self.origin)
+        labels = store.data()["date"].to_numpy().tolist()
+        self.dates = pd.period_range(labels[0], self.origin, freq=store.attributes["frequency"])
+        """The dates of the data, up to the origin."""
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        """The values (date, variable) up to the origin."""
+        return self._own(self.store.data().sel(series=self.variables)).to_numpy()[: len(self.dates)]
 
     @property
-    def horizons(self) -> list[int]:
-        return self.settings["forecast"]["horizons"]
+    def first_row(self) -> int:
+        """The row of the data at which the one-step regression starts."""
+        return (
+            max(0, len(self.dates) - (self.settings["forecast"].get("window") or len(self.dates))) + self.lags
+        )
+
+    @property
+    def changes_over_time(self) -> bool:
+        return self.kind == "tvp" or any(
+            self.settings.get(key) is not None for key in ("breaks", "volatility")
+        )
 
     def position(self, variable: str) -> int:
         if variable not in self.variables:
             raise InputError(f"In model '{self.model}': {unknown('variable', variable, self.variables)}")
         return self.variables.index(variable)
 
+    def row(self, date: str, key: str) -> int:
+        """The row of a date within the sample, which the user gave under `key`."""
+        period, sample = parse_date(date, self.dates.freqstr, key), self.dates[self.first_row :]
+        if period not in sample:
+            raise InputError(
+                f"{key} is {date}, outside the sample of '{self.model}'. Choose from {sample[0]} to "
+                f"{sample[-1]}."
+            )
+        return int(self.dates.get_loc(period))
+
     def date(self, horizon: int) -> str:
-        return str(pd.Period(self.origin, freq=self.store.attributes["frequency"]) + horizon)
+        return str(self.dates[-1] + horizon)
+
+    def levels(self, quantiles: list[float] | None) -> list[float]:
+        """The quantiles that were asked for, or else the job's."""
+        return sorted(set(quantiles or self.settings["forecast"]["quantiles"]))
 
     def require_iterated(self, what: str) -> None:
         if self.direct:
@@ -100,142 +113,160 @@ class Fits:
         if text not in self.notes:
             self.notes.append(text)
 
-    def table(self, rows: Callable[[int | None], pd.DataFrame]) -> pd.DataFrame:
-        """Stack the `rows` of each replication that has finished."""
-        frames, faults = [], []
-        for replication in self.replications:
-            try:
-                frame = rows(replication)
-            except Unfinished as fault:
-                faults.append(fault)
-                continue
-            frame.insert(0, "origin", self.origin)
-            if replication is not None:
-                frame.insert(0, "replication", replication)
-            frames.append(frame)
-        if not frames:
-            raise faults[0]
-        if faults:
-            self.note(
-                f"{len(faults)} of {len(self.replications)} replications have no results and are left out."
-            )
-        table = pd.concat(frames, ignore_index=True)
-        table.attrs["notes"] = self.notes
-        return table
+    def check_units(self, what: str, variable: str, value: float) -> None:
+        """Note a `value` of the user's that lies far from its series."""
+        history, info = self.data[:, self.position(variable)], self.store.series().get(variable)
+        if warning := units_warning(f"The {what} for {variable}", value, history, info):
+            self.note(warning)
 
-    def draws(self, replication: int | None, steps: int, held: int = 0, span: int = 1) -> Draws:
-        """The VARs over `steps`, for a query that holds `held` more numbers per draw.
+    def parameters(self, steps: int = 0, held: int = 0, span: int = 1) -> Parameters:
+        """The draws, thinned for a query that follows each over `steps` and holds `held` more numbers.
 
-        A direct forecast is one step, which covers the `span` of its horizon.
+        Of a direct forecast, they are those of the regression for the horizon `span`.
         """
-        labels = {"origin": self.origin, "replication": replication, "horizon": span}
-        fit = self._parameters.sel({dim: labels[dim] for dim in labels if dim in self._parameters.dims})
-        n, k = fit.sizes["equation"], fit.sizes["regressor"]
-        fit = self._thinned(fit, held + n * (k + n + steps))
-        arrays = {str(name): fit[name].values for name in fit.data_vars}
-        arrays = {
-            name: values.reshape(-1, *values.shape[-2:]).astype(float) for name, values in arrays.items()
-        }
-        if not all(np.isfinite(values).all() for values in arrays.values()):
-            raise Unfinished(
-                f"Model '{self.model}' has no results at {self.origin}: that fit failed or has not run yet. "
-                "See `clusterbvar status`."
+        stored = self._own(self._stored, span)
+        if "draw" in stored.dims:
+            n, k, count = (
+                len(self.variables),
+                stored.sizes["regressor"],
+                stored.sizes["chain"] * stored.sizes["draw"],
             )
-        lags = self.settings["lags"]
-        term_coef, lag_coef = np.split(arrays["coef"], [k - n * lags], axis=2)
-        terms = self._terms(term_coef.shape[2], steps, span)
-        future = terms[lags - 1 + span :]
-        if "steady_state" in arrays:
-            # The VAR runs in deviations from the steady state: y - Λd = Σ_l A_l (y - Λd)_{-l} + e.
-            steady = terms @ arrays["steady_state"].swapaxes(1, 2)
-            intercept = future @ arrays["steady_state"].swapaxes(1, 2)
-            for lag, slope in enumerate(np.split(lag_coef, lags, axis=2)):
-                intercept -= steady[:, lags - 1 - lag :][:, :steps] @ slope.swapaxes(1, 2)
+            each = held + n * steps + n * (k + n) * (1 + steps * self.changes_over_time)
+            if (stride := math.ceil(count / max(LEAST_DRAWS, MOST_VALUES // each))) > 1:
+                self.note(
+                    f"One in {stride} of the {count:,} draws of '{self.model}' is used, to bound memory."
+                )
+                stored = stored.isel(draw=slice(None, None, stride))
         else:
-            intercept = future @ term_coef.swapaxes(1, 2)
-        data = (
-            self.store.data().sel(series=self.variables).isel(date=slice(self._row + 1 - lags, self._row + 1))
-        )
-        recent = (data if replication is None else data.sel(replication=replication)).values
-        return Draws(intercept, lag_coef, arrays["sigma"], recent)
-
-    def _thinned(self, fit: xr.Dataset, values_per_draw: int) -> xr.Dataset:
-        if "draw" not in fit.dims:
-            return fit
-        stored = fit.sizes["chain"] * fit.sizes["draw"]
-        stride = math.ceil(stored / max(LEAST_DRAWS, MOST_VALUES // values_per_draw))
-        if stride > 1:
-            self.note(f"One in {stride} of the {stored:,} draws of '{self.model}' is used, to bound memory.")
-        return fit.isel(draw=slice(None, None, stride))
-
-    def _terms(self, count: int, steps: int, span: int) -> np.ndarray:
-        """The terms from the oldest lag to the last step, as the stored forecasts took them."""
-        lags, summary = self.settings["lags"], self.store.dataset(f"{self.model}/summary")
-        first, ahead = self._row + 1 - lags, steps + span - 1
-        if "term_values" not in summary:
-            return np.ones((lags + ahead, count))
-        values = summary["term_values"].values.copy()
-        if len(values) <= self._row + ahead:
-            most = len(values) - self._row - 1
-            raise InputError(f"The terms of '{self.model}' are stored for {most} steps. Ask for no more.")
-        start = max(0, self._row + 1 - (self.settings["forecast"].get("window") or len(values)))
-        seen = values[start + span + lags - 1 : self._row + 1]
-        values[self._row + 1 :] = continue_terms(seen, values[self._row + 1 :])
-        # A direct forecast skips the dates before its target.
-        values[self._row + 1 : self._row + span] = 0
-        terms = values[first : self._row + 1 + ahead]
-        for row, term in np.argwhere(np.isnan(terms))[:1]:
-            raise InputError(
-                f"The exogenous series '{summary['term'].values[term]}' has no value at "
-                f"{self.date(int(row) + 1 - lags)}. Ask for fewer steps, or add values and run again."
+            self.note(
+                f"The estimates of '{self.model}' are taken as known: nothing here allows for their error."
             )
-        return terms
+        return Parameters(stored, self._unfinished)
+
+    def dated_parameters(self, held: int = 0, steps: int = 0) -> Parameters:
+        """Like `parameters`, but draws that say what held at every date of the sample."""
+        if self.settings.get("breaks") is not None and not self.settings["breaks"]["keep_regimes"]:
+            raise InputError(
+                f"Model '{self.model}' kept draws of its last regime only. Run it with "
+                "breaks = { keep_regimes = true }."
+            )
+        if self.kind != "tvp":
+            return self.parameters(steps, held)
+        if not self.settings["keep_paths"]:
+            raise InputError(
+                f"Model '{self.model}' kept no paths of its coefficients. Run it with keep_paths = 500."
+            )
+        summary = self._own(self.store.dataset(f"{self.model}/summary"))
+        sigma = summary.get(variables.path_sigma.name)
+        if sigma is None or sigma.isnull().all():
+            self.note(
+                f"The paths of '{self.model}' were stored without their Σ, so its posterior mean is used."
+            )
+            sigma = summary[variables.sigma_mean.name].expand_dims(path_draw=summary["path_draw"].to_numpy())
+        paths = xr.Dataset({variables.paths.name: summary[variables.paths.name], variables.sigma.name: sigma})
+        return Parameters(paths.rename(path_draw="draw"), self._unfinished)
+
+    def past(self, parameters: Parameters, rows: range | None = None) -> VARDraws:
+        """The VARs at the consecutive `rows` of the data, by default those of the whole sample."""
+        rows = rows or range(self.first_row, len(self.dates))
+        first = rows.start - self.lags
+        timeline = Timeline(self.data[first : rows.start], self._term_values()[first : rows.stop])
+        return retrace(parameters, timeline, np.array(rows))
+
+    def future(self, parameters: Parameters, steps: int, span: int = 1, breaks: bool = True) -> VARDraws:
+        """The VARs over `steps` after the origin, as the stored forecasts took them.
+
+        A direct forecast is one step, which covers the `span` of its horizon. With `breaks`, a model that
+        allows for them gains weighted draws in which one occurs.
+        """
+        timeline = Timeline(self.data[-self.lags :], self._future_terms(steps, span), span)
+        rng = np.random.default_rng(0)
+        if self.kind == "tvp" and steps > self.horizons[-1]:
+            self.note(
+                f"The coefficients of '{self.model}' were drawn up to horizon {self.horizons[-1]} and drift "
+                "no further, so later bands are too narrow. Add the horizon to the job."
+            )
+        draws = project(parameters, timeline, rng)
+        if self.settings.get("breaks") is None:
+            return draws
+        if not breaks or (prior := self._regime_prior(span)) is None:
+            self.note(f"The last regime of '{self.model}' goes on, but may break in its stored forecasts.")
+            return draws
+        batches = np.array_split(np.arange(len(draws)), min(BATCHES, len(draws)))
+        rate = parameters[variables.break_rate.name]
+        parts = [allow_for_a_break(draws.take(each), rate[each], prior, timeline, rng) for each in batches]
+        return VARDraws.concatenate(parts, [len(each) for each in batches])
+
+    def _regime_prior(self, span: int) -> RegimePrior | None:
+        """None for a fit that an earlier release stored without it."""
+        summary = self._own(self.store.dataset(f"{self.model}/summary"), span)
+        coef, psi = (summary.get(each.name) for each in (variables.regime_prior, variables.regime_psi_prior))
+        if coef is None or psi is None or coef.isnull().any():
+            return None
+        return RegimePrior(
+            coef.values, psi.values, self.settings["psi"]["shape"], self.settings["psi"]["rate"]
+        )
+
+    @property
+    def _unfinished(self) -> str:
+        sample = f" in replication {self.replication}" if self.replication else ""
+        return (
+            f"Model '{self.model}' has no results at {self.origin}{sample}: that fit failed or has not run "
+            "yet. See `clusterbvar status`."
+        )
+
+    def _own(self, stored: Stored, span: int = 1) -> Stored:
+        """This fit's part of something stored."""
+        labels = {"origin": self.origin, "replication": self.replication, "horizon": span}
+        return stored.sel({dim: label for dim, label in labels.items() if dim in stored.dims})
+
+    def _term_values(self, ahead: int = 0) -> np.ndarray:
+        """The terms at the dates of the data and after them. A constant alone is not stored."""
+        summary = self.store.dataset(f"{self.model}/summary")
+        if variables.term_values.name in summary:
+            return summary[variables.term_values.name].to_numpy().copy()
+        count = self._stored.sizes["regressor"] - len(self.variables) * self.lags
+        return np.ones((len(self.dates) + ahead, count))
+
+    def _future_terms(self, steps: int, span: int) -> np.ndarray:
+        """The terms at the last p dates and at each step, as the stored forecasts took them."""
+        known, ahead = len(self.dates), steps + span - 1
+        values = self._term_values(ahead)
+        if len(values) < known + ahead:
+            raise InputError(
+                f"The terms of '{self.model}' are stored for {len(values) - known} steps. Ask for no more."
+            )
+        skipped = covered(
+            self.dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip"
+        )
+        first = self.first_row + span - 1
+        values[known:] = continue_terms(values[first:known][~skipped[first:]], values[known:])
+        future = values[known + span - 1 : known + ahead]
+        for step, term in np.argwhere(np.isnan(future))[:1]:
+            name = self.store.dataset(f"{self.model}/summary")["term"].to_numpy()[term]
+            raise InputError(
+                f"The exogenous series '{name}' has no value at {self.date(int(step) + span)}. "
+                "Ask for fewer steps, or add values and run again."
+            )
+        return np.vstack([values[known - self.lags : known], future])
 
     def _stored_parameters(self) -> xr.Dataset:
         store, model = self.store, self.model
-        if store.has(f"{model}/posterior"):
-            posterior = store.dataset(f"{model}/posterior")
-            return posterior[[name for name in ("coef", "sigma", "steady_state") if name in posterior]]
-        if store.models[model]["kind"] == "ols":
-            estimates = store.dataset(f"{model}/summary")[["coef_mean", "sigma_mean"]]
-            return estimates.rename(coef_mean="coef", sigma_mean="sigma")
-        if "sampler" in self.settings:
-            raise InputError(f"Model '{model}' stored no draws. Run it with keep = \"last\" under [sampler].")
-        raise InputError(f"Model '{model}' has no draws of a VAR. Choose a sampled model or ols.")
-
-    def _origin(self, origin: str | None) -> str:
-        last = self.store.models[self.model]["last_origin"]
-        if origin is None or origin == "last":
-            return last
-        try:
-            date = str(pd.Period(str(origin), freq=self.store.attributes["frequency"]))
-        except ValueError:
-            raise InputError(f"origin '{origin}' is not a date. Write it like {last}.") from None
-        known = self.store.dataset(f"{self.model}/forecast")["origin"].values.tolist()
-        if date not in known:
-            raise InputError(f"Model '{self.model}' has no origin {date}. Choose from {known[0]} to {last}.")
-        if date != last and "origin" not in self._parameters.dims:
+        if not holds_vars(store, model):
+            if "sampler" in self.settings:
+                raise InputError(
+                    f"Model '{model}' stored no draws. Run it with keep = \"last\" under [sampler]."
+                )
+            raise InputError(f"Model '{model}' has no draws of a VAR. Choose a sampled model or ols.")
+        if not store.has(f"{model}/posterior"):
+            names = {
+                variables.coef_mean.name: variables.coef.name,
+                variables.sigma_mean.name: variables.sigma.name,
+            }
+            return store.dataset(f"{model}/summary")[list(names)].rename(names)
+        posterior, last = store.dataset(f"{model}/posterior"), store.models[model]["last_origin"]
+        if self.origin != last and "origin" not in posterior.dims:
             raise InputError(
-                f"Model '{self.model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
+                f"Model '{model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
             )
-        return date
-
-    def _replications(self, replication: int | None) -> list[int | None]:
-        if "replication" not in self._parameters.dims:
-            if replication is not None:
-                raise InputError("This store is no Monte Carlo study. Leave the replication out.")
-            return [None]
-        known = self._parameters["replication"].values.tolist()
-        if replication is not None and replication not in known:
-            raise InputError(f"There is no replication {replication}. Choose from {known[0]} to {known[-1]}.")
-        return known if replication is None else [replication]
-
-
-def _what_is_held_fixed(model: str, kind: str, settings: dict[str, Any]) -> list[str]:
-    if kind == "ols":
-        return [f"The estimates of '{model}' are taken as known: nothing here allows for their error."]
-    if kind == "tvp":
-        return [f"The coefficients of '{model}' stay as at the origin, but drift in its stored forecasts."]
-    if settings.get("breaks") is not None:
-        return [f"The last regime of '{model}' goes on, but may break in its stored forecasts."]
-    return []
+        return posterior

@@ -1,110 +1,131 @@
 """Impulse responses and forecast error variance decompositions."""
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
+from pydantic import BeforeValidator, FiniteFloat
 
-from clusterbvar.analysis.frames import quantile_column
-from clusterbvar.analysis.structural.fits import Draws, Fits
+from clusterbvar.analysis.structural.bands import band_table
+from clusterbvar.analysis.structural.dynamics import cumulations
+from clusterbvar.analysis.structural.fits import StoredFit
+from clusterbvar.analysis.structural.identification import ShockOptions, Shocks, diagnostics_table, identify
 from clusterbvar.analysis.structural.options import Levels, Order, Steps
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import moving_average
-from clusterbvar.store import Store
 
-Identification = Literal["recursive", "generalised"]
+
+def _read_impact(given: Any) -> Any:
+    """Let "rate=0.25" stand for a table."""
+    if isinstance(given, str) and not given.lstrip().startswith("{"):
+        variable, _, size = given.rpartition("=")
+        return {variable.strip(): size.strip()}
+    return given
+
+
+Impact = Annotated[dict[str, FiniteFloat | dict[str, FiniteFloat]], BeforeValidator(_read_impact)]
 
 
 def irf(
-    store: Store,
-    model: str,
+    fit: StoredFit,
     *,
-    origin: str | None = None,
-    replication: int | None = None,
     steps: Steps = 20,
-    identification: Identification = "recursive",
-    order: Order | None = None,
+    cumulative: bool | Order = False,
+    impact: Impact | None = None,
     quantiles: Levels | None = None,
+    **options: Unpack[ShockOptions],
 ) -> pd.DataFrame:
-    """Each variable's response to a shock of one standard deviation, at horizons 0 to `steps`."""
-    fits = Fits(store, model, origin, replication)
-    fits.require_iterated("impulse responses")
-    positions = _positions(fits, identification, order)
-    return _bands(fits, range(steps + 1), quantiles, lambda draws: _responses(draws, steps + 1, positions))
+    """Each variable's response to each shock, at horizons 0 to `steps`.
+
+    A shock is of one standard deviation, unless `impact` says how far it moves a variable at horizon 0.
+    """
+    fit.require_iterated("impulse responses")
+    shocks = identify(fit, options, held=len(fit.variables) ** 2 * (steps + 1))
+    cumulated, scale = cumulations(fit, cumulative), _scales(fit, shocks, impact or {})
+
+    def responses(part: slice) -> np.ndarray:
+        return _responses(shocks, part, steps + 1, cumulated) * scale[part, None, :, None]
+
+    axes = {"variable": fit.variables, "shock": shocks.names, "horizon": range(steps + 1)}
+    return band_table(axes, len(shocks.present), responses, fit.levels(quantiles))
 
 
 def fevd(
-    store: Store,
-    model: str,
+    fit: StoredFit,
     *,
-    origin: str | None = None,
-    replication: int | None = None,
     steps: Steps = 20,
-    identification: Identification = "recursive",
-    order: Order | None = None,
+    cumulative: bool | Order = False,
     quantiles: Levels | None = None,
+    **options: Unpack[ShockOptions],
 ) -> pd.DataFrame:
     """Each shock's share of a variable's forecast error variance, at horizons 1 to `steps`.
 
-    Generalised shocks overlap, so their shares are scaled to sum to one, as those of recursive ones do.
+    Generalised shocks overlap, so their shares are scaled to sum to one. Named shocks may leave a rest.
     """
-    fits = Fits(store, model, origin, replication)
-    fits.require_iterated("variance decomposition")
-    positions = _positions(fits, identification, order)
+    fit.require_iterated("variance decomposition")
+    shocks = identify(fit, options, held=len(fit.variables) ** 2 * steps)
+    cumulated = cumulations(fit, cumulative)
+    all_shocks = shocks
+    if shocks.rotation is not None:
+        all_shocks = Shocks(
+            "recursive", fit.variables, shocks.parameters, shocks.present, np.arange(len(cumulated))
+        )
 
-    def shares(draws: Draws) -> np.ndarray:
-        variances = np.cumsum(_responses(draws, steps, positions) ** 2, axis=1)
-        return variances / variances.sum(axis=3, keepdims=True)
+    def shares(part: slice) -> np.ndarray:
+        own = np.cumsum(_responses(shocks, part, steps, cumulated) ** 2, axis=3)
+        total = (
+            own if all_shocks is shocks else np.cumsum(_responses(all_shocks, part, steps, cumulated) ** 2, 3)
+        )
+        return own / total.sum(axis=2, keepdims=True)
 
-    return _bands(fits, range(1, steps + 1), quantiles, shares)
-
-
-def _positions(fits: Fits, identification: Identification, order: list[str] | None) -> np.ndarray | None:
-    """The variables in recursive order; None for generalised shocks."""
-    if identification == "generalised":
-        if order is not None:
-            raise InputError("Generalised responses do not depend on an order. Leave it out.")
-        return None
-    first = [fits.position(name) for name in order or ()]
-    if len(set(first)) < len(first):
-        raise InputError("order names a variable twice. List each once.")
-    return np.array(first + [rest for rest in range(len(fits.variables)) if rest not in first])
+    axes = {"variable": fit.variables, "shock": shocks.names, "horizon": range(1, steps + 1)}
+    return band_table(axes, len(shocks.present), shares, fit.levels(quantiles))
 
 
-def _responses(draws: Draws, count: int, positions: np.ndarray | None) -> np.ndarray:
-    """(D, count, variable, shock)."""
-    if positions is None:
-        # Pesaran and Shin (1998): the other errors move by their expectation given this one.
-        impact = draws.sigma / np.sqrt(np.einsum("dii->di", draws.sigma))[:, None, :]
-    else:
-        rows, columns = np.ix_(positions, positions)
-        impact = np.empty_like(draws.sigma)
-        impact[:, rows, columns] = np.linalg.cholesky(draws.sigma[:, rows, columns])
-    return moving_average(draws.lag_coef, count) @ impact[:, None]
+def identification(fit: StoredFit, **options: Unpack[ShockOptions]) -> pd.DataFrame:
+    """How well named shocks are identified: the acceptance rate, effective draws and instrument strength."""
+    fit.require_iterated("structural shocks")
+    return diagnostics_table(identify(fit, options))
 
 
-def _bands(
-    fits: Fits, horizons: range, quantiles: list[float] | None, measure: Callable[[Draws], np.ndarray]
-) -> pd.DataFrame:
-    """The mean and quantiles over draws of `measure`, (D, horizon, variable, shock)."""
-    levels = sorted(set(quantiles or fits.settings["forecast"]["quantiles"]))
-    cells = pd.MultiIndex.from_product(
-        [fits.variables, fits.variables, horizons], names=["variable", "shock", "horizon"]
+def _responses(shocks: Shocks, part: slice, count: int, cumulated: list[int]) -> np.ndarray:
+    """(draw, variable, shock, horizon)."""
+    draws = shocks.present.take(part)
+    responses = (moving_average(draws.lag_coef[:, 0], count) @ shocks.impact(draws, part)).transpose(
+        0, 2, 3, 1
     )
+    for variable, times in enumerate(cumulated):
+        for _ in range(times):
+            responses[:, variable] = np.cumsum(responses[:, variable], axis=2)
+    return responses
 
-    def rows(replication: int | None) -> pd.DataFrame:
-        draws = fits.draws(replication, steps=0, held=len(cells))
-        values, filled = np.empty((len(cells), len(draws))), 0
-        for block in draws.blocks(len(cells)):
-            values[:, filled : filled + len(block)] = (
-                measure(block).transpose(2, 3, 1, 0).reshape(-1, len(block))
+
+def _scales(fit: StoredFit, shocks: Shocks, impact: Mapping[str, float | Mapping[str, float]]) -> np.ndarray:
+    """The size (draw, shock) of each shock, in standard deviations."""
+    scales = np.ones((len(shocks.present), len(shocks.names)))
+    for name, given in impact.items():
+        sizes = given if isinstance(given, Mapping) else {name: given}
+        shock = shocks.names[0] if len(shocks.names) == 1 and not isinstance(given, Mapping) else name
+        if len(sizes) != 1 or shock not in shocks.names:
+            raise InputError(
+                "impact names a shock, and how far it moves one variable, as in "
+                f'{{ "{shocks.names[-1]}" = {{ "{fit.variables[-1]}" = 0.25 }} }}.'
             )
-            filled += len(block)
-        # A vectorised sort and then the quantiles is several times quicker than the quantiles alone.
-        values.sort(axis=1)
-        bands = np.quantile(values, levels, axis=1, overwrite_input=True)
-        columns = {quantile_column(level): band for level, band in zip(levels, bands, strict=True)}
-        return cells.to_frame(index=False).assign(mean=values.mean(axis=1), **columns)
-
-    return fits.table(rows)
+        ((variable, size),) = sizes.items()
+        effect = shocks.impact(shocks.present)[:, 0, fit.position(variable), shocks.position(shock)]
+        relative = effect / np.sqrt(
+            shocks.present.sigma[:, 0, fit.position(variable), fit.position(variable)]
+        )
+        if np.abs(relative).max() < 1e-10:
+            raise InputError(
+                f"The shock '{shock}' does not move {variable} on impact. Scale it by another variable."
+            )
+        if np.abs(relative).min() < 0.1 * np.median(np.abs(relative)):
+            fit.note(
+                f"In some draws '{shock}' hardly moves {variable}, and scaling inflates those. Read the "
+                "median, not the mean."
+            )
+        scales[:, shocks.position(shock)] = size / effect
+        fit.note(f"The shock '{shock}' is scaled to move {variable} by {size:g} on impact.")
+    return scales

@@ -1,60 +1,138 @@
-"""The tables of `draws`, which take one model at one origin, over all that a query chooses."""
+"""Ask a question of every fit that a query chooses, and stack the answers."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Mapping
+from functools import lru_cache, wraps
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+from uuid import uuid4
 
+import numpy as np
 import pandas as pd
 
-from clusterbvar.analysis import structural as draws
 from clusterbvar.analysis.query import Query
+from clusterbvar.analysis.structural import conditioning, divergence, events, history, responses
+from clusterbvar.analysis.structural.fits import StoredFit, holds_vars
+from clusterbvar.analysis.structural.schemes import load_shocks
+from clusterbvar.analysis.structural.spread import spread
 from clusterbvar.errors import InputError
+from clusterbvar.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Question = Callable[..., pd.DataFrame]
+MOST_FAULTS_SHOWN = 3
+
+
+class Address(NamedTuple):
+    model: str
+    origin: str | None
+    replication: int | None
+
+
+def chosen_models(query: Query) -> list[str]:
+    """The models that the query names, or else all that can answer."""
+    if "model" in query.filters:
+        return query.chosen
+    if not (models := [name for name in query.chosen if holds_vars(query.store, name)]):
+        raise query.not_applicable('an ols model, or a sampled one without keep = "none"')
+    return models
 
 
 def _asked(query: Query, model: str, axis: str) -> list[Any]:
+    """The chosen origins or replications: by default the last origin, and every replication."""
     labels = query.labels(model, axis)
-    if axis not in query.filters or not labels:
+    if not labels or (axis == "origin" and axis not in query.filters):
         return [None]
     return [label for label, passes in zip(labels, query.mask(axis, labels), strict=True) if passes]
 
 
-def _over_models(table: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
-    @wraps(table)
-    def over_models(query: Query, **options: Any) -> pd.DataFrame:
-        models = query.chosen
+def answer(
+    question: Question,
+    store: Store,
+    address: Address,
+    options: Mapping[str, Any],
+    client: "Client | None" = None,
+) -> pd.DataFrame | str:
+    """One fit's rows, with its notes in ``attrs``, or the reason why it cannot answer."""
+    try:
+        fit = StoredFit(store, *address)
+        fit.client = client
+        with np.errstate(all="ignore"):
+            table = question(fit, **options)
+    except InputError as fault:
+        return str(fault)
+    table.insert(0, "origin", fit.origin)
+    if fit.replication is not None:
+        table.insert(0, "replication", fit.replication)
+    table.attrs["notes"] = fit.notes
+    return table
+
+
+def answer_on_worker(
+    question: Question, store: tuple[str, str], address: Address, options: Mapping[str, Any]
+) -> pd.DataFrame | str:
+    return answer(question, _opened(*store), address, options)
+
+
+@lru_cache(maxsize=1)
+def _opened(url: str, query_id: str) -> Store:
+    """A worker opens the store once for each query, since a run may have changed it since the last."""
+    return Store.open(url)
+
+
+def _over_fits(question: Question) -> Callable[..., pd.DataFrame]:
+    @wraps(question)
+    def over_fits(query: Query, **options: Any) -> pd.DataFrame:
+        if "identification" in options:
+            options["identification"] = load_shocks(options["identification"])
+        models = chosen_models(query)
         if "model" not in query.filters:
-            models = [name for name in models if _holds_vars(query, name) and name != options.get("other")]
-        if not models:
-            raise query.not_applicable('an ols model, or a sampled one without keep = "none"')
-        frames, notes, faults = {}, [], []
-        for model in models:
-            parts = []
-            for at, sample in product(_asked(query, model, "origin"), _asked(query, model, "replication")):
-                try:
-                    parts.append(table(query.store, model, origin=at, replication=sample, **options))
-                except InputError as fault:
-                    faults.append(fault)
-            if parts:
-                notes += [note for part in parts for note in part.attrs["notes"]]
-                frames[model] = pd.concat(parts)
-        if faults and not frames:
-            raise faults[0]
-        stacked = query.stack(frames) if frames else pd.DataFrame()
-        notes += [f"Left out: {fault}" for fault in faults[:3]]
-        notes += [f"{len(faults) - 3} more fits are left out."] * (len(faults) > 3)
-        stacked.attrs["notes"] = list(dict.fromkeys(notes))
-        return stacked
+            models = [name for name in models if name != options.get("other")] or models
+        addresses = [
+            Address(model, *labels)
+            for model in models
+            for labels in product(_asked(query, model, "origin"), _asked(query, model, "replication"))
+        ]
+        # Several fits go to the workers whole. A single one, or one in memory, sends them its rotations.
+        if query.client and len(addresses) > 1 and query.store.url != "memory":
+            store = query.store.url, uuid4().hex
+            tasks = [(question, store, address, options) for address in addresses]
+            answers = spread(answer_on_worker, tasks, query.client, "Asking the fits")
+        else:
+            answers = [answer(question, query.store, each, options, query.client) for each in addresses]
+        return _stack(query, addresses, answers)
 
-    return over_models
+    return over_fits
 
 
-def _holds_vars(query: Query, model: str) -> bool:
-    return query.store.models[model]["kind"] == "ols" or query.store.has(f"{model}/posterior")
+def _stack(query: Query, addresses: list[Address], answers: list[pd.DataFrame | str]) -> pd.DataFrame:
+    faults = [each for each in answers if isinstance(each, str)]
+    if faults and len(faults) == len(answers):
+        raise InputError(faults[0])
+    frames: dict[str, list[pd.DataFrame]] = {}
+    notes = []
+    for address, each in zip(addresses, answers, strict=True):
+        if not isinstance(each, str):
+            notes += each.attrs.pop("notes")
+            frames.setdefault(address.model, []).append(each)
+    table = (
+        query.stack({model: pd.concat(parts) for model, parts in frames.items()})
+        if frames
+        else pd.DataFrame()
+    )
+    notes += [f"Left out: {fault}" for fault in faults[:MOST_FAULTS_SHOWN]]
+    if len(faults) > MOST_FAULTS_SHOWN:
+        notes.append(f"{len(faults) - MOST_FAULTS_SHOWN} more fits are left out.")
+    table.attrs["notes"] = list(dict.fromkeys(notes))
+    return table
 
 
-irf = _over_models(draws.irf)
-fevd = _over_models(draws.fevd)
-event = _over_models(draws.event)
-conditional = _over_models(draws.conditional)
-kl = _over_models(draws.kl)
+irf = _over_fits(responses.irf)
+fevd = _over_fits(responses.fevd)
+identification = _over_fits(responses.identification)
+historical = _over_fits(history.historical)
+shocks = _over_fits(history.shocks)
+event = _over_fits(events.event)
+conditional = _over_fits(conditioning.conditional)
+kl = _over_fits(divergence.kl)

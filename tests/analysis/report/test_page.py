@@ -21,7 +21,7 @@ def test_the_report_is_one_offline_page_in_which_names_stay_text(tmp_path):
     models = {"<b>$x_$": steady, "dds": dds, "walk": RANDOM_WALK}
     results = run(models, frame, forecast={"first_origin": "2004Q1"}, sampler={"draws": 20, "chains": 2})
     page = results.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert described(page) == set(FIGURES) - {"breaks", "paths"}
+    assert described(page) == set(FIGURES) - {"breaks", "paths", "conditional"}
     assert escape(AWKWARD[1]) in page
     assert "few effective draws" in page
     for html in (page, results._repr_html_()):

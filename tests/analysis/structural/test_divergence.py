@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import logsumexp
 
-from clusterbvar.analysis.structural import kl
-from clusterbvar.analysis.structural.divergence import _log_density
-from clusterbvar.analysis.structural.fits import Fits
+from clusterbvar.analysis.structural.divergence import log_density
+from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.errors import InputError
+from tests.analysis.structural.asking import kl
 from tests.analysis.structural.dense import DATA, parameters, path_distribution
 
 
@@ -24,10 +27,24 @@ def test_two_gaussian_predictives_have_the_textbook_distance(store):
 
 
 def test_the_density_of_a_path_averages_over_the_draws(store):
-    fits, paths = Fits(store, "var", None, None), 3 + np.random.default_rng(0).standard_normal((7, 4, 3))
+    fit, paths = StoredFit(store, "var"), 3 + np.random.default_rng(0).standard_normal((7, 4, 3))
     each = [path_distribution(*draw, 4).logpdf(paths.reshape(7, -1)) for draw in parameters(store, "var")]
-    found = _log_density(fits, fits.draws(None, 4), paths) - 6 * np.log(2 * np.pi)
+    found = log_density(fit, fit.future(fit.parameters(), 4), paths) - 6 * np.log(2 * np.pi)
     assert_allclose(found, logsumexp(each, axis=0) - np.log(200))
+
+
+def test_the_density_follows_weighted_draws_that_vary_by_step(store):
+    fit, rng = StoredFit(store, "var"), np.random.default_rng(0)
+    draws, paths = fit.future(fit.parameters(), 4).take(slice(3)), 3 + rng.standard_normal((7, 4, 3))
+    lag_coef, sigma = (each * rng.uniform(0.5, 1.5, (3, 4, 1, 1)) for each in draws.parameters[1:])
+    draws = replace(draws, lag_coef=lag_coef, sigma=sigma, weight=np.array([3.0, 0, 1]))
+    errors = np.array([draws.errors(path) for path in paths])
+    each = [
+        sum(stats.multivariate_normal(cov=sigma[d, s]).logpdf(errors[:, d, s]) for s in range(4))
+        for d in range(3)
+    ]
+    expected = logsumexp(each, axis=0, b=draws.probability[:, None])
+    assert_allclose(log_density(fit, draws, paths) - 6 * np.log(2 * np.pi), expected)
 
 
 def test_a_model_is_at_no_distance_from_itself(store):

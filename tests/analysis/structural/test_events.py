@@ -3,9 +3,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from clusterbvar.analysis.structural import event
+import clusterbvar as cb
 from clusterbvar.analysis.structural.grammar import Condition, parse_event
 from clusterbvar.errors import InputError
+from clusterbvar.store.files import Files
+from clusterbvar.sweep.driver import sweep
+from clusterbvar.sweep.study import Study
+from tests.analysis.structural.asking import event, notes
 from tests.analysis.structural.dense import DATA, parameters, path_distribution
 
 
@@ -31,6 +35,14 @@ def test_the_chance_of_falling_below_the_outcome_is_the_stored_pit(store, model)
     stored = store.dataset(f"{model}/forecast")["pit"].sel(origin="2009Q3", horizon=1, variable="b")
     assert_allclose(table["probability"], stored)
     assert (table["mc_error"] > 0).item() == (model == "var")
+
+
+def test_a_threshold_in_other_units_is_noted_with_the_transformation(test_data):
+    data = {"path": test_data / "data/fred_qd_to_2025q1.csv", "transform": "fred"}
+    job = cb.Job(data=data, models={"ols": cb.OLS(variables=["UNRATE", "GDPC1"])})
+    found = sweep(Study.from_job(job), Files(None))
+    assert 'change in UNRATE", after transform = "diff"' in notes(event(found, "ols", event="UNRATE > 4"))
+    assert "far outside" not in notes(event(found, "ols", event="UNRATE > 0.5"))
 
 
 def test_a_move_is_measured_from_the_origin(store):
