@@ -126,7 +126,7 @@ def _sum(content: bytes) -> str:
 
 def _render(layout: Layout) -> dict[str, bytes]:
     """Make the files of a layout in memory, so that each can replace its predecessor atomically."""
-    nodes = {path: _group_files(json.dumps(attributes)) for path, attributes in layout.groups.items()}
+    nodes = {path: _group_files(attributes) for path, attributes in layout.groups.items()}
     nodes |= {path: _variable_files(variable) for path, variable in layout.variables.items()}
     for path, (dims, values) in layout.constants.items():
         content = tuple(values.ravel().tolist()) if _is_text(values) else values.tobytes()
@@ -134,14 +134,13 @@ def _render(layout: Layout) -> dict[str, bytes]:
     return {f"{path}/{name}".lstrip("/"): file for path in nodes for name, file in nodes[path].items()}
 
 
+def _group_files(attributes: Mapping[str, Any]) -> dict[str, bytes]:
+    # Zarr itself would take seconds over the attributes of a large grid.
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    return {"zarr.json": json.dumps(metadata).encode()}
+
+
 # The models of a grid share nearly all their files, and Zarr takes some milliseconds to make each.
-@lru_cache(maxsize=8)
-def _group_files(attributes: str) -> dict[str, bytes]:
-    memory = Files(None)
-    zarr.create_group(ZarrAdapter(memory), attributes=json.loads(attributes))
-    return _contents(memory)
-
-
 @lru_cache(maxsize=1024)
 def _variable_files(variable: ArraySpec) -> dict[str, bytes]:
     memory, attributes = Files(None), {"description": variable.description}

@@ -226,11 +226,10 @@ def _grid_points(name: str, model: Model) -> list[tuple[str, dict[str, Any], Mod
     """Return the name, swept values and model of each combination of the grid's values."""
     if not model.grid:
         return [(name, {}, model)]
-    points = []
+    points, shared = [], {key: value for key, value in model.given().items() if key != "grid"}
     for values in itertools.product(*model.grid.values()):
         swept = plain(dict(zip(model.grid, values, strict=True)))
-        settings = model.given()
-        del settings["grid"]
+        settings = copy.deepcopy(shared)
         for key, value in swept.items():
             _assign(settings, key.split("."), copy.deepcopy(value))
         label = f"{name}[{','.join(f'{key}={_label(value)}' for key, value in swept.items())}]"

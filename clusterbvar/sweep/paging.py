@@ -69,8 +69,11 @@ class Paging:
 
     @cached_property
     def fit_seconds(self) -> dict[int, float]:
-        """The estimated core-seconds of a fit, by origin."""
-        return {origin: self.estimator.seconds(origin) for origin in self.fit_origins}
+        """The estimated core-seconds of a fit, by origin, interpolated between a few of the origins."""
+        origins = self.fit_origins
+        costed = sorted({*origins[:: -(-len(origins) // 4)], origins[-1]})
+        seconds = np.interp(origins, costed, [self.estimator.seconds(origin) for origin in costed])
+        return dict(zip(origins, seconds.tolist(), strict=True))
 
     def record(self) -> dict[str, Any]:
         """Return what `status` and a later run need to know about the pages."""

@@ -1,10 +1,16 @@
+from types import SimpleNamespace
+
 import boto3
 import pytest
 from moto.server import ThreadedMotoServer
+from obstore.exceptions import GenericError
 
 import clusterbvar as cb
+from clusterbvar.errors import RunError
+from clusterbvar.store.files import Files
 from clusterbvar.store.verify import verify
 from tests.helpers import var_frame
+from tests.store.test_files import check_operations
 from tests.sweep.tools import SHORT, assert_identical, computed, run_here
 
 SECRET = "a-secret-that-must-not-be-stored"
@@ -53,3 +59,28 @@ def test_a_store_on_s3_equals_a_local_one_and_is_mended_alike(s3, tmp_path):
 def test_a_missing_bucket_is_named(s3):
     with pytest.raises(cb.InputError, match="s3://nowhere/x cannot be read"):
         run_here("s3://nowhere/x", var_frame(), {"ols": {"kind": "ols"}})
+
+
+def test_a_bucket_behaves_like_a_folder(s3):
+    check_operations(Files("s3://results/a [b=1]"))
+
+
+def test_an_answer_that_breaks_off_is_asked_for_again(s3):
+    files = Files("s3://results/a")
+    files.write("x", b"content")
+    assert files.read("x") == b"content"
+    objects, faults = (
+        files.backend.objects,
+        [GenericError("Generic S3 error: error decoding response body")] * 2,
+    )
+
+    def get(key):
+        if faults:
+            raise faults.pop()
+        return objects.get(key)
+
+    files.backend.objects = SimpleNamespace(get=get)
+    assert files.read("x") == b"content" and not faults
+    faults += [GenericError("Server returned non-2xx status code: 400 Bad Request")] * 2
+    with pytest.raises(RunError, match="400 Bad Request"):
+        files.read("x")
