@@ -36,6 +36,13 @@ def test_one_warning_names_the_models_the_series_the_dates_and_the_cure():
     assert 'skip = ["2020Q2..2021Q1"]' in warning
 
 
+def test_a_model_is_not_advised_a_key_that_it_would_refuse():
+    (warning,) = notices(pandemic(), a=cb.RandomWalk())
+    assert "skip = " in warning and "dummies" not in warning
+    (warning,) = notices(pandemic(), a=cb.OLS(lags=20, forecast={"window": 70}))
+    assert "skip = " not in warning and "For 'a', leave those series out" in warning
+
+
 def test_each_cure_silences_it():
     (warning,) = notices(pandemic(), a=cb.OLS())
     cures = re.findall(r"skip = \[.*?\]|dummies = \{.*\}", warning)
