@@ -95,6 +95,7 @@ def test_the_usual_series_are_taken_with_transformations_and_priors_to_suit():
     assert {name: model["skip"] for name, model in models.items()} == {
         name: ["2020Q2..2021Q3"] for name in ("var", "ar", "random_walk")
     }
+    assert study.job.forecast.first_origin == "2021Q4"
     assert not study.notices
 
 

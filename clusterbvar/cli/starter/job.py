@@ -19,6 +19,7 @@ from clusterbvar.data.table import MIXED_FREQUENCIES
 from clusterbvar.errors import InputError
 
 LEAST_ROWS = 20
+LEAST_ORIGINS = 8
 HORIZONS = {"annual": [1, 2, 3], "quarterly": [1, 2, 3, 4], "monthly": [1, 3, 6, 12]}
 
 
@@ -50,8 +51,12 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
     if not is_url(keys["path"]) and not Path(keys["path"]).is_absolute():
         keys["path"] = os.path.relpath(keys["path"], output.parent)
     lags = lag_count(frame)
-    first_origin = frame.index[-origin_count(frame)]
-    skip = [str(episode) for episode in extreme_episodes(frame)]
+    episodes = extreme_episodes(frame)
+    skip = [str(episode) for episode in episodes]
+    first_origin = usual_first = frame.index[-origin_count(frame)]
+    # A few extreme dates would decide every average score.
+    if episodes and usual_first <= episodes[-1].last <= frame.index[-1] - LEAST_ORIGINS:
+        first_origin = episodes[-1].last + 1
     text = Template(_template("own_data")).substitute(
         store=_toml(f"{output.stem}.zarr"),
         data="\n".join(f"{key} = {_toml(value)}" for key, value in keys.items()),
@@ -60,6 +65,7 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
         series="\n".join(_entry(name, choice, entries[name]) for name, choice in chosen.items()),
         horizons=HORIZONS[data.frequency],
         first_origin=first_origin,
+        why_later=", after the extreme dates" * (first_origin != usual_first),
         lags=lags,
         means=_toml({name: _prior_mean(values.loc[:first_origin]) for name, values in frame.items()}),
         why_skip=_template("why_skip") if skip else "",
