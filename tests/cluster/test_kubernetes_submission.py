@@ -27,7 +27,7 @@ def test_the_watchdog_owns_the_cluster_and_the_driver_owns_the_rest(commands):
         ("DaskCluster", "uid-2"),
         *((kind, "uid-1") for kind in ("NetworkPolicy", "ConfigMap", "ConfigMap", "Secret")),
     ]
-    assert others[0]["spec"]["ttlSecondsAfterFinished"] == 0
+    assert [job["spec"]["ttlSecondsAfterFinished"] for job in (driver, others[0])] == [7 * 86400, 0]
     assert ["PRIVATE KEY" in json.dumps(item) for item in others] == [False] * 5 + [True]
     assert all(call.startswith("--context=test --namespace=forecasting create") for call in kubectl.calls())
 

@@ -20,6 +20,7 @@ PART_SIZE = 700_000
 MAX_PARTS = 32
 # Seconds for which a cluster outlasts a driver on the user's own machine, which nothing replaces.
 _LOCAL_DRIVER_TIMEOUT = 300
+_KEEP_LOGS_SECONDS = 7 * 24 * 3600
 _RETRIES = 4
 _IGNORE_EVICTION = {"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]}
 _STOP_ON_ERROR = {"action": "FailJob", "onExitCodes": {"operator": "In", "values": [1, 2]}}
@@ -53,6 +54,7 @@ def manifests(profile: KubernetesProfile, name: str, frozen: Mapping[str, str] |
     config_maps = _config_maps(profile, name, frozen)
     pod = pods.driver(profile, name, [config_map["metadata"]["name"] for config_map in config_maps])
     driver = _job(profile, name, pod, [_IGNORE_EVICTION, _STOP_ON_ERROR])
+    driver["spec"]["ttlSecondsAfterFinished"] = _KEEP_LOGS_SECONDS
     # A new pod for the driver may wait for a node as long as the first one.
     return [driver, _watchdog_job(profile, name, seconds(profile.start_timeout)), *cluster, *config_maps]
 
@@ -63,7 +65,7 @@ def tls_secret(profile: KubernetesProfile, name: str, key_files: Mapping[str, st
 
 def _job(profile: KubernetesProfile, name: str, pod: Manifest, failure_rules: list[Manifest]) -> Manifest:
     role = pod["containers"][0]["name"]
-    template = {
+    template: Manifest = {
         "metadata": {"labels": {RUN_LABEL: name, ROLE_LABEL: role}},
         "spec": pod | {"restartPolicy": "Never"},
     }

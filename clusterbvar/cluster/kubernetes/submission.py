@@ -106,7 +106,7 @@ def _create_one(profile: KubernetesProfile, item: Manifest) -> str:
 def _pod_entry(pod: Manifest) -> QueueEntry:
     name, status = pod["metadata"]["name"], pod["status"]
     role = pod["metadata"]["labels"][ROLE_LABEL].replace("worker", "workers")
-    container = next((entry["state"] for entry in status.get("containerStatuses", [])), {})
+    container: Manifest = next((entry["state"] for entry in status.get("containerStatuses", [])), {})
     if status["phase"] in ("Succeeded", "Failed"):
         reason = status.get("reason") or container.get("terminated", {}).get("reason")
         return QueueEntry(role, name, "ended", reason or status["phase"])
