@@ -8,12 +8,13 @@ from pathlib import Path
 
 from clusterbvar.cli import main
 from clusterbvar.cluster.batch.submission import PROFILE, drive
+from clusterbvar.cluster.commands import run_flags
 from clusterbvar.errors import InputError
 
 
 def _run() -> int:
     try:
-        main(["run", "job.toml", "--cluster", PROFILE], prog_name="clusterbvar")
+        main(["run", "job.toml", "--cluster", PROFILE, *run_flags(Path.cwd())], prog_name="clusterbvar")
     except SystemExit as ending:
         return int(ending.code or 0)
     return 0

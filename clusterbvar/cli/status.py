@@ -32,6 +32,8 @@ def status(store: str, verify: bool, style: str) -> None:
     from clusterbvar.cluster.submitted import submitted_runs
     from clusterbvar.store import Store
     from clusterbvar.store.claim import claimant
+    from clusterbvar.store.files import Files
+    from clusterbvar.store.store import read_record
     from clusterbvar.store.verify import verify as find_damage
 
     runs = submitted_runs(store)
@@ -40,7 +42,7 @@ def status(store: str, verify: bool, style: str) -> None:
         opened = Store.open(store)
     except InputError as error:
         on_pods = bool(runs) and runs[-1].profile.kind == "kubernetes"
-        if not queued and not on_pods:
+        if not on_pods and (not queued or read_record(Files(store))):
             raise InputError("\n".join([str(error), *queue_lines])) from None
         reason = "cannot be read from this machine" if on_pods else "holds no results yet"
         click.echo("\n".join([f"The store {store} {reason}.", *queue_lines]), err=style != "table")

@@ -20,45 +20,38 @@ if TYPE_CHECKING:
 @click.option("--cluster", "profile_file", metavar="PROFILE", required=True, help="The cluster's profile.")
 @click.option("--store", metavar="STORE", help="A path or s3:// URL, instead of the job's store.")
 @click.option("--data", metavar="FILE", help="A data file, instead of the job's.")
+@click.option("--update", is_flag=True, help="Accept revised data, as `run --update` does.")
 @click.option("--dry-run", is_flag=True, help="Print the script or manifests, and submit nothing.")
-def submit(job_file: Path, profile_file: str, store: str | None, data: str | None, dry_run: bool) -> None:
+def submit(
+    job_file: Path, profile_file: str, store: str | None, data: str | None, update: bool, dry_run: bool
+) -> None:
     """Hand a whole run to Slurm, PBS or Kubernetes, and return.
 
     The job and its data are copied as they are now, so later edits do not reach the run.
     """
-    from clusterbvar.cluster.profile import BatchProfile, load_profile
+    from clusterbvar.api import check
+    from clusterbvar.cluster.commands import UPDATE
+    from clusterbvar.cluster.kubernetes.manifests import check_store
+    from clusterbvar.cluster.profile import load_profile
+    from clusterbvar.cluster.submitted import backend
     from clusterbvar.sweep.job import Job
+    from clusterbvar.sweep.study import Study
 
     profile = load_profile(profile_file)
     job = Job.load(job_file, store=store, data=data)
-    if isinstance(profile, BatchProfile):
-        _to_batch(profile, job, job_file.stem, dry_run)
-    else:
-        _to_kubernetes(profile, job, job_file.stem, dry_run)
-
-
-def _to_batch(profile: BatchProfile, job: Job, name: str, dry_run: bool) -> None:
-    from clusterbvar.api import check
-    from clusterbvar.cluster.batch import submission
-
+    marker = {UPDATE: ""} if update else {}
+    if profile.kind == "kubernetes":
+        check_store(profile, str(job.store))
     if dry_run:
-        _frozen_offline(job, profile)
-        click.echo(submission.preview(profile, name), nl=False)
+        click.echo(
+            backend(profile).preview(profile, job_file.stem, _frozen_offline(job, profile) | marker), nl=False
+        )
+        return
+    if profile.kind == "kubernetes":  # only the pods may have the store's volume or its credentials
+        study = Study.from_job(job)
     else:
-        _announce(submission.submit(profile, name, _frozen(check(job), profile)), profile, job)
-
-
-def _to_kubernetes(profile: KubernetesProfile, job: Job, name: str, dry_run: bool) -> None:
-    from clusterbvar.cluster.kubernetes import submission
-    from clusterbvar.cluster.kubernetes.manifests import check_store
-    from clusterbvar.sweep.study import Study
-
-    # The store itself is the driver's to check: only the pods may have its volume or its credentials.
-    check_store(profile, str(job.store))
-    if dry_run:
-        click.echo(submission.preview(profile, name, _frozen_offline(job, profile)), nl=False)
-    else:
-        _announce(submission.submit(profile, name, _frozen(Study.from_job(job), profile)), profile, job)
+        study = check(job, mode="update" if update else "resume")
+    _announce(backend(profile).submit(profile, job_file.stem, _frozen(study, profile) | marker), profile, job)
 
 
 def _frozen_offline(job: Job, profile: BatchProfile | KubernetesProfile) -> dict[str, str]:

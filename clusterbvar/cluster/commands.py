@@ -13,6 +13,8 @@ from typing import Literal, NamedTuple
 from clusterbvar.errors import InputError
 
 _TIMEOUT = 180
+# A file of this name beside a frozen job says that it was submitted with --update.
+UPDATE = "update"
 
 # A held job stays in the queue, but does not start unless someone releases it.
 State = Literal["waiting", "running", "held", "ended"]
@@ -41,6 +43,11 @@ class QueueEntry(NamedTuple):
     id: str
     state: State
     detail: str = ""
+
+
+def run_flags(folder: Path) -> list[str]:
+    """Return the flags with which a driver runs the frozen job in `folder`."""
+    return ["--update"] if (folder / UPDATE).exists() else []
 
 
 def call(

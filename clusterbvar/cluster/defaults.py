@@ -23,7 +23,7 @@ WORKER: dict[str, Any] = {
 
 
 def as_environment(configuration: Mapping[str, Any]) -> dict[str, str]:
-    """Dask settings as the variables that give them to another process."""
+    """Turn Dask settings into the environment variables that give them to another process."""
     return {
         "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value)
         for key, value in configuration.items()
@@ -31,7 +31,7 @@ def as_environment(configuration: Mapping[str, Any]) -> dict[str, str]:
 
 
 def worker_arguments(cores: int, memory: int) -> list[str]:
-    """Arguments to Python that start one process of one thread per core, which share `memory` bytes."""
+    """Return Python's arguments for one single-threaded worker per core. They share `memory` bytes."""
     return [
         *("-m", "distributed.cli.dask_worker"),
         *("--nworkers", str(cores), "--nthreads", "1", "--memory-limit", str(memory // cores)),

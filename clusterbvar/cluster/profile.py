@@ -25,7 +25,7 @@ _WRITTEN_CREDENTIAL = re.compile(rf"\b({_CREDENTIAL})=(?!\"?[$`])", re.IGNORECAS
 
 
 def seconds(duration: str) -> int:
-    """The length of "HH:MM:SS" or "D-HH:MM:SS"."""
+    """Convert "HH:MM:SS" or "D-HH:MM:SS" to seconds."""
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", duration)):
         raise ValueError(f'{duration!r} is not a length of time. Write "HH:MM:SS" or "D-HH:MM:SS".')
     days, hours, minutes, rest = (int(part or 0) for part in match.groups())
@@ -116,10 +116,12 @@ class BatchRequest(Settings):
 
 
 class BatchWorkers(Workers, BatchRequest):
-    pass
+    """The `[workers]` table of a batch profile."""
 
 
 class BatchDriver(Driver, BatchRequest):
+    """The `[driver]` table of a batch profile."""
+
     walltime: Walltime = "12:00:00"
     resubmissions: Annotated[StrictInt, Field(ge=0)] = 10
 

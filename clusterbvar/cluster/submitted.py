@@ -28,20 +28,22 @@ class SubmittedRun(NamedTuple):
 
     def queue(self) -> list[QueueEntry]:
         """The run's jobs or pods that the cluster still lists."""
-        return self._backend().queue(self.profile, self.submission)
+        return backend(self.profile).queue(self.profile, self.submission)
 
     def cancel(self) -> None:
         """End the run's driver and workers."""
-        self._backend().cancel(self.profile, self.submission)
+        backend(self.profile).cancel(self.profile, self.submission)
 
-    def _backend(self) -> ModuleType:
-        if isinstance(self.profile, BatchProfile):
-            from clusterbvar.cluster.batch import submission as batch
 
-            return batch
-        from clusterbvar.cluster.kubernetes import submission as kubernetes
+def backend(profile: BatchProfile | KubernetesProfile) -> ModuleType:
+    """Return the module that has `preview`, `submit`, `queue` and `cancel` for this kind of cluster."""
+    if isinstance(profile, BatchProfile):
+        from clusterbvar.cluster.batch import submission as batch
 
-        return kubernetes
+        return batch
+    from clusterbvar.cluster.kubernetes import submission as kubernetes
+
+    return kubernetes
 
 
 def remember(store: str, profile: BatchProfile | KubernetesProfile, submission: Submission) -> bool:

@@ -23,7 +23,7 @@ def new_keys() -> tuple[Security, dict[str, str]]:
 
 
 def tls_configuration(folder: str, role: str) -> dict[str, Any]:
-    """Dask settings for a "scheduler", "worker" or "client" that finds those files in `folder`."""
+    """Return Dask's settings for a "scheduler", "worker" or "client" that finds those files in `folder`."""
     return {
         "distributed.comm.require-encryption": True,
         "distributed.comm.tls.ca-file": f"{folder}/{CERTIFICATE}",

@@ -14,7 +14,7 @@ from tests.cluster.tools import wait_until, write_toml
 from tests.helpers import COMMAND, var_frame
 from tests.sweep.tools import assert_identical
 
-# It needs little CPU, but writes so many files that it lasts many minutes on a slow store.
+# It needs little CPU, but saves so many results that it lasts minutes on a slow store.
 JOB = {
     "seed": 1,
     "forecast": {"horizons": [1, 4], "first_origin": "2008Q1"},
@@ -88,11 +88,11 @@ class SubmittedSweep:
     def wait_for(self, condition, what):
         """Wait for something that must happen before the run ends."""
         wait_until(lambda: self.has_ended() or condition(), what, timeout=600, pause=1)
-        assert not self.has_ended(), f"The run ended before {what}.\n{self.log()}"
+        assert condition(), f"The run ended before {what}.\n{self.log()}"
 
     def wait_for_progress(self):
-        before = self._finished_pages()
-        self.wait_for(lambda: self._finished_pages() > before, "further results")
+        before = self._saved()
+        self.wait_for(lambda: self._saved() - before, "further results")
 
     def assert_ends_as_a_local_run(self):
         wait_until(self.has_ended, "the end of the run", timeout=600)
@@ -101,5 +101,6 @@ class SubmittedSweep:
         assert "Traceback" not in self.log()
         assert_identical(store, local_results().tree)
 
-    def _finished_pages(self):
-        return len(Ledger(Files(self.network.outside(self.store))).pages())
+    def _saved(self):
+        ledger = Ledger(Files(self.network.outside(self.store)))
+        return {*ledger.pages(), *ledger.parts()}

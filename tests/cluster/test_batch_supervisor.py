@@ -1,5 +1,6 @@
 """What the supervisor does when the scheduler misbehaves, which a real Slurm will not do on request."""
 
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -112,12 +113,13 @@ def test_failed_starts_end_a_run_only_once_no_worker_is_left(queue):
         ("line 3: module: command not found", "module: command not found'. Check the profile's `setup`"),
     ],
 )
-def test_the_logs_of_failed_starts_are_read_for_the_cause(log, message, queue, tmp_path):
+def test_the_logs_of_failed_starts_are_read_for_the_cause(log, message, queue, tmp_path, capsys):
     (tmp_path / "clusterbvar-workers-1.err").write_text(log)
     with pytest.raises(InputError, match=message):
         for _ in range(3):
             queue.jobs.clear()
             queue.replenish()
+    assert len(re.findall(message, capsys.readouterr().err)) == 1  # as soon as the first had failed
 
 
 def test_jobs_that_run_and_never_connect_are_reported_once(queue, monkeypatch, capsys):

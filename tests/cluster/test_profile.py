@@ -5,7 +5,7 @@ from clusterbvar.errors import InputError
 from tests.cluster.tools import DEPLOY, batch_profile, kubernetes_profile, write_toml
 
 
-@pytest.mark.parametrize("kind", ["slurm", "pbs", "kubernetes"])
+@pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "kubernetes"])
 def test_examples_load_with_and_without_their_optional_keys(kind, tmp_path):
     example = DEPLOY / f"{kind}.toml"
     lines = [line.removeprefix("# ") if " = " in line else line for line in example.read_text().splitlines()]

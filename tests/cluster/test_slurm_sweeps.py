@@ -1,9 +1,13 @@
 """Whole sweeps, submitted to a real Slurm."""
 
+import numpy as np
 import pytest
 
+from clusterbvar.store import Store
 from tests.cluster.sweeps import assert_same_as_local, invoke, local_results, share_done, write_job
 from tests.cluster.tools import AWKWARD, batch_profile, wait_until, write_toml
+from tests.helpers import var_frame
+from tests.sweep.tools import run_here
 
 pytestmark = pytest.mark.slow
 
@@ -78,5 +82,17 @@ def test_a_run_ends_when_its_workers_can_no_longer_be_replaced(slurm, tmp_path):
     (tmp_path / "broken").touch()
     slurm.cancel(*slurm.jobs("workers"))
     sweep.wait_for_the_end()
-    assert "Read their logs" in sweep.log() and "Traceback" not in sweep.log()
+    assert "Read the logs" in sweep.log() and "Traceback" not in sweep.log()
     assert sweep.drivers() == [sweep.driver]
+
+
+def test_revised_data_are_taken_only_with_update(slurm, tmp_path):
+    job = write_toml(tmp_path / "job.toml", {"data": {"path": "us.csv"}, "models": {"ols": {"kind": "ols"}}})
+    run_here(tmp_path / "job.zarr", var_frame(), {"ols": {"kind": "ols"}})
+    var_frame(seed=1).to_csv("us.csv")
+    submission = ["submit", job, "--cluster", write_toml(tmp_path / "p.toml", batch_profile())]
+    assert "--update" in invoke(*submission).stderr and not slurm.jobs()
+    assert invoke(*submission, "--update").exit_code == 0
+    wait_until(lambda: not slurm.jobs(), "an empty queue")
+    assert np.allclose(Store.open("job.zarr").data(), var_frame(seed=1))
+    assert share_done("job.zarr") == 1

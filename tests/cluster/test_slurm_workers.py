@@ -24,10 +24,9 @@ from tests.cluster.tools import (
 pytestmark = pytest.mark.slow
 
 SCRIPT = """
-import signal, time
+import time
 from clusterbvar.cluster import connect
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 with connect(profile="profile.toml"):
     print("ready", flush=True)
     time.sleep(600)
@@ -103,10 +102,15 @@ def test_a_refusal_is_given_in_slurms_words(slurm, tmp_path):
 
 def test_ctrl_c_cancels_jobs_that_still_wait(slurm, tmp_path):
     write_toml(tmp_path / "profile.toml", batch_profile({"count": 3, "directives": ["--hold"]}))
-    with running([sys.executable, "-c", SCRIPT], tmp_path / "log") as driver:
+
+    def as_in_a_terminal():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with running([sys.executable, "-c", SCRIPT], tmp_path / "log", preexec_fn=as_in_a_terminal) as driver:
         wait_until(lambda: len(slurm.jobs()) == 3, "three jobs")
         os.killpg(driver.pid, signal.SIGINT)
         driver.wait(120)
+    assert "KeyboardInterrupt" in (tmp_path / "log").read_text()  # not a silent exit with status 0
     assert not slurm.jobs()
 
 

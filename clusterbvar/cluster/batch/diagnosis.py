@@ -21,15 +21,15 @@ def explain_failed_starts(folder: Path, scheduler: str) -> str:
     logs = _logs(folder)
     if not logs:
         return (
-            f"They left no logs in {folder}. Set the profile's `logs` to a folder that all nodes share, and "
+            f"There are no logs in {folder}. Set the profile's `logs` to a folder that all nodes share, and "
             "check that its `setup` lines do not end the job."
         )
-    where = f"Read their logs in {folder}."
+    where = f"Read the logs in {folder}."
     last = logs[-1]
     if "Timed out trying to connect" in last or "Nanny start timed out" in last:
-        return f"Their workers started, but could not connect. {unreachable(scheduler)} {where}"
+        return f"Python started, but could not connect. {unreachable(scheduler)} {where}"
     return (
-        f"The last one said: {last.splitlines()[-1][:300]!r}. Check the profile's `setup`, `python` and "
+        f"The last log ends with {last.splitlines()[-1][:300]!r}. Check the profile's `setup`, `python` and "
         f"`interface`. {where}"
     )
 

@@ -24,6 +24,8 @@ class Dialect(NamedTuple):
     ended: str
     # What the listing says if it reports an empty queue as an error.
     empty_queue: str | None = None
+    # What every script needs beyond the directives that dask-jobqueue writes.
+    directives: tuple[str, ...] = ()
 
     def state(self, word: str) -> State:
         """Translate the scheduler's own word for a job's state."""
@@ -47,6 +49,8 @@ DIALECTS = {
         # A hold that the user asked for (JobHeldUser) is theirs to release.
         held=r"(SPECIAL_EXIT|REQUEUE_HOLD|RESV_DEL_HOLD).*|PENDING, (JobHeldAdmin|JobHold.*|.*held.*)",
         ended=r"(BOOT_FAIL|CANCELLED|COMPLET|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT).*",
+        # A job that is requeued after a node's failure would otherwise erase its log.
+        directives=("--open-mode=append",),
     ),
     "pbs": Dialect(
         job_class="PBSJob",
@@ -81,6 +85,8 @@ DIALECTS = {
         running="h?R?[rt]",
         held="E.*|h.*qw",
         ended=".*[dz].*",
+        # Grid Engine ignores a script's first line, and its default shell is csh or sh.
+        directives=("-S /bin/bash",),
     ),
     "moab": Dialect(
         job_class="MoabJob",

@@ -22,7 +22,7 @@ DEATH_TIMEOUT = 60
 
 
 def run_folder(profile: BatchProfile, name: str) -> Path:
-    """A new path for the scripts and logs of one run."""
+    """Choose a new path for the scripts and logs of one run."""
     stem = re.sub(r"[^\w.-]+", "-", name)[:60]
     parent = Path(profile.logs or "clusterbvar-logs").absolute()
     return parent / f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
@@ -43,7 +43,7 @@ def write_private(folder: Path, files: Mapping[str, str]) -> None:
 
 
 def worker_script(system: BatchSystem, scheduler: str, name: str) -> str:
-    """A job of workers called `name`, or `name-0`, `name-1`, ... if it has several."""
+    """Write the script of a job whose worker is called `name`. Several are `name-0`, `name-1` and so on."""
     profile, workers = system.profile, system.profile.workers
     arguments = [
         *worker_arguments(workers.cores, parse_bytes(workers.memory)),
@@ -53,17 +53,17 @@ def worker_script(system: BatchSystem, scheduler: str, name: str) -> str:
     ]
     environment = ONE_THREAD | as_environment(WORKER | tls_configuration(".", "worker"))
     exports = [f"export {variable}={quote(value)}" for variable, value in environment.items()]
-    return system.script("workers", workers, [*_opening(system), *exports, _python(profile, arguments)])
+    return system.script("workers", workers, [*_prologue(system), *exports, _python(profile, arguments)])
 
 
 def driver_script(system: BatchSystem) -> str:
-    """A job that runs the frozen job in the folder. `SECONDS` tells it how much walltime `setup` took."""
+    """Write the driver's script. Bash's `SECONDS` tells the driver how much walltime `setup` has used."""
     command = _python(system.profile, ["-m", "clusterbvar.cli.driver"]) + ' "$SECONDS"'
-    return system.script("driver", system.profile.driver, [*_opening(system), command])
+    return system.script("driver", system.profile.driver, [*_prologue(system), command])
 
 
 def quote(text: str) -> str:
-    """`text` as one bash word on one line: after a line break, a scheduler could read on as a directive."""
+    """Quote `text` as one bash word on one line, since a scheduler could read a new line as a directive."""
     if text.isprintable():
         return shlex.quote(text)
     return "$'" + "".join(_escaped(byte) for byte in os.fsencode(text)) + "'"
@@ -73,7 +73,7 @@ def _escaped(byte: int) -> str:
     return chr(byte) if 32 <= byte < 127 and chr(byte) not in "'\\" else f"\\x{byte:02x}"
 
 
-def _opening(system: BatchSystem) -> list[str]:
+def _prologue(system: BatchSystem) -> list[str]:
     return [*system.profile.setup, f"cd {quote(str(system.folder))} || exit"]
 
 

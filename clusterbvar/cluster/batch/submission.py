@@ -28,8 +28,8 @@ CANCEL_SECONDS = 120
 MARGIN = 90
 
 
-def preview(profile: BatchProfile, name: str) -> str:
-    """The script that `submit` would send."""
+def preview(profile: BatchProfile, name: str, frozen: Mapping[str, str]) -> str:
+    """Return the script that `submit` would send. The frozen job is no part of it."""
     return driver_script(BatchSystem(profile, run_folder(profile, name)))
 
 
@@ -50,7 +50,7 @@ def submit(profile: BatchProfile, name: str, frozen: Mapping[str, str]) -> Submi
 
 
 def queue(profile: BatchProfile, submission: Submission) -> list[QueueEntry]:
-    """The jobs of a submitted run that are still in the queue."""
+    """List the jobs of a submitted run that are still in the queue."""
     folder = Path(submission.logs)
     drivers = [] if (folder / FINISHED).exists() else _ids(folder / DRIVERS)[-1:] or [submission.id]
     # A driver that was sent to another cluster knows its workers by their plain numbers.

@@ -115,6 +115,9 @@ class Supervisor(threading.Thread):
         allowed = 2 * self._wanted if self._trial_end is None else 0
         if self._failed_starts > allowed and not self._connected.now():
             raise self._why_none_connected()
+        if self._failed_starts and not self._connected.ever and not self._warned:
+            self._warned = True
+            tell(f"{self._why_none_connected()} Trying again.")
         try:
             while len(self._ids) < self._wanted and not self._stopping:
                 self._cancel_strays()
@@ -172,7 +175,7 @@ class Supervisor(threading.Thread):
                     "with --wait, or check the profile's `queue`, `cores`, `memory` and `walltime`."
                 )
             if seconds_running > WARNING_SECONDS:
-                raise InputError(silent + unreachable(self._scheduler))
+                raise InputError(f"{silent}{unreachable(self._scheduler)} For a slow start, raise --wait.")
 
     def _why_none_connected(self) -> InputError:
         jobs = f"{self._failed_starts} worker jobs in a row" if self._failed_starts > 1 else "The worker job"

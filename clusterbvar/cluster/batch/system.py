@@ -9,6 +9,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from importlib import import_module
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 
 import dask
 
-from clusterbvar.cluster.batch.dialects import DIALECTS
+from clusterbvar.cluster.batch.dialects import DIALECTS, Dialect
 from clusterbvar.cluster.commands import NoAnswerError, State, call
 from clusterbvar.cluster.profile import BatchDriver, BatchProfile, BatchWorkers, seconds
 from clusterbvar.errors import InputError
@@ -48,14 +49,14 @@ class BatchSystem:
         return [*shlex.split(self._job.submit_command), *self._dialect.submit_flags.split()]
 
     def cancel_commands(self, ids: Iterable[str]) -> list[list[str]]:
-        """The commands that cancel these jobs, one for each cluster."""
+        """Return the commands that cancel these jobs, one for each cluster."""
         return [
             [*shlex.split(self._job.cancel_command), *_cluster_flag(cluster), *numbers]
             for cluster, numbers in _by_cluster(ids).items()
         ]
 
     def script(self, role: str, request: BatchWorkers | BatchDriver, commands: Sequence[str]) -> str:
-        """The script of a job that asks for `request` and runs the bash `commands`."""
+        """Write the script of a job that asks for `request` and runs the bash `commands`."""
         job = self._describe(role, request)
         if self.profile.kind == "htcondor":
             return _submit_description(job.job_header_dict, commands)
@@ -81,12 +82,10 @@ class BatchSystem:
         return _job_id(found["id"], found.get("cluster"))
 
     def queue(self, ids: Iterable[str] = ()) -> dict[str, ListedJob]:
-        """The user's jobs that have not ended, on the clusters of `ids` or else on this one."""
+        """List the user's jobs that have not ended, on the clusters of `ids` or else on this one."""
         dialect, jobs = self._dialect, {}
-        command = [word.format(user=getpass.getuser()) for word in dialect.listing.split()]
         for cluster in _by_cluster(ids) or [""]:
-            listing = call([*command, *_cluster_flag(cluster)], harmless=dialect.empty_queue)
-            for match in re.finditer(dialect.listed, listing, re.MULTILINE):
+            for match in re.finditer(dialect.listed, _list_queue(dialect, cluster), re.MULTILINE):
                 found = match.groupdict("")
                 detail = ", ".join(filter(None, [found["state"], found.get("reason")]))
                 if (state := dialect.state(detail)) != "ended":
@@ -94,7 +93,7 @@ class BatchSystem:
         return jobs
 
     def strays(self, known: Collection[str]) -> list[str]:
-        """The jobs from this folder that are not `known`. A busy Slurm can queue a job, yet fail."""
+        """List the unknown jobs from this folder, since a busy Slurm can queue a job, yet fail."""
         numbers = {job_id.partition(";")[0] for job_id in known}
         return [
             job_id
@@ -117,7 +116,7 @@ class BatchSystem:
     def _describe(self, role: str, request: BatchWorkers | BatchDriver) -> Any:
         """Have dask-jobqueue put `request` into the scheduler's terms."""
         kind, name = self.profile.kind, f"clusterbvar-{role}"
-        options: dict[str, Any] = {"job_extra_directives": request.directives}
+        options: dict[str, Any] = {"job_extra_directives": [*self._dialect.directives, *request.directives]}
         if kind == "htcondor":
             pairs = [line.partition("=") for line in request.directives]
             options = {"disk": "1GB", "job_extra_directives": {k.strip(): v.strip() for k, _, v in pairs}}
@@ -126,8 +125,6 @@ class BatchSystem:
             walltime = f"{minutes // 60:02}:{minutes % 60:02}" + ("" if kind == "lsf" else f":{rest:02}")
             options |= {"walltime": walltime, "queue": request.queue}
             options[self._dialect.account_option] = self.profile.account
-        if kind == "sge":  # it ignores the script's first line, and its default shell is csh or sh
-            options["job_extra_directives"] = ["-S /bin/bash", *request.directives]
         if kind == "oar":
             options["memory_per_core_property_name"] = "not_applicable"
         job_class = _job_class(kind)
@@ -147,17 +144,22 @@ class BatchSystem:
             raise InputError(f"{role}.options: dask-jobqueue {cause}. Correct the profile.") from None
 
 
-def reach_queue(profile: BatchProfile) -> None:
-    """Raise an InputError unless this machine has the submit command and can read the queue."""
-    system = BatchSystem(profile, Path())
-    if not shutil.which(system.submit_command[0]):
-        raise InputError(f"`{system.submit_command[0]}` is not on the PATH.")
-    system.queue()
+def reach_queue(kind: str, submit_program: str) -> None:
+    """Raise an InputError unless this machine has the program that submits jobs, and can read the queue."""
+    if not shutil.which(submit_program):
+        raise InputError(f"`{submit_program}` is not on the PATH.")
+    _list_queue(DIALECTS[kind])
+
+
+def _list_queue(dialect: Dialect, cluster: str = "") -> str:
+    command = [word.format(user=getpass.getuser()) for word in dialect.listing.split()]
+    return call([*command, *_cluster_flag(cluster)], harmless=dialect.empty_queue)
 
 
 def _job_class(kind: str) -> Any:
-    # On import, dask-jobqueue would copy a template into the user's configuration folder.
-    usual, dask.config.PATH = dask.config.PATH, os.devnull
+    """Import dask-jobqueue, which would write to the user's Dask folder and make Ctrl-C exit silently."""
+    usual_path, dask.config.PATH = dask.config.PATH, os.devnull
+    usual_handler = signal.getsignal(signal.SIGINT)
     try:
         return getattr(import_module(f"dask_jobqueue.{kind}"), DIALECTS[kind].job_class)
     except ImportError:
@@ -165,7 +167,9 @@ def _job_class(kind: str) -> Any:
             f"A {kind} cluster needs the `hpc` extra. Install it: pip install dask-jobqueue"
         ) from None
     finally:
-        dask.config.PATH = usual
+        dask.config.PATH = usual_path
+        if signal.getsignal(signal.SIGINT) is not usual_handler:
+            signal.signal(signal.SIGINT, usual_handler)
 
 
 def _submit_description(settings: dict[str, Any], commands: Sequence[str]) -> str:

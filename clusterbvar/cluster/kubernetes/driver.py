@@ -15,7 +15,7 @@ from pathlib import Path
 
 import click
 
-from clusterbvar.cluster.commands import tell
+from clusterbvar.cluster.commands import run_flags, tell
 from clusterbvar.cluster.kubernetes.watchdog import exit_on_sigterm, patient_client, report_end
 
 TRY_AGAIN = 75  # EX_TEMPFAIL in sysexits.h
@@ -76,7 +76,7 @@ def drive(scheduler: str, timeout: float | None, job: Path, store: str) -> int:
     except OSError:
         tell("The scheduler was lost before the run began. A new pod will try again.")
         return TRY_AGAIN
-    arguments = [str(job), f"--store={store}", f"--scheduler={scheduler}"]
+    arguments = [str(job), f"--store={store}", f"--scheduler={scheduler}", *run_flags(job.parent)]
     status = _run([sys.executable, "-m", "clusterbvar", "run", *arguments])
     if status == 0 or (status in (1, 2) and _still_running(scheduler, scheduler_id)):
         return status
