@@ -92,7 +92,9 @@ def historical(query: Query, **options: Unpack[ShockOptions]) -> Figure:
         x, total = canvas.positions(query, parts.index), parts.sum(axis=1)
         handles = _stacked(axes, x, parts) | {"all shocks": axes.plot(x, total, color=canvas.INK, lw=0.9)[0]}
         heights = np.r_[parts.clip(lower=0).sum(axis=1), parts.clip(upper=0).sum(axis=1)]
-        canvas.cut_off(axes, x, total, canvas.limits_without_extremes(heights, [0]))
+        canvas.cut_off(
+            axes, x, total, canvas.limits_without_extremes(heights, np.quantile(heights, [0.002, 0.998]))
+        )
         canvas.date_axis(query, axes, x[0], x[-1], most=9)
         canvas.heading(axes, variable)
         canvas.caption(axes, "date", query.units(variable))

@@ -67,6 +67,13 @@ class StoredFit:
         """The values (date, variable) up to the origin."""
         return self._own(self.store.data().sel(series=self.variables)).to_numpy()[: len(self.dates)]
 
+    @cached_property
+    def skipped(self) -> np.ndarray:
+        """Which of the `dates` the model learned nothing from."""
+        return covered(
+            self.dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip"
+        )
+
     @property
     def first_row(self) -> int:
         """The row of the data at which the one-step regression starts."""
@@ -236,11 +243,8 @@ class StoredFit:
             raise InputError(
                 f"The terms of '{self.model}' are stored for {len(values) - known} steps. Ask for no more."
             )
-        skipped = covered(
-            self.dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip"
-        )
         first = self.first_row + span - 1
-        values[known:] = continue_terms(values[first:known][~skipped[first:]], values[known:])
+        values[known:] = continue_terms(values[first:known][~self.skipped[first:]], values[known:])
         future = values[known + span - 1 : known + ahead]
         for step, term in np.argwhere(np.isnan(future))[:1]:
             name = self.store.dataset(f"{self.model}/summary")["term"].to_numpy()[term]

@@ -165,7 +165,10 @@ class RestrictedShocks:
     def _instrumented(self, name: str, shock: Shock) -> np.ndarray:
         dates = self.fit.dates[self.fit.first_row :]
         instrument = instrument_by_date(shock.instrument or {}, dates, f"The instrument of '{name}'")
-        known, (_, errors, shocks) = ~np.isnan(instrument), self._past
+        known, (_, errors, shocks) = (
+            ~np.isnan(instrument) & ~self.fit.skipped[self.fit.first_row :],
+            self._past,
+        )
         if (first := next(shock.restrictions(), None)) is not None:
             own = errors[:, known, self.fit.position(first.variable)]
             self.first_stage_f[name] = float(np.median(first_stage_f(own, instrument[known])))
