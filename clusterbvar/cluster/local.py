@@ -20,6 +20,14 @@ from clusterbvar.errors import InputError
 
 # By default Dask closes a nanny for good if its worker happens to be down 15 s after a death.
 _KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "365d"}
+# Dask's monitors would take 7% of a core from two workers. Nothing reads them, as there is no dashboard.
+_FEW_MONITORS = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+}
 
 
 @contextmanager
@@ -29,7 +37,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
     security, _ = new_keys()
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER | _KEEP_NANNIES))
+        stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER | _KEEP_NANNIES | _FEW_MONITORS))
         stack.enter_context(_environment(ONE_THREAD))
         stack.enter_context(_main_script_hidden())
         cluster = LocalCluster(

@@ -70,7 +70,7 @@ def machine_memory() -> int:
 
 def memory_needed(study: Study) -> tuple[int, str]:
     """Return the bytes that a worker needs for the largest task, and the name of that task's model."""
-    return max((IDLE_WORKER_BYTES + study.estimator(name).memory(), name) for name in study.members)
+    return max((IDLE_WORKER_BYTES + study.estimator(name).memory(), name) for name in study.names)
 
 
 def refuse_too_large(study: Study, available: int, who: str = "a worker") -> None:

@@ -254,3 +254,6 @@ class Truth(Estimator):
 
     def seconds(self, origin: int) -> float:
         return 5e-4 + 1e-5 * (self.process.observations + self.process.burn)
+
+    def memory(self) -> int:
+        return 3 * 8 * (self.process.observations + self.process.burn) * len(self.series)

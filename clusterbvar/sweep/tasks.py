@@ -14,6 +14,7 @@ from clusterbvar.sweep.study import TRUTH
 # Short fits share a task of about this length: long enough to hide its cost, short enough to balance.
 TASK_SECONDS = (0.3, 20.0)
 TASKS_WANTED = 200
+USUAL_STEP_SECONDS = 30.0
 # Models take turns, so that workers compile different kernels side by side.
 MODELS_AT_A_TIME = 4
 
@@ -114,7 +115,13 @@ class Backlog:
 
     def task_count(self, paging: Paging) -> int:
         """Count all the tasks of one model without listing the steps of its fits."""
-        steps = {origin: paging.estimator.task_count(origin) for origin in paging.fit_origins}
+        # Counting the segments of very long chains one by one would take minutes.
+        steps = {
+            origin: paging.estimator.task_count(origin)
+            if paging.at_once or seconds < 20 * USUAL_STEP_SECONDS
+            else round(seconds / USUAL_STEP_SECONDS)
+            for origin, seconds in paging.fit_seconds.items()
+        }
         rows, columns = paging.page_counts
 
         def in_row(row: int) -> int:
