@@ -40,8 +40,8 @@ class Case(NamedTuple):
     name: str
     model: Any
     frame: pd.DataFrame
-    sweeps: int
-    literal_sweeps: int
+    iterations: int
+    literal_iterations: int
     peer: str = ""
     peer_microseconds: float = np.nan
 
@@ -92,8 +92,8 @@ def cases() -> list[Case]:
     ]
 
 
-def best_time(advance: Callable[[int], Arrays], sweeps: int, stretches: int) -> Run:
-    length, best, parts = max(1, sweeps // stretches), np.inf, []
+def best_time(advance: Callable[[int], Arrays], iterations: int, stretches: int) -> Run:
+    length, best, parts = max(1, iterations // stretches), np.inf, []
     for _ in range(stretches):
         start = time.process_time()
         parts.append(advance(length))
@@ -103,18 +103,20 @@ def best_time(advance: Callable[[int], Arrays], sweeps: int, stretches: int) -> 
     )
 
 
-def run_ours(posterior: Any, sweeps: int) -> Run:
+def run_ours(posterior: Any, iterations: int) -> Run:
     rng = np.random.default_rng(0)
     state = posterior.start(0, rng)
-    posterior.burn(state, sweeps // 10, rng)
-    return best_time(lambda length: posterior.advance(state, length, 1, rng), sweeps, STRETCHES)
+    posterior.burn(state, iterations // 10, rng)
+    return best_time(lambda length: posterior.advance(state, length, 1, rng), iterations, STRETCHES)
 
 
-def run_literal(posterior: Any, sweeps: int) -> Run:
-    module, rng = literal_ssvs if hasattr(posterior.prior, "psi") else literal_var, np.random.default_rng(0)
-    draws = module.sample(posterior, sweeps + sweeps // 10, rng)
-    timed = best_time(lambda length: module.sample(posterior, length, rng), sweeps // 10, min(5, sweeps // 3))
-    return Run(timed.microseconds, {name: values[-sweeps:] for name, values in draws.items()})
+def run_literal(posterior: Any, iterations: int) -> Run:
+    module, rng = literal_ssvs if hasattr(posterior, "prior") else literal_var, np.random.default_rng(0)
+    draws = module.sample(posterior, iterations + iterations // 10, rng)
+    timed = best_time(
+        lambda length: module.sample(posterior, length, rng), iterations // 10, min(5, iterations // 3)
+    )
+    return Run(timed.microseconds, {name: values[-iterations:] for name, values in draws.items()})
 
 
 def rates(run: Run, name: str, ours: Run) -> tuple[float, float]:
@@ -146,8 +148,8 @@ def against_the_papers(scale: float) -> None:
     costs, mixing = [], []
     for case in cases():
         posterior = posterior_of(case.model, case.frame)
-        ours = run_ours(posterior, int(case.sweeps * scale))
-        literal = run_literal(posterior, max(10, int(case.literal_sweeps * scale)))
+        ours = run_ours(posterior, int(case.iterations * scale))
+        literal = run_literal(posterior, max(10, int(case.literal_iterations * scale)))
         ratios = [
             figure(other / ours.microseconds, "×") for other in (literal.microseconds, case.peer_microseconds)
         ]
@@ -161,7 +163,7 @@ def against_the_papers(scale: float) -> None:
                 mixing[-1].append(
                     figure(mine) + ("" if np.isnan(theirs) else f" ({figure(mine / theirs, '×')})")
                 )
-    print("µs a sweep. The peers were measured in another run, on another core.\n")
+    print("µs an iteration. The peers were measured in another run, on another core.\n")
     table(["Work (variables, lags, T)", "Ours", "Literal", "Ratio", "Fastest peer", "Ratio"], costs)
     print("Effective draws a second, and their ratio to the literal sampler's.\n")
     table(["Work", "Indicators, worst", "median", "Coefficients, worst", "median"], mixing)
@@ -181,13 +183,13 @@ def apart_or_together(scale: float) -> None:
         ),
     ):
         posterior = posterior_of(model, frame)
-        (count, width), chosen = posterior.moments.cross.shape, len(posterior.work.bounds) - 1
+        (count, width), chosen = posterior.blocks.coefficients.coef.shape, len(posterior.work.bounds) - 1
         rows.append([name])
-        for blocks in None, [range(count)]:
-            posterior.work = workspace(count, width, blocks)
+        for groups in None, [range(count)]:
+            posterior.work = workspace(count, width, groups)
             run = run_ours(posterior, int(20_000 * scale))
             rows[-1].append(" / ".join(map(figure, rates(run, "coef", run))))
-        rows[-1].append({1: "together", count: "apart"}.get(chosen, f"{chosen} blocks"))
+        rows[-1].append({1: "together", count: "apart"}.get(chosen, f"{chosen} groups"))
     print("Effective draws of the coefficients a second, worst / median, by how equations are drawn.\n")
     table(["Work", "Apart", "Together", "The sampler's choice"], rows)
 

@@ -28,10 +28,10 @@ def z_between(first, second, floor=1e-12):
     return (mean - other_mean) / np.sqrt(error**2 + other_error**2 + floor**2)
 
 
-def geweke(draw_prior, simulate, sweep, statistics, *, chains=300, length=10, seed=0):
-    """Geweke's (2004) test: alternating sweeps and fresh data must leave the joint distribution as it is.
+def geweke(draw_prior, simulate, iterate, statistics, *, chains=300, length=10, seed=0):
+    """Geweke's (2004) test: alternating iterations and fresh data must leave the joint distribution as it is.
 
-    ``draw_prior(rng)`` gives a state, ``simulate(state, rng)`` data, ``sweep(state, data, rng)`` the next
+    ``draw_prior(rng)`` gives a state, ``simulate(state, rng)`` data, ``iterate(state, data, rng)`` the next
     state, and ``statistics(state, data)`` a vector with finite variances. Every chain starts from an exact
     joint draw, so the chains' means are independent and unbiased however slowly the sampler mixes.
     """
@@ -44,7 +44,7 @@ def geweke(draw_prior, simulate, sweep, statistics, *, chains=300, length=10, se
         state, total = draw_prior(rng), 0.0
         for _ in range(length):
             data = simulate(state, rng)
-            state = sweep(state, data, rng)
+            state = iterate(state, data, rng)
             total = total + np.asarray(statistics(state, data), dtype=float)
         alternating.append(total / length)
     variance = np.var(direct, axis=0, ddof=1) / len(direct) + np.var(alternating, axis=0, ddof=1) / chains
@@ -69,10 +69,17 @@ def with_regression(sample, **arrays):
     return sample
 
 
-def escapes_only(posterior):
-    """Leave a ``VARPosterior`` no way to move its coefficients but the escape, made at every sweep."""
+def alter(posterior, block, **fields):
+    """Replace fields of one block of a ``GibbsPosterior``."""
+    posterior.blocks = posterior.blocks._replace(
+        **{block: getattr(posterior.blocks, block)._replace(**fields)}
+    )
+
+
+def freed_only(posterior):
+    """Leave a `var` no way to move its coefficients but with their covariances integrated out."""
     posterior.work = posterior.work._replace(bounds=posterior.work.bounds[:1])
-    posterior.prior = posterior.prior._replace(escape_chance=1.0)
+    alter(posterior, "errors", free_chance=1.0)
 
 
 def run_chain(posterior, draws, *, chain=0, burn=200, seed=0):

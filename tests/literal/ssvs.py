@@ -79,7 +79,8 @@ def sample(posterior, draws, rng, chain=0):
     """Draws by name, for the data and the prior of an ``SSVSPosterior``."""
     from clusterbvar.kernels.gibbs.ssvs import State
 
-    state = State(**posterior.start(chain, rng))
+    start = posterior.start(chain, rng)
+    state = State(*(start[name] for name in State._fields))
     kept = State(*(np.empty((draws, *values.shape)) for values in state))
     _run(posterior.sample.y.copy(), posterior.sample.x.copy(), state, posterior.prior, kept, rng)
     return kept._asdict()

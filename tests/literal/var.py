@@ -1,24 +1,29 @@
 """The four-block sampler of Louzis (2015, appendix A), whose first three blocks are Korobilis's (2009)."""
 
+from collections import namedtuple
+
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from tests.literal.ssvs import gaussian
 
+Prior = namedtuple("Prior", "mean probability first_shrunk shape rate dof scale")
+
 
 def sample(posterior, draws, rng, chain=0):
-    """Draws by name for the data and prior of a ``VARPosterior``. With a steady state, of the lags alone."""
-    data, spec, state = posterior.sample, posterior.spec, posterior.start(chain, rng)
-    terms = spec.steady_mean.shape[1]
+    """Draws by name for the data and prior of a `var`. With a steady state, of the lags alone."""
+    data, state = posterior.sample, posterior.start(chain, rng)
+    normal, (shrunk, shape, rate), errors, steady = posterior.blocks
+    terms, first_shrunk = steady.mean.shape[1], normal.mean.shape[1] - shrunk
     names = ("coef", "indicator", "error_precision", "steady_state")
     kept = tuple(np.empty((draws, state[name].size)) for name in names)
     _run(
         data.y.copy(),
         data.x[:, terms:].copy(),
         data.lagged_terms[:, :, :terms].reshape(len(data.y), -1).copy(),
-        posterior.prior,
+        Prior(normal.mean, normal.probability, first_shrunk, shape, rate, errors.dof, errors.scale),
         state["coef_precision"],
-        (spec.steady_mean.T.flatten(), spec.steady_sd.T.flatten() ** -2),
+        (steady.mean.T.flatten(), steady.precision.T.flatten()),
         state["indicator"].astype(float),
         state["error_precision"],
         state["steady_state"],

@@ -7,7 +7,7 @@ import numpy as np
 from clusterbvar.kernels.breaks.dates import shift_edge
 from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.equations import Work
-from clusterbvar.kernels.gibbs.ssvs import Prior, State, sweep
+from clusterbvar.kernels.gibbs.ssvs import Prior, State, iterate_regime
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.variates import covariance_from_root
 
@@ -73,7 +73,7 @@ def run(
             shift_edge(edges, edge, rows, (coef, psi), shift_room, rng)
         for m in range(count):
             regime = State(coef[m], indicator[m], psi[m], psi_indicator[m])
-            if not sweep(regime, segment(rows, edges[m], edges[m + 1]), prior, work, rng):
+            if not iterate_regime(regime, segment(rows, edges[m], edges[m + 1]), prior, work, rng):
                 return False
 
         draw = number // thin

@@ -1,1 +1,1 @@
-"""Collapsed Gibbs samplers for VARs with constant parameters, on cross-products alone."""
+"""The Gibbs sampler of `var` and `ssvs`, assembled from blocks. Start reading at `block`."""

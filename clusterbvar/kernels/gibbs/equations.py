@@ -1,4 +1,4 @@
-"""The likelihood of a system of n regressions on the same k regressors, a block of equations at a time.
+"""The likelihood of a system of n regressions on the same k regressors, a group of equations at a time.
 
 Coefficients B are (n, k). Each step works with residuals, never with Y itself, so that the level of
 the data does not cancel against its fit.
@@ -9,16 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.flips import partner_table
-from clusterbvar.kernels.gibbs.tableau import (
-    FACTORS,
-    GRADIENT,
-    Tableau,
-    add_rows,
-    empty_tableau,
-)
+from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, Tableau, add_rows, empty_tableau
 from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.simd import LANES, add_scaled, load, padded_zeros, store, zeros
+
+# The rows of a table of partners: two pairings to choose from at random, everyone alone, and a spare.
+PAIRINGS = ALONE = 2
+SPARE = 3
 
 
 class Moments(NamedTuple):
@@ -36,12 +33,12 @@ class Moments(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The blocks, and room for the largest: K coefficients. Nothing in it lasts from sweep to sweep."""
+    """The groups of equations, and room for the largest: K coefficients. Nothing outlasts an iteration."""
 
     members: np.ndarray
-    """(n,): the equations, block after block."""
+    """(n,): the equations, group after group."""
     bounds: np.ndarray
-    """(blocks + 1,): where each block starts in `members`."""
+    """(groups + 1,): where each group starts in `members`."""
     gram: np.ndarray
     """(k, k): X'X, padded."""
     score: np.ndarray
@@ -56,13 +53,24 @@ class Work(NamedTuple):
     """Of that vector."""
 
 
-def workspace(equations: int, regressors: int, blocks: Sequence[Sequence[int]] | None = None) -> Work:
-    """Room for sweeps that draw each of `blocks` jointly; by default, each equation alone."""
-    blocks = blocks or [[equation] for equation in range(equations)]
-    size = regressors * max(map(len, blocks))
+def partner_table(variables: int, regressors: int, size: int) -> np.ndarray:
+    """(4, size): each coefficient's partner, or itself. Lag 1 goes with 2, and so on; or else 2 with 3."""
+    lags = regressors // variables
+    table = np.tile(np.arange(size, dtype=np.int64), (SPARE + 1, 1))
+    for pairing, partners in enumerate(table[:PAIRINGS]):
+        by_lag = partners.reshape(-1, regressors)[:, -lags * variables :].reshape(-1, lags, variables)
+        for lag in range(pairing if lags > 2 else 0, lags - 1, 2):
+            by_lag[:, [lag, lag + 1]] = by_lag[:, [lag + 1, lag]]
+    return table
+
+
+def workspace(equations: int, regressors: int, groups: Sequence[Sequence[int]] | None = None) -> Work:
+    """Room for iterations that draw each of the `groups` jointly; by default, each equation alone."""
+    groups = groups or [[equation] for equation in range(equations)]
+    size = regressors * max(map(len, groups))
     return Work(
-        members=np.concatenate(blocks, dtype=np.int64),
-        bounds=np.cumsum([0, *map(len, blocks)], dtype=np.int64),
+        members=np.concatenate(groups, dtype=np.int64),
+        bounds=np.cumsum([0, *map(len, groups)], dtype=np.int64),
         gram=padded_zeros(regressors, regressors),
         score=padded_zeros(equations, regressors),
         products=np.zeros((equations, equations)),
@@ -73,7 +81,7 @@ def workspace(equations: int, regressors: int, blocks: Sequence[Sequence[int]] |
 
 
 @subroutine
-def start_sweep(coef: np.ndarray, moments: Moments, work: Work) -> None:
+def load_moments(coef: np.ndarray, moments: Moments, work: Work) -> None:
     """Load the data into `work`."""
     for a in range(len(work.gram)):
         for b in range(len(work.gram)):
@@ -104,7 +112,7 @@ def residual_products(coef: np.ndarray, moments: Moments, score: np.ndarray, pro
 
 
 @subroutine
-def block_likelihood(members: np.ndarray, error_precision: np.ndarray, work: Work) -> int:
+def kronecker_likelihood(members: np.ndarray, error_precision: np.ndarray, work: Work) -> int:
     """Put the likelihood of the equations `members`, given the others, in the tableau; return its size.
 
     With H = Σ⁻¹, its precision is H[members, members] ⊗ X'X and its gradient H[members, :] score.

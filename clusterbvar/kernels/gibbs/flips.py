@@ -4,26 +4,19 @@ Neighbouring lags are nearly collinear, so they stand in for each other, or ente
 One flip at a time passes between such models only through an improbable one.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.tableau import (
-    BORDER,
-    DIAGONAL,
-    Tableau,
-    read_entry,
-    read_row,
-    subtract,
-)
+from clusterbvar.kernels.gibbs.block import method
+from clusterbvar.kernels.gibbs.equations import Work
+from clusterbvar.kernels.gibbs.tableau import BORDER, DIAGONAL, read_entry, read_row, subtract
 from clusterbvar.kernels.jit import subroutine
 
-# The rows of a table of partners: two pairings to choose from at random, everyone alone, and a spare.
-PAIRINGS = ALONE = 2
-SPARE = 3
 # Keeps odds finite. A state that is this much worse than another is never seen again.
 LARGEST_EXPONENT = 300.0
+
+weigh_flip, prepare_flip = method("weigh_flip"), method("prepare_flip")
 
 
 class Flip(NamedTuple):
@@ -36,56 +29,44 @@ class Flip(NamedTuple):
     shift: float
 
 
-def partner_table(variables: int, regressors: int, size: int) -> np.ndarray:
-    """(4, size): each coefficient's partner, or itself. Lag 1 goes with 2, and so on; or else 2 with 3."""
-    lags = regressors // variables
-    table = np.tile(np.arange(size, dtype=np.int64), (SPARE + 1, 1))
-    for pairing, partners in enumerate(table[:PAIRINGS]):
-        by_lag = partners.reshape(-1, regressors)[:, -lags * variables :].reshape(-1, lags, variables)
-        for lag in range(pairing if lags > 2 else 0, lags - 1, 2):
-            by_lag[:, [lag, lag + 1]] = by_lag[:, [lag + 1, lag]]
-    return table
+@subroutine(inline=True)
+def mirror_partners(partners: np.ndarray, centre: int, size: int) -> None:
+    """Pair a with `centre` − a, modulo `size`. Any two regressors are partners for exactly one centre."""
+    for a in range(size):
+        partners[a] = centre - a if a <= centre else centre - a + size
 
 
 @subroutine(inline=True)
 def flip_pairs(
-    weigh: Callable[..., Flip],
-    follow: Callable[..., None],
-    values: np.ndarray,
-    indicator: np.ndarray,
-    prior: Any,
-    partners: np.ndarray,
-    places: np.ndarray,
-    tableau: Tableau,
-    steps: int,
-    size: int,
-    rng: np.random.Generator,
+    block: Any, partners: np.ndarray, work: Work, steps: int, size: int, rng: np.random.Generator
 ) -> int:
-    """Offer each indicator a flip, with its partner. Each flip adds one to `steps`, which is returned.
+    """Offer each indicator of a block a flip, with its partner. Each adds one to `steps`, which is returned.
 
-    `weigh` gives an element's Flip under `prior`. `follow` does what else a flip entails, once the element's
-    row is read and before the tableau changes.
+    The block's ``weigh_flip`` gives an element's Flip from its entries in the tableau, with odds of zero if
+    its indicator is fixed. Its ``prepare_flip`` does what else a flip entails, once the element's row is
+    read and before the tableau changes.
     """
+    places, tableau = work.places, work.tableau
     diagonal, border = tableau.vectors[DIAGONAL], tableau.vectors[BORDER]
     for a in range(size):
         b = partners[a]
         if b < a:
             continue
-        first = weigh(values, indicator, prior, places[a], diagonal[a], border[a])
+        first = weigh_flip(block, places[a], diagonal[a], border[a])
         second = later = Flip(0.0, 0.0, 0.0, 0.0)
         if b > a:
             entry = read_entry(tableau, a, b, steps)
             new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
-            second = weigh(values, indicator, prior, places[b], diagonal[b], border[b])
-            later = weigh(values, indicator, prior, places[b], new_diagonal, new_border)
+            second = weigh_flip(block, places[b], diagonal[b], border[b])
+            later = weigh_flip(block, places[b], new_diagonal, new_border)
         flips_a, flips_b = choose_flips(first, second, later, rng.random())
         for turn in range(1 - flips_a, 1 + flips_b):
             c = b if turn else a
             flip = first if turn == 0 else later if flips_a else second
             read_row(tableau, c, steps, size)
-            follow(values, places[c], c, flip, tableau, steps, size)
+            prepare_flip(block, c, flip, work, steps, size)
             subtract(tableau, steps, flip.weight, flip.shift, size)
-            indicator[places[c, 0], places[c, 1]] ^= 1
+            block.indicator[places[c, 0], places[c, 1]] ^= 1
             steps += 1
     return steps
 

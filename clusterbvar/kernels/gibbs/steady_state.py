@@ -9,18 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.gibbs.equations import Moments
+from clusterbvar.kernels.gibbs.wishart import WishartErrors
 from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 
 class SteadyState(NamedTuple):
-    """The prior, the data and room to work. Lag 0 is the date of the left-hand side."""
+    """The block of Φ under errors of constant covariance. With q = 0 it does nothing.
 
+    Lag 0 is the date of the left-hand side.
+    """
+
+    steady_state: np.ndarray
+    """(n, q), as are the `mean` and the `precision` of its prior."""
     mean: np.ndarray
-    """(n, q)."""
     precision: np.ndarray
-    """(n, q)."""
+    history: np.ndarray
+    """(dates, n + q): the variables and the terms."""
     values: np.ndarray
     """(r, p + 1, n): the coordinates of each variable at each lag."""
     terms: np.ndarray
@@ -34,13 +40,48 @@ class SteadyState(NamedTuple):
     normal: np.ndarray
     """Room, (nq + 1, nq)."""
 
+    def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Draw Φ as if the whole sample were one observation: far apart, yet sane under a vague prior."""
+        values, terms = np.hsplit(self.history, [len(self.mean)])
+        level, root = np.empty(self.mean.shape), np.sqrt(self.precision)
+        for i, series in enumerate(values.T):
+            spread = np.linalg.norm(series - series.mean())
+            design = np.vstack([terms / spread, np.diag(root[i])])
+            target = np.append(series / spread, self.mean[i] * root[i]) + rng.standard_normal(len(design))
+            lengths = np.linalg.norm(design, axis=0)
+            level[i] = np.linalg.lstsq(design / lengths, target)[0] / lengths
+        return {"steady_state": level}
+
+    def load(self, errors: WishartErrors) -> None:
+        if self.steady_state.size:
+            _adjust_moments(self, errors.moments)
+
+    def step(self, coef: np.ndarray, errors: WishartErrors, rng: np.random.Generator) -> bool:
+        """Draw Φ by (A.6), from the regression Θ(L)y = Θ(L)Φd + ε of (A.8)."""
+        keep_loops_plain()
+        size, design, normal = self.steady_state.size, self.design, self.normal
+        if not size:
+            return True
+        load_prior(self)
+        for s in range(len(self.values)):
+            filter_coordinate(self, s, coef)
+            for i in range(len(coef)):
+                for a in range(size):
+                    weight = 0.0
+                    for j in range(len(coef)):
+                        weight += errors.error_precision[i, j] * design[j, a]
+                    normal[size, a] += weight * design[i, size]
+                    for b in range(a + 1):
+                        normal[a, b] += weight * design[i, b]
+        return draw_level(self, rng)
+
 
 @subroutine
-def adjust_moments(level: np.ndarray, steady: SteadyState, moments: Moments) -> None:
-    """Write the cross-products of the deviations from the steady state `level` to `moments`."""
+def _adjust_moments(steady: SteadyState, moments: Moments) -> None:
+    """Write the cross-products of the deviations from the steady state to `moments`."""
     keep_loops_plain()
     values, terms, deviations, outside = steady.values, steady.terms, steady.deviations, steady.outside
-    count, width = moments.cross.shape
+    level, (count, width) = steady.steady_state, moments.cross.shape
     errors, lagged = deviations[:count], deviations[count:]
     for s in range(len(values)):
         for lag in range(values.shape[1]):
@@ -64,48 +105,39 @@ def _add_outer(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, total: n
             total[a, b] = matrix[a, b] + left[a] * right[b]
 
 
-@subroutine
-def draw_steady_state(
-    level: np.ndarray,
-    coef: np.ndarray,
-    error_precision: np.ndarray,
-    steady: SteadyState,
-    rng: np.random.Generator,
-) -> bool:
-    """Draw Φ by (A.6), from the regression Θ(L)y = Θ(L)Φd + ε of (A.8). False if a factorisation fails."""
-    keep_loops_plain()
-    values, terms, design = steady.values, steady.terms, steady.design
-    count, term_count = level.shape
-    size = count * term_count
-    precision, linear = steady.normal, steady.normal[size]
+@subroutine(inline=True)
+def load_prior(steady: SteadyState) -> None:
+    """Start the normal equations of vec Φ: the precision's lower triangle, and below it the linear term."""
+    size, normal = steady.steady_state.size, steady.normal
     for a in range(size):
         for b in range(a):
-            precision[a, b] = 0.0
-        precision[a, a] = steady.precision[a // term_count, a % term_count]
-        linear[a] = precision[a, a] * steady.mean[a // term_count, a % term_count]
+            normal[a, b] = 0.0
+        normal[a, a] = steady.precision.flat[a]
+        normal[size, a] = normal[a, a] * steady.mean.flat[a]
 
-    for s in range(len(values)):
-        for i in range(count):  # row i of Θ(L)Φd by vec Φ, then that of Θ(L)y
-            design[i, size] = values[s, 0, i]
-            for v in range(count):
-                for t in range(term_count):
-                    total = terms[s, 0, t] if v == i else 0.0
-                    for lag in range(1, values.shape[1]):
-                        total -= coef[i, (lag - 1) * count + v] * terms[s, lag, t]
-                    design[i, v * term_count + t] = total
+
+@subroutine(inline=True)
+def filter_coordinate(steady: SteadyState, s: int, coef: np.ndarray) -> None:
+    """For coordinate s, write to each row of `design` the slopes of Θ(L)Φd on vec Φ, and then Θ(L)y."""
+    values, terms, design = steady.values, steady.terms, steady.design
+    (count, term_count), size = steady.steady_state.shape, steady.steady_state.size
+    for i in range(count):
+        design[i, size] = values[s, 0, i]
+        for v in range(count):
+            for t in range(term_count):
+                total = terms[s, 0, t] if v == i else 0.0
                 for lag in range(1, values.shape[1]):
-                    design[i, size] -= coef[i, (lag - 1) * count + v] * values[s, lag, v]
-        for i in range(count):
-            for a in range(size):
-                weight = 0.0
-                for j in range(count):
-                    weight += error_precision[i, j] * design[j, a]
-                linear[a] += weight * design[i, size]
-                for b in range(a + 1):
-                    precision[a, b] += weight * design[i, b]
+                    total -= coef[i, (lag - 1) * count + v] * terms[s, lag, t]
+                design[i, v * term_count + t] = total
+            for lag in range(1, values.shape[1]):
+                design[i, size] -= coef[i, (lag - 1) * count + v] * values[s, lag, v]
 
-    if not draw_gaussian(precision, linear, size, rng):
-        return False
+
+@subroutine(inline=True)
+def draw_level(steady: SteadyState, rng: np.random.Generator) -> bool:
+    """Draw Φ from its normal equations. Return False if their factorisation fails."""
+    size = steady.steady_state.size
+    drawn = draw_gaussian(steady.normal, steady.normal[size], size, rng)
     for a in range(size):
-        level[a // term_count, a % term_count] = linear[a]
-    return True
+        steady.steady_state.flat[a] = steady.normal[size, a]
+    return drawn

@@ -1,110 +1,83 @@
-"""What the `var` and `ssvs` samplers share: cross-products, blocks of equations and starting values."""
+"""The posterior of any model that is assembled from the blocks of `kernels/gibbs`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError
+from clusterbvar.models.base import Arrays
+from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.parts.pilot import equation_groups, iteration_seconds
+from clusterbvar.models.parts.visits import Visits
+from clusterbvar.models.regression import Design
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.gibbs.equations import Moments
+    from clusterbvar.kernels.gibbs.iteration import Blocks
+    from clusterbvar.kernels.gibbs.sampler import Record
 
 FAILED_FACTORISATION = (
     "the sampler met a matrix that is not positive definite. "
     "Tighten the prior, use fewer lags, or leave out series that are nearly collinear."
 )
-# Rounding errors, in posterior standard deviations, are about 1e-16 over the smallest scaled eigenvalue.
-SMALLEST_EIGENVALUE = 1e-14
-# Equations are drawn together if that should multiply the slowest parameter's draws a second by this much,
-LEAST_GAIN = 3.0
-# and if a sweep then takes at most this multiple of its usual time, or at most these seconds.
-MOST_COST, NEGLIGIBLE_SECONDS = 3.0, 2e-4
 
 
-class Pilot(NamedTuple):
-    """A rough fit. It sets where chains start and how they run, never what they converge to."""
+class GibbsSpecification(Specification):
+    """What such models share. `visits` counts the models of a search, if there is one."""
 
-    coef: np.ndarray
-    sigma: np.ndarray
+    allows_skip = True
 
+    def __init__(self, design: Design, visits: Visits | None) -> None:
+        self.design, self.visits = design, visits
+        if visits:
+            self.summaries, self.axes = visits.summaries, visits.axes
 
-def pilot(sample: Sample) -> Pilot:
-    """Least squares if the sample allows, and otherwise independent random walks."""
-    (rows, width), count = sample.x.shape, sample.y.shape[1]
-    if rows >= width + count:
-        fit = sample.least_squares()
-        return Pilot(fit.coef, fit.sigma)
-    variances = np.mean(np.diff(sample.history, axis=0) ** 2, axis=0)
-    return Pilot(np.eye(count, width, k=sample.terms), np.diag(np.where(variances > 0, variances, 1.0)))
+    def iteration_seconds(self, rows: int) -> float:
+        return iteration_seconds([1] * len(self.design.variables), len(self.design.regressors))
 
 
-def cross_products(x: np.ndarray, y: np.ndarray, anchor: np.ndarray) -> "Moments":
-    """The sufficient statistics of y (T, n) on x (T, k), taken around the coefficients `anchor`."""
-    from clusterbvar.kernels.gibbs.equations import Moments
+class GibbsPosterior(Posterior):
+    """Runs `blocks`, whose state fields hold a rough fit with the error covariance `sigma`."""
 
-    errors = y - x @ anchor.T
-    return Moments(x.T @ x, errors.T @ x, errors.T @ errors, anchor.copy(), float(len(y)))
+    failure = FAILED_FACTORISATION
 
+    def __init__(self, sample: Sample, spec: GibbsSpecification, blocks: "Blocks", sigma: np.ndarray) -> None:
+        from clusterbvar.kernels.gibbs.equations import workspace
 
-def require_digits(gram: np.ndarray, sigma: np.ndarray, prior_precision: np.ndarray) -> None:
-    """Raise FitError if rounding would show in the posterior of some equation."""
-    for variance, prior in zip(np.diag(sigma), prior_precision, strict=True):
-        precision = gram + np.diag(variance * prior)
-        scale = np.sqrt(np.diag(precision))
-        if np.linalg.eigvalsh(precision / scale[:, None] / scale)[0] < SMALLEST_EIGENVALUE:
-            raise FitError(
-                "the regressors are too nearly collinear for double precision, as when a series moves by "
-                "under a millionth of its level. Subtract its level, difference it, or leave it out."
+        super().__init__(sample)
+        self.spec, self.blocks = spec, blocks
+        count, width = blocks.coefficients.coef.shape
+        self.work = workspace(count, width, equation_groups(sigma, width))
+
+    def start(self, chain: int, rng: np.random.Generator) -> Arrays:
+        states = [block.init(chain, rng) for block in self.blocks if block is not None]
+        return {name: values for state in states for name, values in state.items()}
+
+    def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
+        from clusterbvar.kernels.gibbs.block import with_state
+        from clusterbvar.kernels.gibbs.sampler import run
+
+        kept: Arrays = {}
+        values, indicators = (self._record(state, dtype, draws, kept) for dtype in (np.float64, np.int8))
+        if not run(with_state(self.blocks, state), self.work, thin, values, indicators, rng):
+            raise FitError(self.failure)
+        return kept
+
+    def _record(self, state: Arrays, dtype: type, draws: int, kept: Arrays) -> "Record":
+        """Move the stored parts of `state` of this type into one array, and put their draws in `kept`."""
+        from clusterbvar.kernels.gibbs.sampler import Record
+
+        names = [each.name for each in self.spec.draws if state[each.name].dtype == dtype]
+        current = np.concatenate([np.empty(0, dtype), *(state[name].ravel() for name in names)])
+        record, end = Record(current, np.empty((draws, len(current)), dtype)), 0
+        for name in names:
+            shape, part = state[name].shape, slice(end, end := end + state[name].size)
+            state[name], kept[name] = (
+                current[part].reshape(shape),
+                record.draws[:, part].reshape(draws, *shape),
             )
+        return record
 
-
-def iteration_seconds(block_sizes: Sequence[int], regressors: int) -> float:
-    """The cost of a sweep on a typical core, with these numbers of equations in its blocks."""
-    sizes, count = regressors * np.array(block_sizes), sum(block_sizes)
-    blocks = np.sum(60 * sizes + 2.5 * sizes**2 + 0.06 * sizes**3)
-    return float(1e-9 * (500 + blocks + 60 * count**2 + count**2 * regressors + 0.05 * count**4))
-
-
-def equation_blocks(sigma: np.ndarray, regressors: int) -> list[list[int]]:
-    """Which equations to draw together, given a guess of their error covariance.
-
-    Drawn apart, equations with correlated errors hold one another in place: under a flat prior,
-    equation i needs (ΣDΣ)_ii / Σ_ii sweeps per effective draw, where D is the block diagonal of Σ⁻¹.
-    The candidates come from joining, one pair after another, the blocks that are most tightly coupled.
-    """
-    count, scale = len(sigma), np.sqrt(np.diag(sigma))
-    correlation = sigma / np.outer(scale, scale) + 1e-12 * np.eye(count)
-    precision = np.linalg.inv(correlation)
-    coupling = precision**2 / np.outer(np.diag(precision), np.diag(precision))
-    most_seconds = max(MOST_COST * iteration_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
-
-    labels = np.arange(count)
-    best, best_cost = labels, np.inf
-    while (
-        seconds := iteration_seconds(np.unique_counts(labels).counts.tolist(), regressors)
-    ) <= most_seconds:
-        together = labels[:, None] == labels
-        cost = seconds * np.diag(correlation @ (precision * together) @ correlation).max()
-        if cost < best_cost:
-            best, best_cost = labels, cost / (LEAST_GAIN if best_cost == np.inf else 1.0)
-        if together.all():
-            break
-        first, second = np.unravel_index(np.argmax(np.where(together, -1.0, coupling)), coupling.shape)
-        labels = np.where(labels == labels[second], labels[first], labels)
-    return sorted(np.flatnonzero(best == label).tolist() for label in np.unique(best))
-
-
-def start_indicators(probability: np.ndarray, chain: int, rng: np.random.Generator) -> np.ndarray:
-    """The first chain starts with everything in, the second with everything out, the rest at random."""
-    free = (1, 0)[chain] if chain < 2 else rng.random(probability.shape) < 0.5
-    return np.where((probability > 0) & (probability < 1), free, probability).astype(np.int8)
-
-
-def start_precision_root(sigma: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """An upper triangular Ψ, with Σ⁻¹ = ΨΨ', whose error scales are up to twice or half those of `sigma`."""
-    scale = np.sqrt(np.diag(sigma))
-    correlation = 0.9 * sigma / np.outer(scale, scale) + 0.1 * np.eye(len(sigma))
-    root = np.triu(np.linalg.inv(np.linalg.cholesky(correlation)).T)
-    return np.ascontiguousarray(root / (scale * 2 ** rng.uniform(-1, 1, len(sigma)))[:, None])
+    def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
+        return self.spec.visits.summarise(draws, self.sample.horizon) if self.spec.visits else {}

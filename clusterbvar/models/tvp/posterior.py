@@ -8,12 +8,11 @@ import numpy as np
 from clusterbvar.core import variables
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import FitError
+from clusterbvar.kernels.gibbs.starts import start_indicators
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
-from clusterbvar.models.parts.priors.normal import (
-    autoregression_variances,
-)
+from clusterbvar.models.parts.priors.normal import autoregression_variances
 from clusterbvar.models.tvp.flips import plan_flips
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ class TVPPosterior(Posterior):
         self.flips = plan_flips(self.regression.z, in_errors, spec.probability, sample.terms)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
-        indicator = gibbs.start_indicators(self.spec.probability, chain, rng).ravel().astype(float)
+        indicator = start_indicators(self.spec.probability, chain, rng).ravel().astype(float)
         rows, size = self.regression.z.shape
         sigma = self.variances / self.error_unit**2 * 10 ** rng.uniform(-1, 0, len(self.variances))
         wanted = self.spec.path_iterations[chain % len(self.spec.path_iterations)]

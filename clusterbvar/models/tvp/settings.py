@@ -10,13 +10,10 @@ from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
 from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.mcmc.settings import SampledModel
-from clusterbvar.models.parts.priors.normal import (
-    Minnesota,
-    Ridge,
-    Selection,
-    Wishart,
-    by_kind,
-)
+from clusterbvar.models.parts.errors.covariance import Wishart
+from clusterbvar.models.parts.keys import by_kind
+from clusterbvar.models.parts.priors.normal import Minnesota, Ridge
+from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.models.tvp.flips import flips_per_iteration
 from clusterbvar.models.tvp.posterior import LEAPS, PERIOD, TVPPosterior

@@ -12,7 +12,7 @@ from clusterbvar.kernels.gibbs.selection import FACTOR_SIZE
 from clusterbvar.models.ssvs.settings import SSVS
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
-from tests.proofs import escapes_only, largest, posterior_of, run_chain, z_against
+from tests.proofs import alter, freed_only, largest, posterior_of, run_chain, z_against
 
 DRAWS = 40_000
 # An indicator that never moves in so many draws has no error of its own.
@@ -42,22 +42,22 @@ def all_models(probability):
 
 
 def with_known_covariance(posterior, sigma):
-    posterior.prior = posterior.prior._replace(dof=1e9, scale=1e9 * sigma)
+    alter(posterior, "errors", dof=1e9, scale=1e9 * sigma)
     return posterior
 
 
-@pytest.mark.parametrize("blocks", [APART, TOGETHER])
-def test_selection_with_correlated_errors(blocks):
+@pytest.mark.parametrize("groups", [APART, TOGETHER])
+def test_selection_with_correlated_errors(groups):
     selection = {"probability": 0.6, "overrides": {"b.L1": 0.3, "a": {"const": 1, "b.L2": 0}}}
     model = VAR(lags=2, prior={"variance": 0.3, "intercept": 2, "mean": 0.4}, selection=selection)
     sigma = np.array([[1.3, 0.7], [0.7, 1.1]])
     posterior = with_known_covariance(posterior_of(model, var_frame(30, 2)), sigma)
-    posterior.work, prior = workspace(2, 5, blocks), posterior.prior
+    posterior.work, prior = workspace(2, 5, groups), posterior.blocks.coefficients
 
     models, log_prior = all_models(prior.probability)
     fits = [
         integrate_coefficients(
-            posterior.sample, np.linalg.inv(sigma), on * prior.mean, on / posterior.coef_precision
+            posterior.sample, np.linalg.inv(sigma), on * prior.mean, on / prior.coef_precision
         )
         for on in models
     ]
@@ -72,16 +72,16 @@ def test_selection_with_correlated_errors(blocks):
     np.testing.assert_allclose(top["top_probability"], np.sort(weights)[:-11:-1], atol=0.01)
 
 
-@pytest.mark.parametrize("escapes", [False, True])
+@pytest.mark.parametrize("freed", [False, True])
 @pytest.mark.parametrize(("dof", "scale"), [(0, 0), (5, 4)])
-def test_selection_against_quadrature_over_the_covariance(dof, scale, escapes):
+def test_selection_against_quadrature_over_the_covariance(dof, scale, freed):
     covariance = {"kind": "wishart", "dof": dof, "scale": scale} if dof else "jeffreys"
     model = VAR(prior={"variance": 0.3, "intercept": 2, "mean": 0.4}, covariance=covariance, selection={})
     frame = var_frame(30, 2)
     frame["b"] += frame["a"]  # ties the errors together
     posterior = posterior_of(model, frame)
-    if escapes:
-        escapes_only(posterior)
+    if freed:
+        freed_only(posterior)
 
     diagonal = np.linspace(0.25, 1.75, 16)
     first, above, second = np.array(list(product(diagonal, np.linspace(-2.6, 0.4, 25), diagonal))).T
@@ -89,11 +89,10 @@ def test_selection_against_quadrature_over_the_covariance(dof, scale, escapes):
     precision = psi @ psi.mT
     # Wishart's density times the Jacobian of Σ⁻¹ = ΨΨ'.
     log_prior = (dof - 2) * np.log(first) + (dof - 1) * np.log(second) - scale * (psi**2).sum(axis=(1, 2)) / 2
-    models, _ = all_models(posterior.prior.probability)
+    prior = posterior.blocks.coefficients
+    models, _ = all_models(prior.probability)
     fits = [
-        integrate_coefficients(
-            posterior.sample, precision, on * posterior.prior.mean, on / posterior.coef_precision
-        )
+        integrate_coefficients(posterior.sample, precision, on * prior.mean, on / prior.coef_precision)
         for on in models
     ]
     weights = softmax(log_prior + np.array([fit[0] for fit in fits]))
@@ -113,12 +112,9 @@ def test_a_joint_draw_without_selection_has_the_gaussian_posterior(lags):
         posterior_of(VAR(lags=lags, prior="minnesota"), var_frame(80, 2)), sigma
     )
     posterior.work, sample = workspace(2, 2 * lags + 1, TOGETHER), posterior.sample
-    _, mean = integrate_coefficients(
-        sample, np.linalg.inv(sigma), posterior.prior.mean, 1 / posterior.coef_precision
-    )
-    precision = np.kron(np.linalg.inv(sigma), sample.x.T @ sample.x) + np.diag(
-        posterior.coef_precision.ravel()
-    )
+    prior = posterior.blocks.coefficients
+    _, mean = integrate_coefficients(sample, np.linalg.inv(sigma), prior.mean, 1 / prior.coef_precision)
+    precision = np.kron(np.linalg.inv(sigma), sample.x.T @ sample.x) + np.diag(prior.coef_precision.ravel())
     whitened = (run_chain(posterior, 4000)["coef"].reshape(4000, -1) - mean) @ np.linalg.cholesky(precision)
     assert largest(z_against(whitened, 0.0)) < 4.5
     assert largest(z_against(whitened**2, 1.0)) < 4.5
@@ -162,8 +158,8 @@ def test_an_autoregression_against_quadrature(prior, steady):
         assert largest(z_against(draws["steady_state"] ** 2, (density * level**2).sum())) < 4.5
 
 
-@pytest.mark.parametrize(("variables", "lags", "blocks"), [(1, 4, [[0]]), (2, 1, APART), (2, 1, TOGETHER)])
-def test_ssvs_against_quadrature_over_psi(variables, lags, blocks):
+@pytest.mark.parametrize(("variables", "lags", "groups"), [(1, 4, [[0]]), (2, 1, APART), (2, 1, TOGETHER)])
+def test_ssvs_against_quadrature_over_psi(variables, lags, groups):
     model = SSVS(
         lags=lags,
         intercept=variables == 1,
@@ -172,7 +168,7 @@ def test_ssvs_against_quadrature_over_psi(variables, lags, blocks):
         psi={"probability": 0.3, "spike": 0.15, "slab": 1.0},
     )
     posterior = posterior_of(model, var_frame(30, variables))
-    posterior.work, prior = workspace(*posterior.pilot.coef.shape, blocks), posterior.prior.coef
+    posterior.work, prior = workspace(*posterior.blocks.coefficients.coef.shape, groups), posterior.prior.coef
 
     diagonal = np.linspace(0.3, 1.7, 15)
     grid = np.array(
@@ -208,7 +204,7 @@ def test_ssvs_against_quadrature_over_psi(variables, lags, blocks):
 
 @pytest.mark.parametrize("kind", [VAR, SSVS])
 def test_an_indicator_at_even_odds_does_not_alternate(kind):
-    """A dummy that is zero so far has odds of exactly one; plain Metropolis would flip it at every sweep."""
+    """A dummy that is zero so far has odds of exactly one; plain Metropolis would flip it every time."""
     posterior = posterior_of(kind(selection={}, dummies={"later": "2010Q2"}), var_frame(80, 2))
     every_other = run_chain(posterior, 8000)["indicator"][::2, :, 1]
     np.testing.assert_allclose(every_other.mean(axis=0), 0.5, atol=0.05)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clusterbvar.errors import FitError
-from clusterbvar.models.parts import gibbs
+from clusterbvar.models.parts.pilot import equation_groups
 from clusterbvar.models.ssvs.settings import SSVS
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import fit_origin, problem, var_frame
@@ -33,8 +33,8 @@ def test_draws_do_not_depend_on_cuts_thinning_or_earlier_use_of_the_workspace(na
     whole = run_chain(posterior_of(MODELS[name], frame), 6 * thin, burn=2)
     rng = np.random.default_rng(0)
     state, parts = posterior_of(MODELS[name], frame).start(0, rng), []
-    for draws, sweeps in (1, 2), (cut, thin), (6 - cut, thin):
-        parts.append(posterior_of(MODELS[name], frame).advance(state, draws, sweeps, rng))
+    for draws, iterations in (1, 2), (cut, thin), (6 - cut, thin):
+        parts.append(posterior_of(MODELS[name], frame).advance(state, draws, iterations, rng))
     for key, values in whole.items():
         np.testing.assert_array_equal(
             np.concatenate([part[key] for part in parts[1:]]), values[thin - 1 :: thin]
@@ -42,7 +42,7 @@ def test_draws_do_not_depend_on_cuts_thinning_or_earlier_use_of_the_workspace(na
 
 
 @pytest.mark.parametrize("name", ["steady", "ssvs"])
-def test_memory_does_not_grow_with_sweeps_that_are_not_kept(name):
+def test_memory_does_not_grow_with_iterations_that_are_not_kept(name):
     posterior, rng = posterior_of(MODELS[name], var_frame(40, 2)), np.random.default_rng(0)
     state = posterior.start(0, rng)
     posterior.burn(state, 1, rng)
@@ -56,10 +56,10 @@ def test_memory_does_not_grow_with_sweeps_that_are_not_kept(name):
 
 def test_only_equations_with_tightly_coupled_errors_are_drawn_together():
     sigma = 0.2 + 0.8 * np.eye(8)
-    assert gibbs.equation_blocks(sigma, 33) == [[i] for i in range(8)]
+    assert equation_groups(sigma, 33) == [[i] for i in range(8)]
     sigma[2, 5] = sigma[5, 2] = 0.999
     units = 10.0 ** np.arange(-2, 6)
-    assert gibbs.equation_blocks(sigma * np.outer(units, units), 33) == [[0], [1], [2, 5], [3], [4], [6], [7]]
+    assert equation_groups(sigma * np.outer(units, units), 33) == [[0], [1], [2, 5], [3], [4], [6], [7]]
 
 
 @pytest.mark.parametrize("selection", [None, {"probability": 0.8}])

@@ -3,7 +3,9 @@ import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
 from clusterbvar.errors import InputError
-from clusterbvar.models.parts.priors.normal import Minnesota, Ridge, Selection, Shrink, Wishart
+from clusterbvar.models.parts.errors.covariance import Wishart
+from clusterbvar.models.parts.priors.normal import Minnesota, Ridge, Shrink
+from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import problem, var_frame

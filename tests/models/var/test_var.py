@@ -6,7 +6,7 @@ from statsmodels.tsa.api import VAR as LeastSquaresVAR
 from clusterbvar.errors import InputError
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import fit_origin, problem, var_frame
-from tests.proofs import posterior_of, run_chain
+from tests.proofs import alter, posterior_of, run_chain
 
 LOUZIS_STEADY_STATE = {"mean": {"gdp": 2, "inflation": 2, "interest": 4}, "sd": 0.5}
 LOUZIS_PRIORS = {
@@ -72,17 +72,17 @@ def test_flat_prior_forecasts_agree_with_statsmodels(steady_state):
 
 
 def test_chains_on_trending_series_soon_forget_an_empty_start():
-    """Without their lags, all residuals hold the trend, and Σ can keep them so for thousands of sweeps."""
+    """Without their lags, all residuals hold the trend, and Σ can keep them so for a very long time."""
     frame = var_frame(51, 6)
     frame[:] = np.cumsum(1 + np.random.default_rng(0).standard_normal(frame.shape), axis=0)
     posterior = posterior_of(VAR(prior={"intercept": 9}, selection={"always": "const"}), frame)
 
     def trapped():
         sigmas = [run_chain(posterior, 1, chain=1, burn=500, seed=seed)["sigma"][0] for seed in range(30)]
-        return sum(np.trace(sigma) > 2 * np.trace(posterior.pilot_sigma) for sigma in sigmas)
+        return sum(np.trace(sigma) > 2 * np.trace(posterior.blocks.errors.sigma) for sigma in sigmas)
 
     assert trapped() == 0
-    posterior.prior = posterior.prior._replace(escape_chance=0.0)
+    alter(posterior, "errors", free_chance=0.0)
     assert trapped() > 0
 
 

@@ -1,1 +1,1 @@
-"""Priors on coefficients and covariances."""
+"""Priors on the coefficients."""

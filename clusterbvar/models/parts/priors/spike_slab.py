@@ -8,7 +8,9 @@ from pydantic import Field, PositiveFloat, model_validator
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
 from clusterbvar.models.mcmc.settings import SampledModel
-from clusterbvar.models.parts.priors.normal import Probability, Selection, by_kind, own_lag_mean, per_variable
+from clusterbvar.models.parts.keys import Probability, by_kind, per_variable
+from clusterbvar.models.parts.priors.normal import own_lag_mean
+from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
@@ -56,7 +58,7 @@ class PsiPrior(Settings):
 
 
 class SearchModel(SampledModel):
-    """The settings that define the SSVS prior."""
+    """The settings of SSVS that hold with or without breaks."""
 
     select: Literal["both", "coefficients", "psi", "neither"] = "both"
     prior: Annotated[
@@ -64,6 +66,8 @@ class SearchModel(SampledModel):
     ] = SemiAutomatic()
     selection: Selection = Selection()
     psi: PsiPrior = PsiPrior()
+    threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
+    top: Annotated[int, Field(gt=0, le=10_000)] = 10
 
     def psi_widths(self) -> tuple[float, float]:
         return self.psi.spike or self.prior.spike, self.psi.slab or self.prior.slab

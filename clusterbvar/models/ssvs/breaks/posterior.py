@@ -14,19 +14,20 @@ from clusterbvar.core.breaks import PRIOR_PARTS, RegimePrior, allow_for_a_break
 from clusterbvar.core.design import Sample
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.errors import FitError, InputError
+from clusterbvar.kernels.gibbs.starts import start_indicators, start_precision_root
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
-from clusterbvar.models.parts import gibbs
+from clusterbvar.models.parts.pilot import equation_groups, pilot_fit, require_digits
 from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs.breaks.settings import Breaks
 from clusterbvar.models.ssvs.breaks.summary import SUMMARIES, summarise_regimes
 from clusterbvar.models.ssvs.breaks.tuning import MOST_COEFFICIENTS, search_seconds, search_tuning
+from clusterbvar.models.ssvs.posterior import SSVSSpecification
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.breaks.gibbs import Record
     from clusterbvar.kernels.breaks.pool import PartitionSampler
     from clusterbvar.kernels.gibbs.ssvs import Prior, State
-    from clusterbvar.models.ssvs.settings import SSVSSpecification
 
 STARTING_REGIMES = (1, 3, 6, 2, 4, 8)
 # The cost of an iteration is reckoned at so many regimes, before their number is known.
@@ -47,7 +48,7 @@ def partition_log_prior(rows: int, most: int, staying: Sequence[float]) -> np.nd
 class BreaksSpecification(Specification):
     allows_skip = True
 
-    def __init__(self, settings: Breaks, plain: "SSVSSpecification", design: Design) -> None:
+    def __init__(self, settings: Breaks, plain: SSVSSpecification, design: Design) -> None:
         """`plain` is the same model without breaks."""
         self.settings, self.plain, self.visits = settings, plain, plain.visits
         self.least_rows = plain.least_rows
@@ -103,11 +104,11 @@ class BreaksPosterior(Posterior):
         self.spec, self.prior = spec, prior
         self.data_rows = sample.first_row + np.flatnonzero(sample.kept)
         """The row of the job's data that each row of the regression is."""
-        self.pilot = pilot = gibbs.pilot(sample)
+        self.pilot = pilot = pilot_fit(sample)
         self.rows = accumulate(sample.x, sample.y, pilot.coef)
-        gibbs.require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
+        require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
         count, width = pilot.coef.shape
-        self.work = workspace(count, width, gibbs.equation_blocks(pilot.sigma, width))
+        self.work = workspace(count, width, equation_groups(pilot.sigma, width))
 
     @cached_property
     def search(self) -> "PartitionSampler":
@@ -117,7 +118,7 @@ class BreaksPosterior(Posterior):
         from clusterbvar.kernels.breaks.proposal import build_proposal
 
         rows, tuning = len(self.sample.y), self.spec.tuning
-        psi = gibbs.start_precision_root(self.pilot.sigma, np.random.default_rng(0))
+        psi = start_precision_root(self.pilot.sigma, np.random.default_rng(0))
         log_prior = partition_log_prior(rows, self.spec.most, self.spec.settings.staying)
         spans = min(rows, tuning.spans)
         annealer, chance = build_proposal(
@@ -136,9 +137,9 @@ class BreaksPosterior(Posterior):
             starts = sorted({0, *np.searchsorted(self.data_rows, given).tolist()} - {rows})
         regime = {
             "coef": self.pilot.coef,
-            "indicator": gibbs.start_indicators(self.prior.coef.probability, chain, rng),
-            "psi": gibbs.start_precision_root(self.pilot.sigma, rng),
-            "psi_indicator": gibbs.start_indicators(self.prior.psi.probability, chain, rng),
+            "indicator": start_indicators(self.prior.coef.probability, chain, rng),
+            "psi": start_precision_root(self.pilot.sigma, rng),
+            "psi_indicator": start_indicators(self.prior.psi.probability, chain, rng),
         }
         width = sum(values.size for values in regime.values()) + self.pilot.sigma.size
         pool = self.search.new_pool(rng)._asdict() if given is None else {}

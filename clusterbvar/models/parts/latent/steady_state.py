@@ -1,20 +1,63 @@
 """A prior on where a VAR settles: y − Φd follows a VAR without terms, and Φ is (variable, term)."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError, unknown
-from clusterbvar.models.parts.gibbs import cross_products
-from clusterbvar.models.parts.priors.normal import per_variable
+from clusterbvar.models.parts.keys import per_variable
+from clusterbvar.models.parts.pilot import cross_products
 from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs import steady_state as kernel
+
+
+class SteadyStatePrior(NamedTuple):
+    """The means and standard deviations (variable, term) of Φ."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+
+    @classmethod
+    def none(cls, variables: int) -> Self:
+        """Return the prior of a VAR without a steady state, which has no terms to act on."""
+        return cls(np.ones((variables, 0)), np.ones((variables, 0)))
+
+    def block(self, sample: Sample, anchor: np.ndarray) -> "kernel.SteadyState":
+        """Split the data into the span of the terms and the rest. `anchor` holds rough lag coefficients."""
+        from clusterbvar.kernels.gibbs.steady_state import SteadyState
+
+        (count, term_count), size = self.mean.shape, self.mean.size
+        terms = sample.lagged_terms[:, :, :term_count]
+        basis = term_basis(terms)
+        values = np.hstack([sample.y, sample.x[:, -anchor.shape[1] :]])
+        inside = basis.T @ values
+        outside = values - basis @ inside
+        return SteadyState(
+            steady_state=self.mean,
+            mean=self.mean,
+            precision=self.sd**-2,
+            history=np.hstack([sample.history, sample.term_history[:, :term_count]]),
+            values=inside.reshape(len(inside), sample.lags + 1, count),
+            terms=np.tensordot(basis.T, terms, 1),
+            outside=cross_products(outside[:, count:], outside[:, :count], anchor),
+            deviations=np.zeros(values.shape[1]),
+            design=np.zeros((count, size + 1)),
+            normal=np.zeros((size + 1, size)),
+        )
+
+
+def term_basis(lagged_terms: np.ndarray) -> np.ndarray:
+    """Return an orthonormal basis (T, r) for the span of the terms and their lags (T, p + 1, q)."""
+    terms = lagged_terms.reshape(len(lagged_terms), -1)
+    lengths = np.linalg.norm(terms, axis=0)
+    basis, singular_values, _ = np.linalg.svd(terms / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    return basis[:, : max(1, np.count_nonzero(singular_values > 1e-13))]
 
 
 class SteadyState(Settings):
@@ -25,8 +68,8 @@ class SteadyState(Settings):
     sd: PositiveFloat | dict[str, PositiveFloat | dict[str, PositiveFloat]]
     """Unless given by term, it holds for all terms."""
 
-    def moments(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
-        """The means and standard deviations, (variable, term). Raises InputError if they do not fit."""
+    def prior(self, design: Design) -> SteadyStatePrior:
+        """Check these settings against the terms, and raise InputError if they do not fit."""
         terms = design.terms
         if not terms:
             raise InputError("steady_state needs a term to act on. Set intercept = true, or add a dummy.")
@@ -36,7 +79,7 @@ class SteadyState(Settings):
             if missing := [term for term in needed if term not in table]:
                 raise InputError(f"steady_state.{key} has no value for the term {missing[0]}. Give one.")
         zeros = np.zeros(len(design.variables))
-        return (
+        return SteadyStatePrior(
             np.column_stack([means.get(term, zeros) for term in terms]),
             np.column_stack([deviations[term] for term in terms]),
         )
@@ -55,44 +98,3 @@ def _by_term(given: Any, key: str, implied: list[str], design: Design) -> dict[s
         if name not in design.terms:
             raise InputError(f"{key}: {unknown('term', name, design.terms)}")
     return {term: per_variable(value, design.variables, f"{key}.{term}") for term, value in given.items()}
-
-
-def project(sample: Sample, mean: np.ndarray, sd: np.ndarray, anchor: np.ndarray) -> "kernel.SteadyState":
-    """Split the data into the span of the terms and the rest. `anchor` holds rough lag coefficients.
-
-    With a `mean` of no columns there is no steady state, and the kernel reads nothing of the result.
-    """
-    from clusterbvar.kernels.gibbs.steady_state import SteadyState
-
-    (count, term_count), rows = mean.shape, len(sample.y)
-    terms = sample.lagged_terms[:, :, :term_count].reshape(rows, -1)
-    lengths = np.linalg.norm(terms, axis=0)
-    basis, singular_values, _ = np.linalg.svd(terms / np.where(lengths > 0, lengths, 1), full_matrices=False)
-    basis = basis[:, : max(1, np.count_nonzero(singular_values > 1e-13))]
-    values = np.hstack([sample.y, sample.x[:, -anchor.shape[1] :]])
-    inside = basis.T @ values
-    outside = values - basis @ inside
-    size, shape = count * term_count, (len(inside), sample.lags + 1)
-    return SteadyState(
-        mean=mean,
-        precision=sd**-2,
-        values=inside.reshape(*shape, count),
-        terms=(basis.T @ terms).reshape(*shape, term_count),
-        outside=cross_products(outside[:, count:], outside[:, :count], anchor),
-        deviations=np.zeros(values.shape[1]),
-        design=np.zeros((count, size + 1)),
-        normal=np.zeros((size + 1, size)),
-    )
-
-
-def start_level(sample: Sample, mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Φ from its posterior if the whole sample were one observation: dispersed, even under a vague prior."""
-    terms = sample.term_history[:, : mean.shape[1]]
-    level = np.empty(mean.shape)
-    for i, series in enumerate(sample.history.T):
-        spread = np.linalg.norm(series - series.mean())
-        design = np.vstack([terms / spread, np.diag(1 / sd[i])])
-        target = np.append(series / spread, mean[i] / sd[i]) + rng.standard_normal(len(design))
-        lengths = np.linalg.norm(design, axis=0)
-        level[i] = np.linalg.lstsq(design / lengths, target)[0] / lengths
-    return level

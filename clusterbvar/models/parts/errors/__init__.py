@@ -1,0 +1,1 @@
+"""Models of the errors: priors on their covariance, and volatility."""

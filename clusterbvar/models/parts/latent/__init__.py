@@ -1,0 +1,1 @@
+"""Unobserved quantities that a model infers beside its coefficients and errors."""

@@ -1,0 +1,67 @@
+"""The sampler of George, Sun and Ni (2008), for a VAR without breaks."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from clusterbvar.core import variables
+from clusterbvar.core.design import Sample
+from clusterbvar.models.base import Arrays
+from clusterbvar.models.mcmc.base import Posterior
+from clusterbvar.models.parts.gibbs import GibbsPosterior, GibbsSpecification
+from clusterbvar.models.parts.pilot import cross_products, pilot_fit, require_digits
+from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
+from clusterbvar.models.parts.visits import Visits
+from clusterbvar.models.regression import Design
+
+if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.ssvs import Prior
+
+INDICATORS = (variables.indicator, variables.psi_indicator)
+
+
+class SSVSSpecification(GibbsSpecification):
+    def __init__(self, model: SearchModel, design: Design) -> None:
+        self.prior = prior = SearchPrior(model, design)
+        probabilities = dict(zip(INDICATORS, (prior.probability, prior.psi_probability), strict=True))
+        super().__init__(design, Visits(design, probabilities, model.top))
+        self.draws = [
+            variables.coef,
+            variables.indicator,
+            variables.sigma,
+            variables.psi,
+            variables.psi_indicator,
+        ]
+        self.stages = 1 if model.threshold is None else 2
+        if model.prior.kind == "fixed":
+            self.least_rows = 2
+
+    def posterior(self, sample: Sample) -> Posterior:
+        return SSVSPosterior(sample, self, self.prior.for_sample(sample))
+
+
+class SSVSPosterior(GibbsPosterior):
+    spec: SSVSSpecification
+
+    def __init__(self, sample: Sample, spec: SSVSSpecification, prior: "Prior") -> None:
+        from clusterbvar.kernels.gibbs.iteration import Blocks
+        from clusterbvar.kernels.gibbs.psi import Psi, PsiErrors
+        from clusterbvar.kernels.gibbs.spike_slab import SpikeSlabCoefficients
+
+        self.prior, (coef, sigma) = prior, pilot_fit(sample)
+        moments = cross_products(sample.x, sample.y, coef)
+        require_digits(moments.gram, sigma, prior.coef.slab)
+        coefficients = SpikeSlabCoefficients(coef, np.ones(coef.shape, np.int8), prior.coef)
+        errors = PsiErrors(Psi.around(sigma, prior.psi), prior.shape, prior.rate, moments)
+        super().__init__(sample, spec, Blocks(coefficients, None, errors, None), sigma)
+
+    def handover(self, draws: Arrays) -> Arrays:
+        return {each.name: draws[each.name].mean(axis=(0, 1)) for each in INDICATORS}
+
+    def second_stage(self, draws: Arrays) -> Posterior:
+        """Return the restricted model: what was seldom included has the spike, and the rest the slab."""
+        coef, psi = (
+            mixture._replace(probability=(draws[each.name] >= self.spec.prior.model.threshold).astype(float))
+            for each, mixture in zip(INDICATORS, self.prior[:2], strict=True)
+        )
+        return SSVSPosterior(self.sample, self.spec, self.prior._replace(coef=coef, psi=psi))
