@@ -100,6 +100,9 @@ def identify(
     row = fit.row(options["at"], "at") if "at" in options else len(fit.dates) - 1
     looks_back = any(shock.narrative or shock.instrument for shock in named.values())
     steps = (len(fit.dates) - fit.first_row) * (dated or looks_back) + ahead
+    if named:
+        # Every table gets the same rotations, and `draws` bounds what it then holds.
+        held, steps = 0, (len(fit.dates) - fit.first_row) * looks_back
     if dated or looks_back or row < len(fit.dates) - 1:
         parameters = fit.dated_parameters(held, steps)
     else:

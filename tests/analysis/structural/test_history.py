@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 import clusterbvar as cb
+from clusterbvar.analysis.structural import fits
 from clusterbvar.errors import InputError
 from tests.analysis.structural.asking import cube, historical, irf, shocks
 from tests.analysis.structural.dense import DATA
@@ -36,6 +37,16 @@ def test_shocks_and_contributions_match_a_plain_calculation(store):
     last = historical(store, "ols", date="2009Q4").pivot(index="variable", columns="component", values="mean")
     assert_allclose(last[list("abc")], np.einsum("hij,hj->ij", theirs.orth_ma_rep(77), sizes[::-1]))
     assert_allclose(last["terms"], theirs.ma_rep(77).sum(axis=0) @ theirs.intercept)
+
+
+def test_every_table_gets_the_same_rotations_however_much_it_holds(store, monkeypatch):
+    monkeypatch.setattr(fits, "MOST_VALUES", 10_000)
+    monkeypatch.setattr(fits, "LEAST_DRAWS", 10)
+    first, *others = (
+        ask(store, "var", identification=SIGNS).attrs["notes"] for ask in (irf, shocks, historical)
+    )
+    assert "rotations" in first[-1]
+    assert others == [first, first]
 
 
 def test_overlapping_shocks_have_no_history(store):
