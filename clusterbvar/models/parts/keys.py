@@ -32,7 +32,7 @@ def by_kind(*kinds: str) -> BeforeValidator:
 
     def named(given: Any) -> Any:
         if isinstance(given, Settings):
-            given = given.model_dump()
+            given = given.given()
         table = {"kind": given} if isinstance(given, str) else given
         if not isinstance(table, Mapping):
             raise ValueError(f'should be a table such as {{ kind = "{kinds[0]}" }}, not {given!r}.')

@@ -35,9 +35,14 @@ class SSVSSpecification(GibbsSpecification):
         self.stages = 1 if model.threshold is None else 2
         if model.prior.kind == "fixed":
             self.least_rows = 2
+        else:
+            self.fewer_rows = 'use fewer lags or variables, or prior = "fixed", which needs no OLS fit'
 
     def posterior(self, sample: Sample) -> Posterior:
         return SSVSPosterior(sample, self, self.prior.for_sample(sample))
+
+    def notices(self, sample: Sample) -> list[str]:
+        return list(self.prior.notices(sample))
 
 
 class SSVSPosterior(GibbsPosterior):

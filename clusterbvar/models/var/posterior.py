@@ -38,6 +38,9 @@ class VARSpecification(GibbsSpecification):
         self.dof, self.scale = prior.covariance.wishart(design.variables)
         if self.dof > 0:  # under Jeffreys' prior, a sample too short for OLS has an improper posterior
             self.least_rows = design.lags + 2
+        else:
+            self.fewer_rows = 'use fewer lags or variables, or set covariance = "wishart", which needs fewer'
+        self.revision = int(steady.revised) if steady.mean.size else prior.coefficients.revision(design)
         draws = [variables.coef, variables.sigma]
         if steady.mean.size:
             draws.append(variables.steady_state)
@@ -47,6 +50,14 @@ class VARSpecification(GibbsSpecification):
                 variables.steady_state_prior_sd: steady.sd,
             }
         self.draws = [*draws, *[variables.indicator] * bool(top), *prior.coefficients.draws()]
+
+    def notices(self, sample: Sample) -> list[str]:
+        normal, _, covariance, steady = self.prior
+        return [
+            *steady.notices(sample, self.design),
+            *normal.notices(sample, self.design, terms=not steady.mean.size),
+            *covariance.notices(sample, self.design.variables),
+        ]
 
     def posterior(self, sample: Sample) -> GibbsPosterior:
         from clusterbvar.kernels.gibbs.iteration import Blocks

@@ -1,6 +1,7 @@
 """What `var` and `ssvs` promise alike."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,28 @@ def test_proper_priors_allow_more_regressors_than_rows(model):
     fit = fit_origin(model.estimator(problem(var_frame(22, 4), sampler=SHORT)))
     assert fit["summary/observations"] < fit["summary/coef_mean"].shape[1]
     assert np.isfinite(fit["forecast/mean"]).all()
+
+
+@pytest.mark.parametrize("name", ["minnesota", "steady", "ssvs"])
+@given(power=st.integers(-4, 6))
+def test_the_units_of_an_exogenous_series_change_nothing_under_a_prior_that_follows_them(name, power):
+    def draws(unit):
+        frame = var_frame(64, 3) * [1, 1, unit]
+        job = replace(problem(frame[:60]), future=frame[["c"]][60:])
+        estimator = MODELS[name].model_copy(update={"exogenous": ["c"]}).estimator(job)
+        return run_chain(estimator.spec.posterior(estimator.design.sample(59)), 20, burn=1)
+
+    plain, scaled = draws(1.0), draws(10.0**power)
+    np.testing.assert_array_equal(scaled["indicator"], plain["indicator"])
+    np.testing.assert_allclose(scaled["coef"][:, :, 1] * 10.0**power, plain["coef"][:, :, 1], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["ridge", "steady", "fixed"])
+def test_a_skipped_date_teaches_nothing_beyond_serving_as_a_lag(name):
+    frame = var_frame(60, 2)
+    spoilt = frame.copy()
+    spoilt.loc["1999Q1"] += 50
+    model = MODELS[name].model_validate(MODELS[name].given() | {"skip": "1999Q1..1999Q3"})
+    plain, skipped = (run_chain(posterior_of(model, each), 4000) for each in (frame, spoilt))
+    assert largest(z_between(skipped["sigma"], plain["sigma"], floor=1e-6)) < 4.5
+    assert largest(z_between(skipped["coef"], plain["coef"], floor=1e-6)) < 4.5

@@ -18,9 +18,10 @@ SAMPLE = DESIGN.sample(59)
 def test_minnesota_follows_the_papers_formula():
     prior = Minnesota(own=1, cross=0.1, decay=2, intercept=100, mean={"a": 0.5, "b": 0.8})
     a, b = (AutoReg(FRAME[name].to_numpy(), 2).fit().ssr / (58 - 3) for name in "ab")
+    trend = np.mean(np.arange(3, 61) ** 2)
     expected = [
-        [100 * a, 100 * a, 1, 0.1 * a / b, 1 / 4, 0.1 * a / b / 4],
-        [100 * b, 100 * b, 0.1 * b / a, 1, 0.1 * b / a / 4, 1 / 4],
+        [100 * a, 100 * a / trend, 1, 0.1 * a / b, 1 / 4, 0.1 * a / b / 4],
+        [100 * b, 100 * b / trend, 0.1 * b / a, 1, 0.1 * b / a / 4, 1 / 4],
     ]
     np.testing.assert_allclose(prior.variances(SAMPLE), expected)
     assert prior.means(SAMPLE, ["a", "b"]).tolist() == [[0, 0, 0.5, 0, 0, 0], [0, 0, 0, 0.8, 0, 0]]

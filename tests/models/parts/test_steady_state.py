@@ -15,8 +15,8 @@ FRAME = var_frame(60, 2)
 @pytest.mark.parametrize(
     ("mean", "sd", "means", "sds"),
     [
-        (2, 0.5, [[2, 0], [2, 0]], [[0.5, 0.5], [0.5, 0.5]]),
-        ({"b": 4, "a": 2}, {"a": 1, "b": 3}, [[2, 0], [4, 0]], [[1, 1], [3, 3]]),
+        (2, 0.5, [[2, 0], [2, 0]], [[0.5, np.nan], [0.5, np.nan]]),
+        ({"b": 4, "a": 2}, {"a": 1, "b": 3}, [[2, 0], [4, 0]], [[1, np.nan], [3, np.nan]]),
         (
             {"const": {"a": 2, "b": 4}, "trend": 1},
             {"const": 2, "trend": {"a": 5, "b": 6}},
@@ -28,7 +28,7 @@ FRAME = var_frame(60, 2)
 def test_a_prior_is_a_number_or_by_variable_or_by_term(mean, sd, means, sds):
     constants = VAR(trend=True, steady_state={"mean": mean, "sd": sd}).estimator(problem(FRAME)).constants
     assert constants["summary/steady_state_prior_mean"][1].tolist() == means
-    assert constants["summary/steady_state_prior_sd"][1].tolist() == sds
+    np.testing.assert_array_equal(constants["summary/steady_state_prior_sd"][1], sds)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_prior_is_a_number_or_by_variable_or_by_term(mean, sd, means, sds):
         ({"mean": {"a": 2}, "sd": 1}, {}, "steady_state.mean has no value for b"),
         ({"mean": {"a": {"const": 2}}, "sd": 1}, {}, "put the term first"),
         ({"mean": {"const": 1, "trend": 0}, "sd": 1}, {}, "unknown term 'trend'"),
-        ({"mean": 2, "sd": {"const": 1}}, {"trend": True}, "steady_state.sd has no value for the term trend"),
+        ({"mean": 2, "sd": {"trend": 1}}, {"trend": True}, "steady_state.sd has no value for the term const"),
         (
             {"mean": {"trend": 0}, "sd": 1},
             {"trend": True},
@@ -89,3 +89,23 @@ def test_distant_forecasts_reach_the_steady_state_that_the_constant_implies():
 def test_a_steady_state_absurdly_far_from_the_data_fails_with_its_cure():
     with pytest.raises(FitError, match="a mean near the data"):
         run_chain(posterior_of(VAR(lags=2, steady_state={"mean": 1e12, "sd": 1}), FRAME), 100)
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_the_constants_sd_does_not_pin_the_effects_of_dummies(unit):
+    frame = var_frame(120, 2)
+    frame.loc["2000Q1":"2000Q2"] += np.array([[-30, 20], [30, 10]])
+    dummies = {"odd": {"start": "2000Q1", "end": "2000Q2", "each": True}}
+    model = VAR(dummies=dummies, steady_state={"mean": 2.5 * unit, "sd": 0.5 * unit})
+    estimator = model.estimator(problem(unit * frame, sampler={"draws": 300}))
+    effects = fit_origin(estimator)["summary/steady_state_mean"][:, 1:] / unit
+    np.testing.assert_allclose(effects.T, [[-30, 20], [30, 10]], atol=3)
+    assert estimator.revision == 1
+
+
+def test_one_name_gives_the_prior_of_a_range_of_dummies():
+    dummies = {"odd": {"start": "2000Q1", "end": "2000Q2", "each": True}}
+    sd = {"odd_2000Q2": 3, "odd": 2, "const": 1}
+    estimator = VAR(dummies=dummies, steady_state={"mean": 2, "sd": sd}).estimator(problem(FRAME))
+    assert estimator.constants["summary/steady_state_prior_sd"][1].tolist() == [[1, 2, 3]] * 2
+    assert estimator.revision == 0

@@ -95,7 +95,7 @@ def test_coefficients_can_be_held_in_or_out():
 
 
 def test_jeffreys_prior_is_refused_where_the_posterior_would_be_improper():
-    with pytest.raises(InputError, match="too few rows"):
+    with pytest.raises(InputError, match=r'too few rows.*covariance = "wishart"'):
         VAR(lags=6, prior="minnesota").estimator(problem(var_frame(22, 4)))
 
 

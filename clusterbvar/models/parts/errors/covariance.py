@@ -1,14 +1,18 @@
 """Priors on the covariance Σ of the errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
 from clusterbvar.models.parts.keys import by_kind, per_variable
+from clusterbvar.models.parts.notices import scale_notices
 from clusterbvar.settings import Settings
+
+DEFAULT_SCALE = 1.0
 
 
 class Jeffreys(Settings):
@@ -20,13 +24,16 @@ class Jeffreys(Settings):
         """The limit of `Wishart.wishart`."""
         return 0.0, np.zeros((len(variables), len(variables)))
 
+    def notices(self, sample: Sample, variables: Sequence[str]) -> Iterator[str]:
+        yield from ()
+
 
 class Wishart(Settings):
     """Σ⁻¹ ~ Wishart(dof, S⁻¹), where S has `scale` on its diagonal. By default `dof` is n + 2, so EΣ = S."""
 
     kind: Literal["wishart"] = "wishart"
     dof: PositiveFloat | None = None
-    scale: PositiveFloat | dict[str, PositiveFloat] = 1.0
+    scale: PositiveFloat | dict[str, PositiveFloat] = DEFAULT_SCALE
 
     def wishart(self, variables: Sequence[str]) -> tuple[float, np.ndarray]:
         """The degrees of freedom and S. Raises InputError if they do not fit the variables."""
@@ -35,6 +42,10 @@ class Wishart(Settings):
         if dof <= count - 1:
             raise InputError(f"covariance.dof is {dof:g}, too few for {count} variables. Exceed {count - 1}.")
         return dof, np.diag(per_variable(self.scale, variables, "covariance.scale"))
+
+    def notices(self, sample: Sample, variables: Sequence[str]) -> Iterator[str]:
+        if "scale" not in self.model_fields_set:
+            yield from scale_notices(sample, variables, DEFAULT_SCALE, "covariance.scale")
 
 
 CovariancePrior = Annotated[Jeffreys | Wishart, Field(discriminator="kind"), by_kind("jeffreys", "wishart")]

@@ -1,12 +1,13 @@
 """A prior on where a VAR settles: y − Φd follows a VAR without terms, and Φ is (variable, term)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from clusterbvar.core.design import Sample
+from clusterbvar.core.plausibility import units_warning
 from clusterbvar.errors import InputError, unknown
 from clusterbvar.models.parts.keys import per_variable
 from clusterbvar.models.parts.pilot import cross_products
@@ -16,17 +17,34 @@ from clusterbvar.settings import Settings
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs import steady_state as kernel
 
+# Unless the user gives its sd, a term's effect has so many times the sd of its series.
+WIDE_SD = 10.0
+
 
 class SteadyStatePrior(NamedTuple):
     """The means and standard deviations (variable, term) of Φ."""
 
     mean: np.ndarray
     sd: np.ndarray
+    """NaN where it is wide, and set by the data up to each origin."""
 
     @classmethod
     def none(cls, variables: int) -> Self:
         """Return the prior of a VAR without a steady state, which has no terms to act on."""
         return cls(np.ones((variables, 0)), np.ones((variables, 0)))
+
+    @property
+    def revised(self) -> bool:
+        """In revision 0, the terms that have a wide prior took the constant's sd."""
+        return bool(np.isnan(self.sd).any())
+
+    def notices(self, sample: Sample, design: Design) -> Iterator[str]:
+        """Warn of a mean far outside its series. Beside a trend or an exogenous series, any mean may fit."""
+        if self.mean.size and "const" in design.terms and not ("trend" in design.terms or design.exogenous):
+            for name, mean, series in zip(design.variables, self.mean[:, 0], sample.history.T, strict=True):
+                info = design.problem.series_info.get(name)
+                if warning := units_warning(f"steady_state.mean for {name}", mean, series, info):
+                    yield warning
 
     def block(self, sample: Sample, anchor: np.ndarray) -> "kernel.SteadyState":
         """Split the data into the span of the terms and the rest. `anchor` holds rough lag coefficients."""
@@ -38,10 +56,11 @@ class SteadyStatePrior(NamedTuple):
         values = np.hstack([sample.y, sample.x[:, -anchor.shape[1] :]])
         inside = basis.T @ values
         outside = values - basis @ inside
+        wide = WIDE_SD * sample.history.std(axis=0)[:, None] / sample.term_sizes[:term_count]
         return SteadyState(
             steady_state=self.mean,
             mean=self.mean,
-            precision=self.sd**-2,
+            precision=np.where(np.isnan(self.sd), wide, self.sd) ** -2,
             history=np.hstack([sample.history, sample.term_history[:, :term_count]]),
             values=inside.reshape(len(inside), sample.lags + 1, count),
             terms=np.tensordot(basis.T, terms, 1),
@@ -66,35 +85,33 @@ class SteadyState(Settings):
     mean: float | dict[str, float | dict[str, float]]
     """Unless given by term, it is the constant's, and the other terms have mean zero."""
     sd: PositiveFloat | dict[str, PositiveFloat | dict[str, PositiveFloat]]
-    """Unless given by term, it holds for all terms."""
+    """Unless given by term, it is the constant's, and the other terms have a wide prior."""
 
     def prior(self, design: Design) -> SteadyStatePrior:
         """Check these settings against the terms, and raise InputError if they do not fit."""
         terms = design.terms
         if not terms:
             raise InputError("steady_state needs a term to act on. Set intercept = true, or add a dummy.")
-        means = _by_term(self.mean, "mean", ["const"] if "const" in terms else terms, design)
-        deviations = _by_term(self.sd, "sd", terms, design)
-        for key, table, needed in (("sd", deviations, terms), ("mean", means, {"const"} & {*terms})):
-            if missing := [term for term in needed if term not in table]:
-                raise InputError(f"steady_state.{key} has no value for the term {missing[0]}. Give one.")
-        zeros = np.zeros(len(design.variables))
-        return SteadyStatePrior(
-            np.column_stack([means.get(term, zeros) for term in terms]),
-            np.column_stack([deviations[term] for term in terms]),
-        )
+        means, sds = _by_term(self.mean, "mean", design, 0.0), _by_term(self.sd, "sd", design, np.nan)
+        return SteadyStatePrior(means, sds)
 
 
-def _by_term(given: Any, key: str, implied: list[str], design: Design) -> dict[str, np.ndarray]:
-    """Values for each variable, by term; if `given` names no term, it is for the `implied` ones."""
-    key = f"steady_state.{key}"
+def _by_term(given: Any, key: str, design: Design, default: float) -> np.ndarray:
+    """Return a table (variable, term). What names no term is for the constant, or without one for all."""
+    key, table = f"steady_state.{key}", np.full((len(design.variables), len(design.terms)), default)
+    constant = "const" in design.terms
     if not isinstance(given, Mapping) or not any(
-        name in design.terms or isinstance(value, Mapping) for name, value in given.items()
+        design.terms_named(name) or isinstance(value, Mapping) for name, value in given.items()
     ):
-        return dict.fromkeys(implied, per_variable(given, design.variables, key))
-    for name in given:
+        table[:, : 1 if constant else None] = per_variable(given, design.variables, key)[:, None]
+        return table
+    # A range of dummies comes first, so that an entry for one of them wins.
+    for name in sorted(given, key=design.terms.__contains__):
         if name in design.variables:
             raise InputError(f"{key}: put the term first, as in {{ {design.terms[0]} = {{ {name} = 2 }} }}.")
-        if name not in design.terms:
+        if not (columns := design.terms_named(name)):
             raise InputError(f"{key}: {unknown('term', name, design.terms)}")
-    return {term: per_variable(value, design.variables, f"{key}.{term}") for term, value in given.items()}
+        table[:, columns] = per_variable(given[name], design.variables, f"{key}.{name}")[:, None]
+    if constant and "const" not in given:
+        raise InputError(f"{key} has no value for the term const. Give one.")
+    return table

@@ -5,7 +5,7 @@ file. One that learns its variances also returns a block of `kernels/gibbs/shrin
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -15,6 +15,8 @@ from clusterbvar.core.design import Sample
 from clusterbvar.core.variables import Variable
 from clusterbvar.errors import FitError
 from clusterbvar.models.parts.keys import by_kind, per_variable
+from clusterbvar.models.parts.notices import conflict_notices, persistence_notices
+from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
@@ -71,6 +73,19 @@ class NormalPrior(Settings, ABC):
         """Return the fields of that block which are stored with each draw."""
         return ()
 
+    def notices(self, sample: Sample, design: Design, terms: bool = True) -> Iterator[str]:
+        """Warn of a mean or a default variance that the data contradict. `terms` says if it covers them."""
+        mean, variance = self.means(sample, design.variables), self.variances(sample)
+        if np.diagonal(variance, sample.terms).max() < 1:  # a wider prior leaves the persistence to the data
+            yield from persistence_notices(sample, design.variables, self.first_lag_means(design.variables))
+        keys = ("intercept" if terms else None, "variance" if isinstance(self, Ridge) else None)
+        defaults = [f"prior.{key}" if key and key not in self.model_fields_set else None for key in keys]
+        yield from conflict_notices(sample, design, (mean, variance), defaults)
+
+    def revision(self, design: Design) -> int:
+        """See `Estimator.revision`."""
+        return 0
+
     def _flat_variances(self, sample: Sample, lag_variance: float) -> np.ndarray:
         variances = np.full((sample.y.shape[1], sample.x.shape[1]), lag_variance)
         variances[:, : sample.terms] = self.intercept
@@ -100,8 +115,12 @@ class Minnesota(NormalPrior):
         scale = autoregression_variances(sample)
         first_lag = self.cross * scale[:, None] / scale
         np.fill_diagonal(first_lag, self.own)
-        terms = np.repeat(self.intercept * scale[:, None], sample.terms, axis=1)
+        terms = self.intercept * scale[:, None] / sample.term_sizes**2
         return np.hstack([terms, *(first_lag / lag**self.decay for lag in range(1, sample.lags + 1))])
+
+    def revision(self, design: Design) -> int:
+        """In revision 0, a trend or an exogenous series had the constant's variance, whatever its size."""
+        return int("trend" in design.terms or bool(design.exogenous))
 
 
 class Shrink(NormalPrior):

@@ -15,7 +15,7 @@ from clusterbvar.settings import Settings
 class Selection(Settings):
     """The prior probability that each coefficient is in the model.
 
-    A name in `always` or `overrides` is a regressor, or a variable for all its lags.
+    A name in `always` or `overrides` is a regressor, a variable for all its lags, or a range of dummies.
     """
 
     probability: Probability = 0.5

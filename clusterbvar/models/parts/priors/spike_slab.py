@@ -1,5 +1,6 @@
 """The spike-and-slab prior of George, Sun and Ni (2008), with or without breaks."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
 from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.keys import Probability, by_kind, per_variable
+from clusterbvar.models.parts.notices import conflict_notices, persistence_notices, scale_notices
 from clusterbvar.models.parts.priors.normal import own_lag_mean
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
@@ -90,7 +92,7 @@ class SearchPrior:
     """A `SearchModel` checked against the regressors. Raises InputError if it does not fit them."""
 
     def __init__(self, model: SearchModel, design: Design) -> None:
-        self.model = model
+        self.model, self.design = model, design
         count = len(design.variables)
         self.first_lag = per_variable(model.prior.mean, design.variables, "prior.mean")
         self.probability = model.selection.probabilities(design)
@@ -107,6 +109,18 @@ class SearchPrior:
         above = model.psi.probability if model.select in ("both", "psi") else 1.0
         self.psi_probability = np.triu(np.full((count, count), above), 1) + np.eye(count)
         """(n, n): 1 on the diagonal and 0 below it."""
+
+    def notices(self, sample: Sample) -> Iterator[str]:
+        """Warn of a mean that the data contradict, and of defaults that do not suit their units."""
+        prior, psi, variables = self.model.prior, self.model.psi, self.design.variables
+        if "mean" in prior.model_fields_set:
+            yield from persistence_notices(sample, variables, self.first_lag)
+        if prior.kind == "fixed" and "slab" not in prior.model_fields_set:
+            mean = own_lag_mean(self.first_lag, sample)
+            keys = ("prior.slab" if prior.intercept is None else None, "prior.slab")
+            yield from conflict_notices(sample, self.design, (mean, np.full(mean.shape, prior.slab**2)), keys)
+        if "rate" not in psi.model_fields_set:
+            yield from scale_notices(sample, variables, 2 * psi.rate, "psi.rate")
 
     def for_sample(self, sample: Sample) -> "Prior":
         """The kernel's prior. A semi-automatic one needs at least k + n rows."""

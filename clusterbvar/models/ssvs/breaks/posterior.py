@@ -75,6 +75,9 @@ class BreaksSpecification(Specification):
     def posterior(self, sample: Sample) -> Posterior:
         return BreaksPosterior(sample, self, self.plain.prior.for_sample(sample))
 
+    def notices(self, sample: Sample) -> list[str]:
+        return self.plain.notices(sample)
+
     def iteration_seconds(self, rows: int) -> float:
         if self.given is not None:
             return self.most * self.plain.iteration_seconds(rows)
