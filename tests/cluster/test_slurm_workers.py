@@ -4,12 +4,15 @@ import os
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 from distributed import Client, Security
 
+import clusterbvar
 from clusterbvar.cluster import connect
 from clusterbvar.errors import InputError
+from tests.cluster.sweeps import invoke
 from tests.cluster.tools import (
     AWKWARD,
     batch_profile,
@@ -123,3 +126,15 @@ def test_worker_jobs_end_by_themselves_when_the_driver_is_killed(slurm, tmp_path
         (job,) = slurm.jobs()
         driver.kill()
         wait_until(lambda: job not in slurm.jobs(), "the worker job to end")
+
+
+def test_doctor_stops_at_a_worker_with_another_version(slurm, tmp_path):
+    other = shutil.copytree(Path(clusterbvar.__file__).parent, tmp_path / "other/clusterbvar")
+    with (other / "__init__.py").open("a") as file:
+        file.write('__version__ = "0.0.9"\n')
+    profile = write_toml(tmp_path / "profile.toml", batch_profile(setup=f"export PYTHONPATH={other.parent}"))
+    done = invoke("doctor", "--cluster", profile, "--wait=300")
+    report = " ".join(done.stdout.split())
+    assert done.exit_code == 1
+    assert "FAILED Versions" in report and "has clusterbvar 0.0.9" in report and "Store" not in report
+    assert not slurm.jobs(states="PENDING,RUNNING")
