@@ -14,6 +14,7 @@ from .models.ssvs.settings import SSVS as SSVS
 from .models.tvp.settings import TVP as TVP
 from .models.var.settings import VAR as VAR
 from .sweep.job import Job as Job
+from .sweep.pools import Pool as Pool
 from .sweep.simulate import Simulate as Simulate
 
 __version__: str

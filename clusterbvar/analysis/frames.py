@@ -9,6 +9,8 @@ import xarray as xr
 
 VARIANTS = ("alpha", "kappa", "rule")
 """The axes along which one model holds several forecasters."""
+STARS = "_stars"
+"""Ends the name of the column that holds the significance stars of another, in a wide table."""
 
 
 def quantile_column(level: float) -> str:

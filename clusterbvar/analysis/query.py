@@ -10,6 +10,8 @@ import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
 from clusterbvar.analysis.frames import VARIANTS, tidy
+from clusterbvar.analysis.pools.pool import Pool, pool_records
+from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
 from clusterbvar.errors import InputError, unknown
 
@@ -47,25 +49,34 @@ class Query:
         self.store, self.client, self.strict = store, client, strict
         self.notes: list[str] = []
         """What a reader of the answer should know, such as what was left out."""
-        self.models = store.models
+        self.models = store.models | pool_records(store)
+        """The record of every model and pool of the store."""
         given = {key: as_list(key, value) for key, value in (filters or {}).items() if value is not None}
         self.filters = {key: values for key, values in given.items() if values}
         self._datasets: dict[str, xr.Dataset | None] = {}
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
         self.swept_keys = list({key: None for model in self.models.values() for key in model["swept"]})
-        self.chosen = self._choose_models()
+        self._pools: dict[str, Pool] = {}
+        self._choose(self._passing_models())
+
+    def _choose(self, names: list[str]) -> None:
+        self.chosen = [name for name in names if name in self.store.models]
+        """The fitted models that pass the filters."""
+        self.pools = [name for name in names if name not in self.store.models]
+        """The pools that pass the filters. They have forecasts and nothing else."""
 
     def narrowed(self, **filters: Any) -> "Query":
         """Return this query with some filters replaced. A value of None removes a filter."""
         query = Query(self.store, self.filters | filters, client=self.client, strict=self.strict)
         query._datasets, query._labels_seen, query.notes = self._datasets, self._labels_seen, self.notes
+        query._pools = self._pools
         return query
 
     def only(self, model: str) -> "Query":
         """Return this query for one model, which need not be among those chosen."""
         lifted = dict.fromkeys(key for key in self.swept_keys if key not in VARIANTS)
         query = self.narrowed(model=None, **lifted)
-        query.chosen = [model]
+        query._choose([model])
         return query
 
     def _named(self, name: Any) -> list[str]:
@@ -76,7 +87,7 @@ class Query:
             raise InputError(unknown("model", name, known))
         return found
 
-    def _choose_models(self) -> list[str]:
+    def _passing_models(self) -> list[str]:
         models = self.models
         chosen = list(models)
         if "model" in self.filters:
@@ -101,9 +112,21 @@ class Query:
 
     def dataset(self, path: str) -> xr.Dataset | None:
         """Open a whole group without loading it, or return None if the store lacks it."""
+        name, _, group = path.rpartition("/")
+        if self.models.get(name, {}).get("kind") == "pool":
+            return self.pool(name).template if group == stored.mean.group else None
         if path not in self._datasets:
             self._datasets[path] = self.store.dataset(path) if self.store.has(path) else None
         return self._datasets[path]
+
+    def pool(self, name: str) -> Pool:
+        if name not in self._pools:
+            self._pools[name] = Pool(self.store, self.settings(name))
+        return self._pools[name]
+
+    def has_joint(self, model: str) -> bool:
+        """Return whether a model has a joint score of several variables."""
+        return len(self.labels(model, "variable")) > 1 and self.has(model, stored.joint_log_score)
 
     def labels(self, model: str, axis: str) -> list[Any]:
         """Return the labels of an axis of a model's forecasts, whatever the filters."""
@@ -129,13 +152,13 @@ class Query:
 
     def models_with(self, array: Variable, needs: str | None = None) -> list[str]:
         """Return the chosen models that store an array. If none does, the error says what it `needs`."""
-        found = [name for name in self.chosen if self.has(name, array)]
+        found = [name for name in self.chosen + self.pools if self.has(name, array)]
         if not found:
             raise self.not_applicable(needs or f"a model that stores {array.key}")
         return found
 
     def not_applicable(self, needs: str) -> NotApplicable:
-        names = list({self.models[name]["base_name"]: None for name in self.chosen})
+        names = list({self.models[name]["base_name"]: None for name in self.chosen + self.pools})
         shown = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
         return NotApplicable(f"This does not apply to {shown}: it needs {needs}.")
 
@@ -154,13 +177,18 @@ class Query:
         if dataset is None:
             raise KeyError(f"{model}/{arrays[0].group}")
         dataset = dataset[list({array.name: None for array in arrays if array.name in dataset})]
+        dataset = self.select(dataset, last=last, keep=keep)
+        return dataset.compute() if model in self.store.models else self.pool(model).fill(dataset)
+
+    def select(self, dataset: xr.Dataset, *, last: bool = False, keep: Collection[str] = ()) -> xr.Dataset:
+        """Apply the filters to the axes of a dataset, as `read` does, without loading it."""
         positions = {}
         for axis in map(str, dataset.dims):
             key = "variable" if axis in _VARIABLE_AXES and axis not in self.filters else axis
             wanted = self.filters.get(key, ["last"] if last and axis == "origin" else None)
             if wanted is not None and axis not in keep:
                 positions[axis] = _as_slice(np.flatnonzero(self.mask(key, dataset[axis].values, wanted)))
-        return dataset.isel(positions).compute()
+        return dataset.isel(positions)
 
     def mask(self, key: str, labels: Collection[Any], wanted: Sequence[Any] | None = None) -> np.ndarray:
         """Return which `labels` pass the filter on `key`. Without such a filter, all do."""

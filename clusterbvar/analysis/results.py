@@ -14,6 +14,7 @@ from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.saving import save
 from clusterbvar.analysis.tables.work import describe
+from clusterbvar.analysis.wide import wide_table
 from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class Results:
         /,
         *,
         where: Mapping[str, Any] | None = None,
+        wide: bool | str = False,
         client: "Client | None" = None,
         **filters: Any,
     ) -> pd.DataFrame:
@@ -88,6 +90,9 @@ class Results:
             ``"forecasts"``, ``"scores"``, ``"coefficients"``, or any other in ``clusterbvar show --help``.
         where
             More filters, for keys that are no Python names, such as ``{"selection.probability": 0.5}``.
+        wide
+            Spread one column over the horizons, as ``h1``, ``h2`` and so on, with the stars of
+            Diebold-Mariano tests in ``h1_stars``. Name the column, or give True for the usual one.
         client
             A Dask client, for the tables that can share out their work.
         **filters
@@ -106,7 +111,8 @@ class Results:
         InputError
             If the table does not apply to the models, or a filter matches nothing.
         """
-        return make_table(Query(self.store, client=client), name, **_merged(where, filters))
+        query, given = Query(self.store, client=client), _merged(where, filters)
+        return wide_table(query, name, wide, **given) if wide else make_table(query, name, **given)
 
     def plot(
         self,

@@ -10,21 +10,23 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
+from clusterbvar.analysis.frames import STARS
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _SETTINGS = ("alpha", "kappa", "shrinkage", "level")
-_DECIMALS = {"ess": 0, "pvalue": 3, "inclusion": 3, "pit": 3, "share": 3}
+_DECIMALS = {"ess": 0, "pvalue": 3, "inclusion": 3, "pit": 3, "share": 3, "weight": 3}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROWS_AT_ONCE = 10_000
 _GLUE = "\N{NO-BREAK SPACE}"
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
+    """Spell out control characters, so that a name cannot steer a terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def cells(column: pd.Series) -> list[str]:
-    """A column for reading: numbers share their decimals, and what is missing is blank."""
+    """Format a column for reading. Numbers share their decimals, and what is missing is blank."""
     if not is_float_dtype(column):
         return ["" if pd.isna(value) else printable(str(value)) for value in column]
     if column.name in _SETTINGS or re.match(r"[a-z_]+\.", str(column.name)):
@@ -49,19 +51,36 @@ def _number(value: float, decimals: int) -> str:
     return f"{value:z.{decimals}f}"
 
 
+def starred_cells(frame: pd.DataFrame) -> dict[str, list[tuple[str, str]]]:
+    """Return each horizon of a wide table as numbers, all with the same decimals, and their stars."""
+    names = [name for name in frame if "legend" in frame.attrs and re.fullmatch(r"h\d+", name)]
+    if not names or frame.empty:
+        return {}
+    numbers = iter(cells(pd.concat([frame[name] for name in names]).rename(None)))
+    return {
+        name: [(next(numbers), stars) for stars in frame.get(name + STARS, [""] * len(frame))]
+        for name in names
+    }
+
+
 def without_swept(frame: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns of swept settings, which the models' names spell out."""
+    """Drop the columns of swept settings, which the models' names spell out."""
     names = "".join(map(str, frame["model"].unique())) if "model" in frame else ""
     spelt = [key for key in frame if f"[{key}=" in names or f",{key}=" in names]
     return frame.drop(columns=[key for key in spelt if key not in (*_SETTINGS, "variables")])
 
 
 def aligned(frame: pd.DataFrame, width: int = 80) -> tuple[list[str], str, list[str]]:
-    """Caption lines, header and rows. No cell is cut short.
+    """Return the caption's lines, the header and the rows. No cell is cut short.
 
     A table wider than `width` loses its empty columns, and labels that all rows share go to the caption.
     """
+    starred = starred_cells(frame)
+    frame = frame.drop(columns=[name + STARS for name in starred], errors="ignore")
     columns = {name: [printable(str(name)), *cells(frame[name])] for name in frame}
+    for name, pairs in starred.items():
+        most = max(len(stars) for _, stars in pairs)
+        columns[name] = [number + stars.ljust(most) for number, stars in [(name, ""), *pairs]]
     widths = {name: max(map(len, texts)) for name, texts in columns.items()}
     shared = []
     if sum(widths.values()) + 2 * (len(widths) - 1) > width and len(frame):
@@ -86,7 +105,7 @@ def _inert(value: Any) -> Any:
 
 
 def as_csv(frame: pd.DataFrame) -> Iterator[str]:
-    """In pieces, so that a long table is not held twice."""
+    """Yield the text in pieces, so that a long table is not held twice."""
     for start in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
         piece = frame.iloc[start : start + _ROWS_AT_ONCE].copy()
         for name in piece:
@@ -96,7 +115,7 @@ def as_csv(frame: pd.DataFrame) -> Iterator[str]:
 
 
 def as_json(frame: pd.DataFrame) -> Iterator[str]:
-    """A list of records, in pieces. JSON has no NaN or infinity: both become null."""
+    """Yield a list of records, in pieces. JSON has no NaN or infinity: both become null."""
     yield "["
     for start in range(0, len(frame), _ROWS_AT_ONCE):
         records = frame.iloc[start : start + _ROWS_AT_ONCE].to_dict("records")

@@ -22,6 +22,7 @@ from clusterbvar.models.base import Forecast, Model, Sampler
 from clusterbvar.models.kinds import KINDS, model_class
 from clusterbvar.settings import Settings, plain, read_toml
 from clusterbvar.store.files import expanded
+from clusterbvar.sweep.pools import Pool
 from clusterbvar.sweep.simulate import Simulate
 
 RESERVED_NAMES = ("data", "truth", "ledger", "zarr.json")
@@ -73,6 +74,8 @@ class Job(Settings):
         The length and number of the chains of all sampled models.
     models : dict
         The models by name, each as a model object or as a dict with a ``kind``.
+    pools : dict, optional
+        Mixtures of the models' forecasts by name, each as a `Pool` or a dict.
     shocks : dict, optional
         Identifications by name, each with its shocks' restrictions. No fit depends on them.
 
@@ -91,6 +94,7 @@ class Job(Settings):
     forecast: Forecast = Forecast()
     sampler: Sampler = Sampler()
     models: dict[str, SerializeAsAny[Model]]
+    pools: dict[str, Pool] = {}
     shocks: Identifications = {}
 
     @classmethod

@@ -38,6 +38,9 @@ class Study:
         study = cls(job, simulated_panel(job) if job.simulate else _read(job, source))
         for name in study.names:
             study.estimator(name)
+        base_names = {name: member.base_name for name, member in study.members.items()}
+        for name, pool in job.pools.items():
+            pool.check(name, [study.estimator(model) for model in pool.members(name, base_names)])
         if study.fit_count > MAX_FITS:
             raise InputError(
                 f"The job has {study.fit_count:,} fits, and the limit is {MAX_FITS:,}. "

@@ -6,7 +6,7 @@ from clusterbvar.store.files import Files
 from clusterbvar.sweep.job import Job
 from clusterbvar.sweep.prepare import prepare
 from clusterbvar.sweep.study import Study
-from tests.analysis.stores import FRAME, OLS, RANDOM_WALK, run
+from tests.analysis.stores import FRAME, OLS, POOLED, POOLED_FORECAST, POOLS, RANDOM_WALK, run
 
 
 @pytest.fixture(scope="session")
@@ -22,6 +22,12 @@ def results():
         "walk": RANDOM_WALK,
     }
     return run(models, forecast={"horizons": [1, 3], "first_origin": "2002Q1"})
+
+
+@pytest.fixture(scope="session")
+def pooled():
+    """Every kind of pool, of members whose forecasts are normal."""
+    return run(POOLED, forecast=POOLED_FORECAST, pools=POOLS)
 
 
 @pytest.fixture(scope="session")
@@ -78,5 +84,12 @@ def unfinished():
         "ols": OLS,
     }
     simulate = {"replications": 2, "observations": 40, "coefficients": [[0.5, 0], [0, 0.5]]}
-    job = Job.parse({"models": models, "simulate": simulate, "sampler": {"keep": "last"}})
+    job = Job.parse(
+        {
+            "models": models,
+            "simulate": simulate,
+            "sampler": {"keep": "last"},
+            "pools": {"pool": {"weights": "optimal"}},
+        }
+    )
     return Results(prepare(Study.from_job(job), Files(None))[0])

@@ -12,6 +12,9 @@ FRAME = var_frame(rows=60)
 AWKWARD = ["=1+1", "<script>alert(1)</script>", r"$\oops$ [bold]"]
 SAMPLER = {"draws": 100, "burn": 50, "chains": 2}
 OLS, RANDOM_WALK = {"kind": "ols"}, {"kind": "random_walk"}
+POOLED = {"ols": OLS | {"grid": {"lags": [1, 3]}}, "walk": RANDOM_WALK}
+POOLED_FORECAST = {"first_origin": "2000Q1", "horizons": [1, 3]}
+POOLS = {"equal": {}, "recent": {"weights": "log_score", "forgetting": 0.9}, "best": {"weights": "optimal"}}
 
 
 def run(models, frame=FRAME, path=None, replication=None, **job):

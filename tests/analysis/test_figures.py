@@ -70,10 +70,10 @@ def test_unfinished_fits_are_not_drawn(unfinished, name):
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_every_axis_says_what_it_measures(results, changing, name):
+def test_every_axis_says_what_it_measures(results, changing, pooled, name):
     filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}}
     filters["conditional"] = {"path": "a=1", "variable": "b"}
-    store = changing if name in ("breaks", "paths") else results
+    store = {"breaks": changing, "paths": changing, "weights": pooled}.get(name, results)
     figure = store.plot(name, **filters.get(name, {"variable": "b"}))
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)

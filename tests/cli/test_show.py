@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 import clusterbvar as cb
 from clusterbvar.cli import main
+from clusterbvar.cli.show import FORMATS
 from tests.analysis.stores import AWKWARD, FRAME, OLS, RANDOM_WALK, run
 from tests.helpers import COMMAND
 
@@ -60,6 +61,18 @@ def test_a_table_for_reading_ends_with_its_window(store):
     assert lines.endswith("forecasts for 1997Q2 to 2004Q4, leaving out 1999, 2001Q1..2001Q2.\n")
 
 
+def test_the_ending_of_a_file_chooses_its_format(store, tmp_path):
+    flags = [store, "relative", "--wide", "--value", "crps"]
+    for ending, format in FORMATS.items():
+        assert show(*flags, "-o", str(tmp_path / f"t{ending}")).exit_code == 0
+        if format not in ("table", "xlsx"):
+            assert (tmp_path / f"t{ending}").read_text() == show(*flags, "--format", format).stdout
+    assert (tmp_path / "t.txt").read_text() == show(*flags).stdout
+    expected = cb.open(store).table("relative", wide="crps")["h2"].tolist()
+    for workbook in (tmp_path / "t.xlsx", io.BytesIO(show(*flags, "--format", "xlsx").stdout_bytes)):
+        assert pd.read_excel(workbook)["h2"].tolist() == pytest.approx(expected, rel=1e-14)
+
+
 def test_names_stay_text(store):
     assert AWKWARD[2] in show(store, "scores").stdout
     assert ",'=1+1," in show(store, "scores", "--format", "csv").stdout
@@ -74,6 +87,8 @@ def test_an_empty_table_says_why(store):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["scores", "-o", "t.doc"], "Give --format"),
+        (["scores", "--value", "crps"], "Add --wide"),
         (["selection"], "it needs a dds model"),
         (["scores", "--model", "wakl"], "Did you mean 'walk'?"),
         (["scores", "--where", "lags"], "KEY=VALUE"),

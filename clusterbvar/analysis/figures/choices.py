@@ -1,4 +1,4 @@
-"""What the data choose: coefficients, variables and breaks."""
+"""What the data choose: coefficients, variables, breaks and the members of a pool."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from clusterbvar.analysis.figures import canvas
-from clusterbvar.analysis.query import Query
-from clusterbvar.analysis.tables import parameters, selection
+from clusterbvar.analysis.query import JOINT, Query
+from clusterbvar.analysis.tables import parameters, pooling, selection
 from clusterbvar.core import variables as stored
 
 MAX_CANDIDATES = 20
@@ -176,4 +176,30 @@ def breaks(query: Query) -> Figure:
         by_count.bar(rows["regime_count"], rows["probability"], 0.8, color=canvas.ORANGE)
         by_count.set_xticks(rows["regime_count"].iloc[:: 1 + len(rows) // 11])
         canvas.caption(by_count, "number of regimes", "probability")
+    return figure
+
+
+def weights(query: Query) -> Figure:
+    query = canvas.first_replication(query)
+    table, case = canvas.one_case(query, pooling.weights(query), "replication", "horizon")
+    largest = table.groupby("member", sort=False)["weight"].mean().nlargest(len(canvas.COLOURS)).index
+    members = [name for name in table["member"].unique() if name in largest]
+    if len(members) < table["member"].nunique():
+        members = largest[:-1].tolist()
+        table = table.assign(member=table["member"].where(table["member"].isin(members), "(others)"))
+        members.append("(others)")
+    groups, note = canvas.first(list(table.groupby(["model", "variable"], sort=False)), 9, "panels")
+    subtitle = f"The weight of each member, from the outcomes known at each origin.{case}{note}"
+    figure, panels = canvas.panels("Pool weights", subtitle, len(groups), canvas.columns_for(len(groups)))
+    for ((pool, variable), rows), axes in zip(groups, panels, strict=True):
+        shares = rows.pivot_table("weight", "member", "origin", "sum").reindex(members, fill_value=0)
+        when = canvas.positions(query, shares.columns)
+        # Each origin fills one period, so that a single origin shows too.
+        edges = (when[:, None] + [-0.5, 0.5]).ravel()
+        areas = axes.stackplot(edges, shares.to_numpy().repeat(2, axis=1), colors=canvas.COLOURS, lw=0)
+        axes.set_ylim(0, 1)
+        canvas.date_axis(query, axes, when[0], when[-1])
+        canvas.heading(axes, f"{variable if variable == JOINT else query.series[variable].label} · {pool}")
+        canvas.caption(axes, "origin", "weight")
+    canvas.legend(figure, dict(zip(members, areas, strict=True)))
     return figure

@@ -33,7 +33,7 @@ def headline(query: Query) -> list[Section]:
 
 def leading_variables(query: Query) -> list[str]:
     """Return the variables that pass the filter, led by those that most models forecast."""
-    counts = Counter(name for model in query.chosen for name in query.labels(model, "variable"))
+    counts = Counter(name for model in query.chosen + query.pools for name in query.labels(model, "variable"))
     names = [name for name, _ in counts.most_common()]
     return list(compress(names, query.mask("variable", names)))
 
@@ -41,7 +41,11 @@ def leading_variables(query: Query) -> list[str]:
 def _forecasting(query: Query) -> Iterator[Section]:
     every = leading_variables(query)
     variables = every[:MAX_VARIABLES]
-    scores = make_table(query, "scores", variable=[*variables, JOINT] if _has_joint(query) else variables)
+    scores = make_table(
+        query,
+        "scores",
+        variable=[*variables, JOINT] if any(map(query.has_joint, query.chosen)) else variables,
+    )
     notes = [note for note in scores.attrs["notes"] if JOINT_OF not in note]
     left_out = pd.Series(False, scores.index)
     if JOINT_OF in scores:
@@ -60,7 +64,7 @@ def _forecasting(query: Query) -> Iterator[Section]:
         short_names(shown)[[column for column in columns if column != "horizon" or title == "Scores"]],
         " ".join([describe_window(query, shown), *notes]),
     )
-    best = list(dict.fromkeys(shown["model"])) if ranked else query.chosen[:MAX_MODELS]
+    best = list(dict.fromkeys(shown["model"])) if ranked else (query.pools + query.chosen)[:MAX_MODELS]
     latest = _latest(query, best, every)
     yield latest
     shown_variables = {*shown["variable"], *latest.table["variable"]} - {JOINT}
@@ -69,10 +73,6 @@ def _forecasting(query: Query) -> Iterator[Section]:
     yield Section("Units", units[["label", "units"] if labelled else ["units"]].reset_index())
     with suppress(NotApplicable):
         yield _selected(query)
-
-
-def _has_joint(query: Query) -> bool:
-    return any(len(query.labels(model, "variable")) > 1 for model in query.chosen)
 
 
 def by_variable(table: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +110,7 @@ def _latest(query: Query, models: list[str], variables: list[str]) -> Section:
     origins = table["origin"].unique()
     title = "Latest forecast" + (f", from {origins[0]}" if len(origins) == 1 else "")
     quantiles = sorted(table.filter(regex=r"^q\d"))
-    whole = len(models) == len(query.chosen) and len(known) == len(variables)
+    whole = len(models) == len(query.chosen + query.pools) and len(known) == len(variables)
     if len(table) <= MAX_ROWS or table["date"].nunique() == 1:
         table = table[
             ["variable", "model", "date", "mean", "sd", *dict.fromkeys(quantiles[:1] + quantiles[-1:])]

@@ -31,7 +31,7 @@ MAX_FIGURES_OF_A_KIND = 4
 UNFOLDED = ("forecast_gain", "true_model", "study_coefficients", "scores", "selection", "failures")
 ONE_MODEL_EACH = {"paths": stored.path_mean, "traces": stored.coef}
 """The figures that show a single model, with what the model must store."""
-OVER_ORIGINS = ("inclusion", "dimension", "failures")
+OVER_ORIGINS = ("inclusion", "dimension", "weights", "failures")
 """What covers every origin, besides the chapter on accuracy. The rest is for the last origin."""
 
 
@@ -52,7 +52,7 @@ class _Writer:
         self.query = Query(query.store, query.filters, strict=False)
         self.benchmarks = as_list("benchmark", benchmark)
         # Every model of the job has its turn before a grid has a second one.
-        bases = pd.Series({name: query.models[name]["base_name"] for name in query.chosen})
+        bases = pd.Series({name: query.models[name]["base_name"] for name in query.chosen + query.pools})
         self.models = bases.groupby(bases).cumcount().sort_values(kind="stable").index[:MAX_MODELS].tolist()
         self.variables = leading_variables(query.narrowed(model=self.models))
         origins = sorted({origin for model in self.models for origin in query.labels(model, "origin")})
@@ -118,6 +118,8 @@ class _Writer:
             if len(self.query.models) == 1:
                 return
             filters["benchmark"] = self.benchmarks
+        elif name == "weights":
+            filters["origin"] = self.last_origin if "origin" in self.query.filters else "last"
         frame = make_table(self.query, name, **filters)
         if frame.empty:
             return
@@ -156,7 +158,9 @@ def page(query: Query, benchmark: Any = None, scenario: Mapping[str, Any] | None
     if scenario:
         chapters.append(Chapter("Scenario"))
         writer.add_figure(chapters[-1], "conditional", {"horizon": None, "origin": None, **scenario})
-    whole = Query(query.store, {"model": query.chosen})
+    # What is wrong with a member is wrong with its pool.
+    members = [model for name in query.pools for model in query.settings(name)["models"]]
+    whole = Query(query.store, {"model": query.chosen + members})
     overview = []
     for name in ("models", "series"):
         table = html_table(TABLES[name].description, make_table(whole, name))
@@ -172,7 +176,7 @@ def page(query: Query, benchmark: Any = None, scenario: Mapping[str, Any] | None
         chapters=[chapter for chapter in chapters if chapter.images or chapter.tables],
         settings={
             name: json.dumps(query.settings(name), indent=2, ensure_ascii=False)
-            for name in query.chosen
+            for name in query.models
             if name in writer.models
         },
         version=__version__,

@@ -32,7 +32,7 @@ class Address(NamedTuple):
 
 def chosen_models(query: Query) -> list[str]:
     """The models that the query names, or else all that can answer."""
-    if "model" in query.filters:
+    if "model" in query.filters and query.chosen:
         return query.chosen
     if not (models := [name for name in query.chosen if holds_vars(query.store, name)]):
         raise query.not_applicable('an ols model, or a sampled one without keep = "none"')

@@ -102,7 +102,7 @@ def relative(query: Query, *, benchmark: str | None = None) -> pd.DataFrame:
             crps=statistics.ratio(crps, theirs(crps)),
             log_score=(theirs(log_loss) - log_loss) * len(sample.origins),
         )
-    rows = [row for row in rows if row["model"] in query.chosen]
+    rows = [row for row in rows if row["model"] in query.chosen + query.pools]
     return table_of(query, rows, [*_KEYS, "benchmark", "rmsfe", "msfe", "mafe", "crps", "log_score"])
 
 
@@ -165,7 +165,7 @@ def mcs_summary(query: Query, *, size: Probability = 0.1, **bootstrap: Unpack[Bo
 
 def coverage(query: Query) -> pd.DataFrame:
     """Count the outcomes in every central interval that a pair of stored quantiles bounds."""
-    levels = {model: np.array(query.labels(model, "quantile")) for model in query.chosen}
+    levels = {model: np.array(query.labels(model, "quantile")) for model in query.chosen + query.pools}
     pairs = {model: np.argwhere(np.triu(np.isclose(q[:, None] + q, 1), 1)) for model, q in levels.items()}
     if not any(map(len, pairs.values())):
         raise query.not_applicable("a pair of quantiles such as 0.05 and 0.95 under [forecast]")

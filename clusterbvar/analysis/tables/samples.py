@@ -88,8 +88,7 @@ class EvaluationSample:
 def read_forecasts(query: Query, model: str, arrays: Sequence[Variable]) -> xr.Dataset:
     """Read a model's forecasts. If log scores are asked for, the joint score is one more variable."""
     dataset = query.read(model, arrays)
-    several = len(query.labels(model, "variable")) > 1
-    if several and stored.log_score in arrays and query.mask("variable", [JOINT])[0]:
+    if query.has_joint(model) and stored.log_score in arrays and query.mask("variable", [JOINT])[0]:
         dataset = dataset.pad(variable=(0, 1)).assign_coords(variable=[*dataset["variable"].values, JOINT])
         dataset[stored.log_score.name][{"variable": -1}] = query.array(model, stored.joint_log_score)
     return dataset

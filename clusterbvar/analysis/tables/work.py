@@ -25,6 +25,8 @@ def series(query: Query) -> pd.DataFrame:
 
 
 def models(query: Query) -> pd.DataFrame:
+    if not query.chosen:
+        raise query.not_applicable("a model that is fitted")
     rows = [
         query.identity(one.model)
         | {"kind": query.models[one.model]["kind"], "fits": one.total, "done": one.done, "failed": one.failed}

@@ -19,14 +19,20 @@ def test_the_report_is_one_offline_page_in_which_names_stay_text(tmp_path):
     steady = {"kind": "var", "selection": {}, "steady_state": {"mean": 2, "sd": 1}}
     dds = {"kind": "dds", "targets": AWKWARD[2:], "lags": 1, "training": 50}
     models = {"<b>$x_$": steady, "dds": dds, "walk": RANDOM_WALK}
-    results = run(models, frame, forecast={"first_origin": "2004Q1"}, sampler={"draws": 20, "chains": 2})
+    results = run(
+        models,
+        frame,
+        forecast={"first_origin": "2004Q1"},
+        sampler={"draws": 20, "chains": 2},
+        pools={"<i>": {}},
+    )
     page = results.report(tmp_path / "report.html", scenario={"path": {AWKWARD[1]: [2]}}).read_text("utf-8")
     assert described(page) == set(FIGURES) - {"breaks", "paths"}
     assert escape(AWKWARD[1]) in page
     assert "few effective draws" in page
     for html in (page, results._repr_html_()):
         assert "&lt;b&gt;$x_$" in html
-        assert not re.search(r"<script|<b>|<link|https?:", html)
+        assert not re.search(r"<script|<b>|<i>|<link|https?:", html)
     assert all(re.match("data:image/png|#", target) for target in re.findall(r'(?:src|href)="([^"]*)', page))
 
 

@@ -1,0 +1,1 @@
+"""Pools: mixtures of the stored forecasts of several models, computed when a query asks for them."""

@@ -1,0 +1,204 @@
+"""One pool of a job, which reads its members' forecasts and looks like a model's to a query."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clusterbvar.analysis.frames import label
+from clusterbvar.analysis.pools.weights import pool_weights
+from clusterbvar.core import variables as stored
+from clusterbvar.core.variables import Variable
+
+if TYPE_CHECKING:
+    from clusterbvar.store import Store
+
+MARGINAL = (
+    stored.mean,
+    stored.sd,
+    stored.quantiles,
+    stored.actual,
+    stored.log_score,
+    stored.crps,
+    stored.pit,
+)
+FORECASTS_AT_ONCE = 2000
+
+
+def pool_records(store: "Store") -> dict[str, dict[str, Any]]:
+    """Describe each pool as the store describes a model. A pool waits until all its members have arrays."""
+    records, models = {}, store.attributes["models"]
+    for name, settings in store.attributes["job"].get("pools", {}).items():
+        named = settings["models"]
+        members = [
+            key for key, model in models.items() if not named or {key, model["base_name"]} & set(named)
+        ]
+        if all(member in store.models for member in members):
+            resolved = settings | {"models": members}
+            records[name] = {"kind": "pool", "base_name": name, "swept": {}, "settings": resolved}
+    return records
+
+
+class Members(NamedTuple):
+    """The members that forecast one variable, or all variables jointly."""
+
+    names: list[str]
+    forecasts: list[xr.Dataset]
+
+    def stacked(self, array: Variable) -> np.ndarray:
+        """Return an array of theirs as (replication, origin, horizon, member)."""
+        return np.stack([forecast[array.name].values for forecast in self.forecasts], axis=-1)
+
+
+class Pool:
+    """A mixture of forecasts, at the origins and horizons that all its members have.
+
+    Each variable is pooled over the members that forecast it. Each horizon has its own weights.
+    """
+
+    def __init__(self, store: "Store", settings: dict[str, Any]) -> None:
+        self.store, self.settings = store, settings
+        self.models = {name: store.dataset(f"{name}/forecast") for name in settings["models"]}
+
+    @cached_property
+    def template(self) -> xr.Dataset:
+        """The pool's forecasts, with their labels but without values. `fill` computes any part of them."""
+        models = list(self.models.values())
+        axes = [axis for axis in ("replication", "origin", "horizon") if axis in models[0].dims]
+        coords = {axis: reduce(np.intersect1d, (model[axis].values for model in models)) for axis in axes}
+        variables = [model["variable"].values.tolist() for model in models]
+        coords["variable"] = np.array(list({name: None for own in variables for name in own}), dtype=object)
+        coords["quantile"] = np.array(self.store.attributes["job"]["forecast"]["quantiles"])
+        has_joint = len(set(map(frozenset, variables))) == 1
+        arrays = {}
+        for array in (*MARGINAL, *[stored.joint_log_score] * has_joint):
+            dims = (*axes[:-1], *array.dims)
+            arrays[array.name] = dims, np.broadcast_to(np.nan, [len(coords[dim]) for dim in dims])
+        return xr.Dataset(arrays, coords)
+
+    def fill(self, part: xr.Dataset) -> xr.Dataset:
+        """Compute a part of the `template`."""
+        part = part.map(lambda array: xr.full_like(array, np.nan))
+        at = self.template.indexes["origin"].get_indexer(part["origin"].values.tolist())
+        if not all(part.sizes.values()):
+            return part
+        if stored.joint_log_score.name in part:
+            [joint] = self._members(part, [stored.joint_log_score], [None])
+            weights = self._weights(joint, stored.joint_log_score)[:, at]
+            pooled = _log_average(weights, joint.stacked(stored.joint_log_score)[:, at])
+            part[stored.joint_log_score.name].values[...] = pooled.reshape(
+                part[stored.joint_log_score.name].shape
+            )
+        if wanted := [array for array in MARGINAL if array.name in part]:
+            shaped = [stored.quantiles, stored.sd] * bool({stored.quantiles, stored.crps} & set(wanted))
+            arrays = [stored.mean, stored.log_score, *wanted, *shaped]
+            for i, members in enumerate(self._members(part, arrays, part["variable"].values.tolist())):
+                weights = self._weights(members, stored.log_score)[:, at]
+                chosen = members._replace(forecasts=[one.isel(origin=at) for one in members.forecasts])
+                for array in wanted:
+                    target = part[array.name].isel(variable=i).values
+                    target[...] = _mix(array, chosen, weights, part.coords.get("quantile")).reshape(
+                        target.shape
+                    )
+        return part
+
+    def weights(self, part: xr.Dataset, variable: str | None) -> xr.DataArray:
+        """Return the weights for a variable, or for the joint score if None, in a part of the `template`."""
+        score = stored.log_score if variable else stored.joint_log_score
+        [members] = self._members(part, [score, stored.mean], [variable])
+        done = [one[stored.mean.name].notnull() for one in members.forecasts]
+        finished = reduce(
+            xr.DataArray.__and__, (x.all("variable") if "variable" in x.dims else x for x in done)
+        )
+        weights = finished.expand_dims(member=members.names, axis=-1).copy(data=self._weights(members, score))
+        weights = weights.where(finished).sel(origin=part["origin"].values)
+        return weights if "replication" in part.dims else weights.isel(replication=0)
+
+    def _members(
+        self, part: xr.Dataset, arrays: Sequence[Variable], variables: Sequence[str | None]
+    ) -> Iterator[Members]:
+        """Read the members' forecasts from all the pool's origins, since weights need the earlier ones."""
+        labels = {axis: part[axis].values for axis in ("replication", "horizon") if axis in part.dims}
+        loaded = {}
+        for name, model in self.models.items():
+            model = model[list({array.name: None for array in arrays})]
+            if None not in variables:
+                model = model.isel(variable=np.isin(model["variable"].values.tolist(), variables))
+            if "rule" in model.dims:
+                model = model.sel(rule=self.settings["rule"], drop=True)
+            model = model.sel(labels).sel(origin=self.template["origin"].values).compute()
+            model = model if "replication" in model.dims else model.expand_dims("replication")
+            axes = [axis for axis in ("alpha", "kappa") if axis in model.dims]
+            for values in product(*(model[axis].values.tolist() for axis in axes)):
+                variant = dict(zip(axes, values, strict=True))
+                own_name = label({"model": name} | variant, [axis for axis in axes if model.sizes[axis] > 1])
+                loaded[own_name] = model.sel(variant, drop=True).transpose(
+                    "replication", "origin", "horizon", ...
+                )
+        for variable in variables:
+            having = loaded
+            if variable is not None:
+                having = {
+                    k: x.sel(variable=variable, drop=True)
+                    for k, x in loaded.items()
+                    if variable in x.indexes["variable"]
+                }
+            yield Members(list(having), list(having.values()))
+
+    def _weights(self, members: Members, score: Variable) -> np.ndarray:
+        """Return the weights as (replication, origin, horizon, member)."""
+        scores = members.stacked(score)
+        origins = pd.PeriodIndex(
+            self.template["origin"].values.tolist(), freq=self.store.attributes["frequency"]
+        ).asi8
+        weights = np.empty(scores.shape)
+        for step, horizon in enumerate(members.forecasts[0]["horizon"].values):
+            ages = origins[:, None] - (origins + horizon)
+            for sample, own in enumerate(scores[:, :, step]):
+                weights[sample, :, step] = pool_weights(
+                    own, ages, self.settings["weights"], self.settings["forgetting"]
+                )
+        return weights
+
+
+def _log_average(weights: np.ndarray, log_scores: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.logaddexp.reduce(np.log(weights) + log_scores, axis=-1)
+
+
+def _mix(array: Variable, members: Members, weights: np.ndarray, levels: xr.DataArray | None) -> np.ndarray:
+    """Compute one array of the mixture. It is NaN wherever a member has no forecast."""
+    if array is stored.actual:
+        return members.stacked(array).max(axis=-1)
+    if array is stored.log_score:
+        return _log_average(weights, members.stacked(array))
+    if array is stored.sd:
+        means = members.stacked(stored.mean)
+        deviations = means - (weights * means).sum(axis=-1, keepdims=True)
+        return np.sqrt((weights * (members.stacked(array) ** 2 + deviations**2)).sum(axis=-1))
+    if array in (stored.mean, stored.pit):
+        return (weights * members.stacked(array)).sum(axis=-1)
+
+    from clusterbvar.analysis.pools.mixture import Marginal, disagreement, mixture_quantiles
+
+    flat, pieces = weights.reshape(-1, len(members.names)), []
+    for start in range(0, len(flat), FORECASTS_AT_ONCE):
+        rows = slice(start, start + FORECASTS_AT_ONCE)
+        marginals = [
+            Marginal.through(
+                one["quantile"].values,
+                one[stored.quantiles.name].values.reshape(len(flat), -1)[rows],
+                one[stored.sd.name].values.ravel()[rows],
+            )
+            for one in members.forecasts
+        ]
+        if array is stored.crps:
+            average = (flat[rows] * members.stacked(array).reshape(flat.shape)[rows]).sum(axis=-1)
+            pieces.append(average - disagreement(marginals, flat[rows]))
+        else:
+            pieces.append(mixture_quantiles(marginals, flat[rows], np.asarray(levels)))
+    return np.concatenate(pieces)
