@@ -39,7 +39,7 @@ def pool_weights(log_scores: np.ndarray, ages: np.ndarray, method: str, forgetti
 
 
 def _optimal(densities: np.ndarray, discounts: np.ndarray) -> np.ndarray:
-    """Maximise the pool's own discounted log score (Geweke and Amisano 2011), for all origins at once.
+    """Maximise the pool's own discounted log score (Geweke and Amisano 2009), for all origins at once.
 
     With discounts m that sum to one, the weights w >= 0 that maximise sum_s m_s log(p_s'w) - sum_i w_i sum to
     one by themselves. A primal-dual interior point method solves that, with `slack` as the multipliers of
