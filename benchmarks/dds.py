@@ -19,7 +19,9 @@ import pandas as pd
 
 import clusterbvar as cb
 from clusterbvar.cluster import connect
+from clusterbvar.models.dds.checkpoints import Span
 from clusterbvar.models.dds.engines import SharedEngine, SystemEngine
+from clusterbvar.models.dds.scan import Scan
 from clusterbvar.models.dds.setup import Setup
 from clusterbvar.sweep.worker import one_blas_thread
 from tests.helpers import fit_origin, problem
@@ -27,15 +29,14 @@ from tests.helpers import fit_origin, problem
 KAPPA, SHRINKAGE = 0.9, 0.01
 
 
-def simulated(series: int) -> pd.DataFrame:
-    """470 months of persistent series with a common factor."""
+def simulated(series: int, months: int = 470) -> pd.DataFrame:
+    """Persistent series with a common factor."""
     rng = np.random.default_rng(0)
-    values = rng.standard_normal((470, series)) + rng.standard_normal((470, 1))
+    values = rng.standard_normal((months, series)) + rng.standard_normal((months, 1))
     for t in range(1, len(values)):
         values[t] += 0.7 * values[t - 1]
-    return pd.DataFrame(values, pd.period_range("1973-02", periods=470, freq="M", name="date")).add_prefix(
-        "y"
-    )
+    dates = pd.period_range("1973-02", periods=months, freq="M", name="date")
+    return pd.DataFrame(values, dates).add_prefix("y")
 
 
 def koops_panel() -> pd.DataFrame:
@@ -47,9 +48,10 @@ def koops_panel() -> pd.DataFrame:
 
 def numpy_system(setup: Setup, members: list[int]) -> np.ndarray:
     """The paper's filter, using the structure of Z and no Python loop but that over dates."""
-    x, y, sigma = setup.regressors(members), setup.changes[:, members], setup.first_sigma(members)
+    design = setup.design(setup.passes[0])
+    x, y, sigma = design.regressors(members), design.outcomes[:, members], design.first_sigma(members)
     n, k = y.shape[1], x.shape[1]
-    coef, covariance = np.zeros((n, k)), np.diag(np.tile(setup.prior_variance(n, SHRINKAGE), n))
+    coef, covariance = np.zeros((n, k)), np.diag(design.prior_variance(n, SHRINKAGE).ravel())
     forecasts = np.empty((setup.steps.stop, 2))
     for t in range(len(forecasts)):
         cross = (covariance.reshape(-1, k) @ x[t]).reshape(-1, n)
@@ -66,8 +68,9 @@ def numpy_system(setup: Setup, members: list[int]) -> np.ndarray:
 
 def numpy_shared(setup: Setup, members: list[int]) -> np.ndarray:
     """Recursive least squares for the target alone, with a known variance."""
-    x, y = setup.regressors(members), setup.changes[:, 0]
-    coef, covariance = np.zeros(x.shape[1]), np.diag(setup.prior_variance(len(members), SHRINKAGE))
+    design = setup.design(setup.passes[0])
+    x, y = design.regressors(members), design.outcomes[:, 0]
+    coef, covariance = np.zeros(x.shape[1]), np.diag(design.prior_variance(len(members), SHRINKAGE)[0])
     forecasts = np.empty((setup.steps.stop, 2))
     for t in range(len(forecasts)):
         cross = covariance @ x[t]
@@ -106,9 +109,11 @@ def system_row(frame: pd.DataFrame) -> str:
     fit_origin(cb.DDS(targets=frame.columns[0], candidates=[]).estimator(problem(frame)))
     estimator = cb.DDS(targets=frame.columns[0]).estimator(problem(frame))
     setup = estimator.setup
-    posterior = SystemEngine(setup, KAPPA).filter([0, 1, 2], SHRINKAGE)
+    posterior = SystemEngine(setup, setup.design(setup.passes[0])).filter([0, 1, 2], SHRINKAGE)
     posterior.advance(setup.steps.stop)
-    ours = np.column_stack([posterior.means[:, 0], posterior.covariances[:, 0, 0]])[: setup.steps.stop]
+    ours = np.column_stack([posterior.path.means[:, 0], posterior.path.covariances[:, 0, 0]])[
+        : setup.steps.stop
+    ]
     np.testing.assert_allclose(numpy_system(setup, [0, 1, 2]), ours, atol=1e-8)
     baseline = baseline_seconds(numpy_system, setup, range(setup.space.count))
     return row("`system`, Koop's whole fit", setup, 512, seconds(partial(fit_origin, estimator)), baseline)
@@ -118,11 +123,11 @@ def shared_row(name: str, candidates: int, subsets: int, **keys: int) -> str:
     """A stretch from a third of the way into the space."""
     setup = Setup(cb.DDS(targets="y0", engine="shared", **keys), problem(simulated(1 + candidates)))
     engine, ranks = (
-        SharedEngine(setup, KAPPA),
+        SharedEngine(setup, setup.design(setup.passes[0])),
         range(setup.space.count // 3, setup.space.count // 3 + subsets),
     )
-    engine.weighted_sums(range(1))
-    ours = seconds(partial(engine.weighted_sums, ranks), 2)
+    Scan(engine, range(1), Span(setup.steps)).run()
+    ours = seconds(lambda: Scan(engine, ranks, Span(setup.steps)).run(), 2)
     return row(f"`shared`, {name}", setup, subsets, ours, baseline_seconds(numpy_shared, setup, ranks))
 
 

@@ -14,6 +14,7 @@ DATA = {
     "fred_md_20": "fred_md_2025-03.csv",
     "fred_md_all": "fred_md_2025-03.csv",
     "fred_md_monetary": "fred_md_2025-03.csv",
+    "fred_md_search": "fred_md_2025-03.csv",
     "george_prices": "fred_md_2015-05.csv",
     "jochmann": "us_quarterly_yraw.dat",
     "koop": "fred_md_2015-05.csv",
@@ -34,6 +35,8 @@ def shrunk(job):
         model.pop("sampler", None)
         if model["kind"] == "dds" and model.get("candidates") != []:
             model["max_dimension"] = 2
+        if "search" in model:
+            model["search"] = {"particles": 20, "islands": 2}
     return cb.Job.parse(small)
 
 

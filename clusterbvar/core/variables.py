@@ -172,6 +172,8 @@ top_members = Variable(
     "summary", "top_members", ("rank", "series"), "1 if the model holds the series", "float32"
 )
 top_coverage = _summary("top_coverage", (), "Probability of the best models together")
+inclusion_mcse = _summary("inclusion_mcse", ("candidate",), "Monte Carlo error of the inclusion probability")
+mean_mcse = _summary("mean_mcse", BY_HORIZON, "Monte Carlo error of the predictive mean of the rule average")
 selected_coef_mean = _summary("selected_coef_mean", ("position", "slot"), "Selected VAR's posterior means")
 selected_coef_sd = _summary("selected_coef_sd", ("position", "slot"), "Selected VAR's posterior deviations")
 selected_sigma = _summary("selected_sigma", ("position", "other_position"), "Selected VAR's Σ")

@@ -4,7 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
@@ -197,6 +197,14 @@ def forecast_outputs(*leading: str) -> dict[str, Output]:
     return declare(*predictive, *scores, leading=leading) | declare(stored.actual)
 
 
+class States(Protocol):
+    """Arrays by step that a store keeps from one run to the next. Any of them may be lost."""
+
+    def get(self, step: Step, /) -> Arrays | None: ...
+
+    def __setitem__(self, step: Step, arrays: Arrays, /) -> None: ...
+
+
 class Estimator(ABC):
     """A model checked against its data. Building one is cheap, compiles nothing, and may raise InputError.
 
@@ -219,6 +227,8 @@ class Estimator(ABC):
     """JSON values for the model's group."""
     revision = 0
     """Raise this for the settings whose results a correction changes. Stores then refit those models."""
+    states: States | None = None
+    """The worker sets this. A step may keep there what saves it work when the data have grown."""
     all_origins_at_once = False
     """If true, there is one fit, at the last origin, and its outputs lead with an axis of all `origins`."""
 

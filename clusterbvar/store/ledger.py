@@ -19,7 +19,7 @@ from clusterbvar.store.files import Files, seal, unseal
 ROOT = "ledger"
 JOB, CLAIM = f"{ROOT}/job", f"{ROOT}/claim"
 LAYOUTS, MARKS, PARTS, STEPS = (f"{ROOT}/{name}" for name in ("layouts", "marks", "parts", "steps"))
-RELEASES = f"{ROOT}/releases"
+RELEASES, STATES = f"{ROOT}/releases", f"{ROOT}/states"
 
 
 class Page(NamedTuple):
@@ -80,10 +80,10 @@ class Ledger:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             return {name[1:]: archive[name] for name in archive.files}
 
-    def write_arrays(self, key: str, arrays: dict[str, np.ndarray]) -> None:
-        archive = io.BytesIO()
+    def write_arrays(self, key: str, arrays: dict[str, np.ndarray], compress: bool = False) -> None:
+        archive, save = io.BytesIO(), np.savez_compressed if compress else np.savez
         # The prefix keeps names clear of savez's own arguments.
-        np.savez(archive, allow_pickle=False, **{f"_{name}": values for name, values in arrays.items()})
+        save(archive, allow_pickle=False, **{f"_{name}": values for name, values in arrays.items()})
         self.files.write(key, seal(archive.getvalue()))
 
     def mark(self, page: Page) -> Mark:
@@ -130,6 +130,24 @@ class Ledger:
 
     def steps(self) -> list[str]:
         return [f"{STEPS}/{name}" for name in self.files.names(STEPS)]
+
+
+class SavedStates:
+    """What the steps of one model keep for a later run on longer data. They check it against that data."""
+
+    def __init__(self, ledger: Ledger, model_id: str) -> None:
+        self.ledger, self.prefix = ledger, f"{STATES}/{model_id}."
+
+    def get(self, step: tuple[int, ...]) -> dict[str, np.ndarray] | None:
+        return self.ledger.read_arrays(self._key(step))
+
+    def __setitem__(self, step: tuple[int, ...], arrays: dict[str, np.ndarray]) -> None:
+        # Results are padded with NaN, which shrinks to almost nothing. Scores would not shrink at all.
+        padded = any(values.dtype.kind == "f" and np.isnan(values).any() for values in arrays.values())
+        self.ledger.write_arrays(self._key(step), arrays, compress=padded)
+
+    def _key(self, step: tuple[int, ...]) -> str:
+        return self.prefix + ".".join(map(str, step))
 
 
 def step_prefix(model_id: str, epoch: str) -> str:

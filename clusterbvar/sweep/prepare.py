@@ -21,6 +21,7 @@ from clusterbvar.store.ledger import (
     PARTS,
     RELEASES,
     ROOT,
+    STATES,
     STEPS,
     Ledger,
     Page,
@@ -77,7 +78,7 @@ def _clear(files: Files) -> None:
     record = read_record(files)
     groups = ["data", *map(group_name, record["work"])] if record else []
     # Marks go first, so that nothing deleted ever counts as done. The record stays until it is replaced.
-    for folder in (MARKS, PARTS, STEPS, LAYOUTS, RELEASES, *groups):
+    for folder in (MARKS, PARTS, STEPS, STATES, LAYOUTS, RELEASES, *groups):
         files.delete_folder(folder)
 
 
@@ -88,6 +89,8 @@ def _take_back(ledger: Ledger, before: Store, changes: Changes) -> None:
         # Other code may cut a fit into other steps, or save other arrays in them.
         files.delete_folder(STEPS)
         files.delete_folder(PARTS)
+    if changes.new_code or changes.restarted:
+        files.delete_folder(STATES)
     for page in ledger.pages():
         paging = by_id[page.model_id]
         if paging.name in changes.restarted:

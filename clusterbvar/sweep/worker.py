@@ -16,7 +16,7 @@ from clusterbvar.store import Store
 from clusterbvar.store.arrays import create, open_array
 from clusterbvar.store.claim import confirm
 from clusterbvar.store.files import logger
-from clusterbvar.store.ledger import Ledger, Part, step_key
+from clusterbvar.store.ledger import Ledger, Part, SavedStates, step_key
 from clusterbvar.sweep.paging import Fit, Paging, is_draw
 from clusterbvar.sweep.progress import COMPILING_TOPIC, compilation_listener
 from clusterbvar.sweep.record import stored_study
@@ -122,7 +122,10 @@ class TaskRunner:
                     raise _InputGoneError
                 yield saved
 
-        return self.study.estimator(paging.name, fit.replication).run(fit.origin, step, inputs())
+        estimator = self.study.estimator(paging.name, fit.replication)
+        if not fit.replication:  # simulated samples never grow
+            estimator.states = SavedStates(self.ledger, paging.id)
+        return estimator.run(fit.origin, step, inputs())
 
     def _already_done(self, paging: Paging, work: Compute) -> Outcome:
         """Handle a step without inputs: its worker may have saved it, and died before it could say so."""

@@ -127,3 +127,24 @@ def test_the_job_for_a_real_file_runs_without_a_warning(test_data, client, name)
     with warnings.catch_warnings(action="ignore"):  # the notices of how the file was read
         results = cb.run("job.toml", client=client, progress=False)
     assert list(results.warnings) == []
+
+
+def test_a_wide_monthly_file_is_offered_a_search():
+    walks = np.random.default_rng(0).normal(size=(80, 30)).cumsum(axis=0)
+    frame = pd.DataFrame(walks, pd.period_range("2000-01", periods=80, freq="M", name="date")).add_prefix("s")
+    frame.iloc[:20, 3], frame.iloc[:60, 4] = np.nan, 1.0
+    frame.rename(columns={"s9": "CPI"}).to_csv("data.csv")
+    assert "--search" in invoke("init", "data.csv", "-o", "small.toml").stderr
+    assert "search = { particles" in Path("small.toml").read_text()
+    assert "forecasts CPI" in invoke("init", "data.csv", "--search").stderr
+    assert "27 candidates, 8 islands" in Study.from_job(cb.Job.load("job.toml")).estimator("dds").describe()
+    var_frame().to_csv("quarters.csv")
+    assert "suit monthly data" in invoke("init", "quarters.csv", "--search", "-o", "other.toml").stderr
+
+
+@pytest.mark.parametrize("vintage", ["2015-05", "2025-03"])
+def test_the_search_job_for_fred_md_uses_its_codes(test_data, vintage):
+    assert invoke("init", str(test_data / "data" / f"fred_md_{vintage}.csv"), "--search").exit_code == 0
+    study = Study.from_job(cb.Job.load("job.toml"))
+    assert study.estimator("dds").setup.space.candidates > 100
+    assert [study.panel.series[name].transform for name in ("CPIAUCSL", "UNRATE")] == ["log_diff", "diff"]

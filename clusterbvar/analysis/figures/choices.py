@@ -96,7 +96,7 @@ def _over_time(query: Query, rows: pd.DataFrame, index: str) -> tuple[pd.DataFra
 
 
 def inclusion(query: Query) -> Figure:
-    table, case = canvas.one_case(query, selection.inclusion(query), "replication")
+    table, case = canvas.one_case(query, selection.inclusion(query), "replication", "horizon")
     models, note = canvas.some_forecasters(table, 3)
     candidates = table["variable"].nunique()
     if candidates > MAX_CANDIDATES:
@@ -115,8 +115,8 @@ def inclusion(query: Query) -> Figure:
 
 
 def dimension(query: Query) -> Figure:
-    table, case = canvas.one_case(query, selection.dimension(query), "replication")
-    selected, _ = canvas.one_case(query, selection.selection(query), "replication")
+    table, case = canvas.one_case(query, selection.dimension(query), "replication", "horizon")
+    selected, _ = canvas.one_case(query, selection.selection(query), "replication", "horizon")
     models, note = canvas.some_forecasters(table, 3)
     subtitle = f"The number of variables in the VAR, by origin.{case}{note}"
     figure, panels = canvas.panels("Dimension over time", subtitle, len(models), columns=1)

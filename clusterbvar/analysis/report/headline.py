@@ -128,7 +128,10 @@ def _latest(query: Query, models: list[str], variables: list[str]) -> Section:
 
 def _selected(query: Query) -> Section:
     table = make_table(query, "selection", origin="last")
-    shown = short_names(table.head(MAX_MODELS))[["model", "shrinkage", "probability", "variables"]]
+    columns = [
+        name for name in ("model", "horizon", "shrinkage", "probability", "variables") if name in table
+    ]
+    shown = short_names(table.head(MAX_MODELS))[columns]
     note = _more("selection --origin last") if len(shown) < len(table) else ""
     return Section("Selected variables, at the last origin", shown, note)
 

@@ -14,6 +14,10 @@ MAX_BAND_RATIO = 3
 MIN_RECENT_ERRORS = 8
 CHECKED_ORIGINS = 9
 MIN_TOP_COVERAGE = 0.5
+MAX_MEAN_ERROR = 0.2
+"""In predictive standard deviations. An error of this size adds 4% to a squared forecast error."""
+MAX_INCLUSION_ERROR = 0.1
+MAX_PROBABILITY_OF_LARGEST_VARS = 0.05
 
 
 def _data_of(query: Query, forecasts: xr.DataArray) -> xr.DataArray:
@@ -133,14 +137,65 @@ def _cure(settings: dict[str, Any], errors_are_wide: bool) -> str:
 
 @check(stored.top_coverage)
 def average_rests_on_few_models(query: Query, model: str) -> Measure | None:
-    if max(query.labels(model, "horizon")) == 1:
+    """Check the results of release 0.1, which iterated the `top` models alone."""
+    iterated = query.settings(model)["forecast"]["method"] == "iterated"
+    if not iterated or max(query.labels(model, "horizon")) == 1 or query.has(model, stored.mean_mcse):
         return None
 
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"beyond one step, the rule 'average' rests on the {query.settings(model)['top']} best models, "
             f"which hold under half the probability {where} (as little as {worst.item():.1%}, at "
-            f"{worst['origin'].item()}). Raise top, or use fewer candidates."
+            f"{worst['origin'].item()}). Run the job again, to average over a sample of all models."
         )
 
     return Measure(query.array(model, stored.top_coverage), MIN_TOP_COVERAGE, explain, is_minimum=True)
+
+
+@check(stored.mean_mcse)
+def average_is_noisy(query: Query, model: str) -> Measure:
+    sd = query.narrowed(rule="average").array(model, stored.sd).isel(rule=0, drop=True)
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        name, origin, horizon = (worst[axis].item() for axis in ("variable", "origin", "horizon"))
+        sampled = horizon > 1 and query.settings(model)["forecast"]["method"] == "iterated"
+        return (
+            f"the rule 'average' has a large Monte Carlo error {where} (up to {worst.item():.2f} predictive "
+            f"sd, for {name} at horizon {horizon} from {origin}). Raise "
+            f"{'top' if sampled else 'search.particles'}."
+        )
+
+    return Measure(query.array(model, stored.mean_mcse) / sd, MAX_MEAN_ERROR, explain)
+
+
+@check(stored.inclusion_mcse)
+def islands_disagree(query: Query, model: str) -> Measure:
+    def explain(worst: xr.DataArray, where: str) -> str:
+        return (
+            f"the islands of the search disagree {where} (a Monte Carlo error of up to {worst.item():.2f}, "
+            f"in the inclusion of {worst['candidate'].item()} at {worst['origin'].item()}). Raise "
+            "search.particles or search.islands. After extreme dates, tails and clip help more."
+        )
+
+    return Measure(query.array(model, stored.inclusion_mcse), MAX_INCLUSION_ERROR, explain)
+
+
+@check(stored.inclusion_mcse)
+def search_wants_larger_vars(query: Query, model: str) -> Measure | None:
+    """Check the limit that a search sets itself where the job sets none."""
+    settings, probability = query.settings(model), query.array(model, stored.dimension_probability)
+    largest, candidates = (
+        probability["dimension"].values[-1],
+        query.array(model, stored.inclusion_mcse).sizes["candidate"],
+    )
+    possible = len(settings["targets"]) + candidates - sum(len(block) - 1 for block in settings["blocks"])
+    if settings["max_dimension"] or largest == possible:
+        return None
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        return (
+            f"the search presses against its limit of {largest} series {where} (a probability of up to "
+            f"{worst.item():.2f}, at {worst['origin'].item()}). Set a higher max_dimension."
+        )
+
+    return Measure(probability.isel(dimension=-1), MAX_PROBABILITY_OF_LARGEST_VARS, explain)

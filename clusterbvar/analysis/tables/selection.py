@@ -70,7 +70,10 @@ def top_models(query: Query) -> pd.DataFrame:
 
 def inclusion(query: Query) -> pd.DataFrame:
     def rows(model: str) -> pd.DataFrame:
-        found = tidy(summaries(query, model, {"probability": stored.candidate_inclusion}, last=False))
+        columns = {"probability": stored.candidate_inclusion}
+        if query.has(model, stored.inclusion_mcse):
+            columns["mc_error"] = stored.inclusion_mcse
+        found = tidy(summaries(query, model, columns, last=False))
         return found.rename(columns={"candidate": "variable"})
 
     query.models_with(stored.top_members, DDS)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from clusterbvar.cli.starter.series import Choice, choose_series
+from clusterbvar.cli.starter.series import Choice, choose_series, every_series
 from clusterbvar.cli.starter.statistics import extreme_episodes, lag_count, origin_count
 from clusterbvar.data import Data, load_panel
 from clusterbvar.data.fetch import is_url
@@ -20,6 +20,9 @@ from clusterbvar.errors import InputError
 
 LEAST_ROWS = 20
 LEAST_ORIGINS = 8
+WIDE_FILE_SERIES = 25
+"""From so many series on, there are too many subsets to visit."""
+SEARCH_MONTHS, TRAINING_MONTHS = 480, 48
 HORIZONS = {"annual": [1, 2, 3], "quarterly": [1, 2, 3, 4], "monthly": [1, 3, 6, 12]}
 
 
@@ -48,8 +51,9 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
             f"The job takes {len(chosen)} of the {len(data.series)} series: {which}. "
             "Choose yours under [data.series]."
         )
-    if not is_url(keys["path"]) and not Path(keys["path"]).is_absolute():
-        keys["path"] = os.path.relpath(keys["path"], output.parent)
+    wide = data.frequency == "monthly" and len(data.series) >= WIDE_FILE_SERIES
+    if wide:
+        notes.append("For a job that forecasts from all the series, run init again with --search.")
     lags = lag_count(frame)
     episodes = extreme_episodes(frame)
     skip = [str(episode) for episode in episodes]
@@ -59,7 +63,7 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
         first_origin = episodes[-1].last + 1
     text = Template(_template("own_data")).substitute(
         store=_toml(f"{output.stem}.zarr"),
-        data="\n".join(f"{key} = {_toml(value)}" for key, value in keys.items()),
+        data=_data_table(keys, output),
         start=frame.index[0],
         end=frame.index[-1],
         series="\n".join(_entry(name, choice, entries[name]) for name, choice in chosen.items()),
@@ -72,7 +76,48 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
         skip=f"skip = {_toml(skip)}\n" if skip else "",
         dds=_dds(frame, lags, has_extremes=bool(skip)),
     )
-    return text, notes
+    return text + Template(_template("why_search") * wide).substitute(count=len(data.series)), notes
+
+
+def search_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
+    """Return a job that forecasts one series of a monthly file from all the others, and notes on it."""
+    keys, data, notes = _read_for_a_model(keys)
+    if data.frequency != "monthly":
+        raise InputError(
+            f"The settings of --search suit monthly data, and this is {data.frequency}. Leave it out."
+        )
+    spans = pd.DataFrame([(each.first, each.last) for each in data.series.values()])
+    first, end = (spans[column].sort_values().iloc[len(spans) // 2] for column in spans)
+    start = max(first + 2, end - SEARCH_MONTHS + 1)  # two differences cost two months
+    chosen = every_series(data, start, end, TRAINING_MONTHS) if start + TRAINING_MONTHS <= end else {}
+    if len(chosen) < 2:
+        raise InputError("--search needs several series with more than 50 months in common. Leave it out.")
+    target = next((name for name, choice in chosen.items() if choice.role == "prices"), next(iter(chosen)))
+    keys |= {"start": str(start)}
+    if data.series[target].table.fred_codes:
+        keys |= {"transform": "fred", "others": "complete"}
+        listed = {target: chosen[target]}
+    else:
+        keys, listed = keys | {"end": str(end)}, chosen
+    text = Template(_template("search")).substitute(
+        store=_toml(f"{output.stem}.zarr"),
+        data=_data_table(keys, output),
+        series="\n".join(
+            _entry(name, each, {"transform": "none"} | each.keys) for name, each in listed.items()
+        ),
+        first_origin=start + TRAINING_MONTHS - 1,
+        target=_toml(target),
+        mean=_prior_mean(chosen[target].values.loc[start : start + TRAINING_MONTHS - 1]),
+        inclusion=0.1 if len(chosen) <= 200 else round(20 / len(chosen), 3),
+    )
+    return text, [*notes, f"The job forecasts {target}. Choose yours under [models.dds] and [models.ar]."]
+
+
+def _data_table(keys: dict[str, Any], output: Path) -> str:
+    """Write the [data] `keys`, with a path that holds from the job's folder."""
+    if not is_url(keys["path"]) and not Path(keys["path"]).is_absolute():
+        keys = keys | {"path": os.path.relpath(keys["path"], output.parent)}
+    return "\n".join(f"{key} = {_toml(value)}" for key, value in keys.items())
 
 
 def _read_for_a_model(keys: dict[str, Any]) -> tuple[dict[str, Any], SeriesSet, list[str]]:

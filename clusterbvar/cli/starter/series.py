@@ -74,6 +74,18 @@ def choose_series(data: SeriesSet) -> dict[str, Choice]:
     return dict(zip(_short_names(chosen), chosen, strict=True))
 
 
+def every_series(data: SeriesSet, start: pd.Period, end: pd.Period, training: int) -> dict[str, Choice]:
+    """Return by column all series that cover these dates and vary over the first `training` of them."""
+    whole = _whole_series(data)
+    roles, chosen = _find_roles(whole), {}
+    for column, raw in whole.items():
+        choice = _choose_transformation(column, roles.get(column), raw, data.frequency)
+        values = choice.values.reindex(pd.period_range(start, end))
+        if values.notna().all() and values.iloc[:training].nunique() > 1:
+            chosen[column] = choice
+    return chosen
+
+
 def _stabilised(chosen: list[Choice], frequency: str) -> list[Choice]:
     """Difference the most persistent of the series in levels, for as long as their VAR tends to explode."""
     while levels := [choice for choice in chosen if not choice.keys]:

@@ -1,194 +1,208 @@
 """The paper's filter: one VAR's coefficients by Kalman's step, and its error covariance by equation (1).
 
-With n variables and k regressors the state has K = nk entries, equation by equation, and Z = I ⊗ x'.
-A date lowers P by W'W, where W = L⁻¹ Z P and L L' is the predictive covariance. That is nearly all the work,
-so the W of several dates wait and are applied as one matrix product, to the lower blocks of P alone.
-Rows of length K are padded with zeros to whole cache lines.
+The coefficients b have K = nk entries, equation by equation, with covariance P, and Z = I ⊗ x'. A step lowers
+P by W'W, where W = L⁻¹ Z P and L L' is the predictive covariance. That is nearly all the work, so the W of
+LANES steps wait and are applied as one matrix product, to the lower blocks of P alone. Rows of length k or K
+are padded with zeros.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-from numba.extending import register_jitable
 
-from clusterbvar.kernels.dds.blas import gemm
-from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, aligned_zeros
-
-WAITING_DATES = 4
-"""The rows of the data must be a multiple of this."""
+from clusterbvar.kernels.dds.design import Design
+from clusterbvar.kernels.dds.product import multiply
+from clusterbvar.kernels.jit import kernel, subroutine
+from clusterbvar.kernels.simd import LANES, aligned_zeros, lane_sum, load, store, zeros
 
 VARIANCE_FLOOR = 1e-8
 """Equation (1) drives Σ to singularity if a series is pegged, or tied to others by an identity. Rounding
 would then take over, so each error keeps this much variance, given the errors before it."""
 
 
+class _Data(NamedTuple):
+    x: np.ndarray  # (steps, k)
+    y: np.ndarray  # (steps, n)
+    decay: np.ndarray
+    learns: np.ndarray
+    tails: float
+
+
+class _State(NamedTuple):
+    coef: np.ndarray  # (1, K)
+    covariance: np.ndarray  # (K, K): P, before the waiting rows of `gains` are applied
+    sigma: np.ndarray  # (n, n)
+    cross: np.ndarray  # (LANES, n, K): Z P for each step of the current group
+    gains: np.ndarray  # (LANES n, K): W for each step of the group so far
+
+
+class TargetPath(NamedTuple):
+    """What the filter found for the f targets at each step that it has passed."""
+
+    means: np.ndarray
+    """(steps, f): the predictive mean."""
+    covariances: np.ndarray
+    """(steps, f, f): the predictive covariance, or under Student-t errors the scale."""
+    sigmas: np.ndarray
+    """(steps, f, f): Σ before the step."""
+    weights: np.ndarray
+    """(steps,): the weight w of the observation. It is 1 under normal errors, and 0 if nothing is learned."""
+    residuals: np.ndarray
+    """(steps, f): the residuals in equation (1), times the root of w."""
+
+
 class SystemFilter:
-    """The posterior of one VAR, moved through the dates.
+    """The posterior of the VAR in the series `members`, moved through the steps."""
 
-    Parameters
-    ----------
-    x, y : (T, k) regressors and (T, n) outcomes, the f targets first.
-    prior_variance : (k,), the same in every equation.
-    sigma : (n, n), the first error covariance.
-    decay : (T,), the weight that the error covariance keeps at each date.
-    """
-
-    def __init__(
-        self,
-        x: np.ndarray,
-        y: np.ndarray,
-        prior_variance: np.ndarray,
-        sigma: np.ndarray,
-        decay: np.ndarray,
-        targets: int,
-    ) -> None:
-        (dates, k), n = x.shape, y.shape[1]
-        self.date = 0
-        width = _whole_lines(n * k)
-        self._state = aligned_zeros(1, width)
-        self.coef = self._state[0, : n * k].reshape(n, k)
-        self.sigma = sigma.copy()
-        self.means = np.zeros((dates, targets))
-        """The targets' predictive at each date passed; so is `covariances`."""
-        self.covariances = np.tile(np.eye(targets), (dates, 1, 1))
-        self._data = x, y, decay
-        self._covariance = aligned_zeros(n * k, width)
-        np.fill_diagonal(self._covariance, prior_variance)
-        self._cross = aligned_zeros(WAITING_DATES, n, width)
-        self._gains = aligned_zeros(WAITING_DATES * n, width)
+    def __init__(self, design: Design, members: Sequence[int], shrinkage: float) -> None:
+        prior, steps, f = design.prior_variance(len(members), shrinkage), design.steps, design.options.targets
+        n, k = prior.shape
+        x, width = aligned_zeros(steps, _padded(k)), _padded(n * k) + LANES
+        x[:, :k] = design.regressors(members)
+        self._data = _Data(
+            x, design.outcomes.take(members, axis=1), design.decay, design.learns, design.tails
+        )
+        self.step, self.sigma = 0, design.first_sigma(members)
+        coef, covariance = aligned_zeros(1, width), aligned_zeros(n * k, width)
+        np.fill_diagonal(covariance, prior)
+        waiting = aligned_zeros(LANES, n, width), aligned_zeros(LANES * n, width)
+        self._state = _State(coef, covariance, self.sigma, *waiting)
+        self.coef = coef[0, : n * k].reshape(n, k)
+        covariances, sigmas = np.zeros((2, steps, f, f)) + np.eye(f)
+        self.path = TargetPath(
+            np.zeros((steps, f)), covariances, sigmas, np.zeros(steps), np.zeros((steps, f))
+        )
 
     def advance(self, stop: int) -> None:
-        """Take in the dates before `stop`."""
-        state = self._state, self._covariance, self.sigma, self._cross, self._gains
-        _filter(*self._data, *state, self.means, self.covariances, self.date, stop)
-        self.date = stop
+        """Learn from the steps before `stop`."""
+        _filter(self._data, self._state, self.path, self.step, stop)
+        self.step = stop
 
     def equation_covariances(self) -> np.ndarray:
-        """(n, k, k): the covariance of each equation's coefficients."""
+        """Return the covariance (n, k, k) of each equation's coefficients."""
         n, k = self.coef.shape
         waiting = self._waiting_gains().reshape(-1, n, k).transpose(1, 0, 2)
-        blocks = np.einsum("iaib->iab", self._covariance[:, : n * k].reshape(n, k, n, k))
-        return blocks - waiting.transpose(0, 2, 1) @ waiting
+        blocks = np.einsum("iaib->iab", self._state.covariance[:, : n * k].reshape(n, k, n, k))
+        return blocks - waiting.mT @ waiting
 
     def covariance_of(self, weights: np.ndarray) -> np.ndarray:
-        """(H, f, f): the covariance of the sums of coefficients with `weights` (H, f, n, k)."""
-        horizons, targets, n, k = weights.shape
-        flat = weights.reshape(horizons, targets, n * k)
-        half = np.zeros_like(flat)
-        _times_lower_half(flat.reshape(-1, n * k), self._covariance, k, half.reshape(-1, n * k))
-        lower, waiting = half @ flat.mT, flat @ self._waiting_gains().T
+        """Return the covariance (H, f, f) of the sums of coefficients with `weights` (H, f, n, k)."""
+        flat = weights.reshape(*weights.shape[:2], -1)
+        lower, waiting = (
+            _times_lower_half(flat, self._state.covariance) @ flat.mT,
+            flat @ self._waiting_gains().T,
+        )
         return lower + lower.mT - waiting @ waiting.mT
 
     def _waiting_gains(self) -> np.ndarray:
-        return self._gains[: self.date % WAITING_DATES * len(self.coef), : self.coef.size]
+        return self._state.gains[: self.step % LANES * len(self.coef), : self.coef.size]
 
 
-@register_jitable
-def _whole_lines(length: int) -> int:
+@subroutine(inline=True)
+def _padded(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
 @kernel
-def _filter(
-    x: np.ndarray,
-    y: np.ndarray,
-    decay: np.ndarray,
-    state: np.ndarray,
-    covariance: np.ndarray,
-    sigma: np.ndarray,
-    cross: np.ndarray,
-    gains: np.ndarray,
-    means: np.ndarray,
-    covariances: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Dates `start` to `stop`. P is `covariance` (K, K) less W'W for the waiting rows of `gains`."""
-    n, k = y.shape[1], x.shape[1]
-    overlap, predictive, whitener = np.empty((len(gains), n)), np.empty((n, n)), np.zeros((n, n))
-    error, surprise = np.empty(n), np.empty((1, n))
+def _filter(data: _Data, state: _State, path: TargetPath, start: int, stop: int) -> None:
+    x, y, decay, learns, tails = data
+    coef, covariance, sigma, cross, gains = state
+    n, f = len(sigma), path.means.shape[1]
+    k, width = len(covariance) // n, _padded(len(covariance))
+    overlap, fitted, spread = np.empty((len(gains), n)), np.empty((1, n)), np.empty((n, n))
+    work, whitener, surprise = np.empty((n, n)), np.zeros((n, n)), np.empty(n)
     for t in range(start, stop):
-        place = t % WAITING_DATES
-        waiting = place * n
+        place = t % LANES
         if place == 0:
-            _cross_covariances(x[t : t + WAITING_DATES], covariance, cross)
-        else:
-            for row in range(waiting):
-                _apply_regressors(x[t], gains[row], overlap[row], n)
-            gemm(-1.0, overlap[:waiting], True, gains[:waiting], False, 1.0, cross[place])
+            _cross_covariances(x[t : t + LANES], covariance, cross)
+        waiting, gain = gains[: place * n, :width], gains[place * n : (place + 1) * n, :width]
+        _apply_regressors(x[t], gains[: place * n], k, overlap)
+        multiply(overlap[: place * n, :n].T, waiting, cross[place][:, :width], -1.0, 1.0)
 
-        # The predictive is N(Z b, Z P Z' + Σ).
-        _keep_definite(sigma, predictive)
-        _apply_regressors(x[t], state[0], error, n)
-        for i in range(n):
-            _apply_regressors(x[t], cross[place, i], predictive[i], i + 1)
-            for j in range(i + 1):
-                predictive[i, j] += sigma[i, j]
-        for i in range(means.shape[1]):
-            means[t, i] = error[i]
-            for j in range(i + 1):
-                covariances[t, i, j] = covariances[t, j, i] = predictive[i, j]
+        # The predictive has the mean Z b and the covariance Z P Z' + Σ.
+        _keep_definite(sigma, work)
+        _apply_regressors(x[t], coef, k, fitted)
+        _apply_regressors(x[t], cross[place], k, spread)
+        for i in range(f):
+            path.means[t, i] = fitted[0, i]
+            for j in range(f):
+                path.sigmas[t, i, j] = sigma[i, j]
+                path.covariances[t, i, j] = spread[max(i, j), min(i, j)] + sigma[i, j]
 
-        # Kalman's step: b gains W' L⁻¹ (y − Z b).
-        _invert_cholesky(predictive, whitener)
-        gain = gains[waiting : waiting + n]
-        gemm(1.0, whitener, False, cross[place], False, 0.0, gain)
+        # Kalman's step with Σ / w: b gains W' L⁻¹ (y - Z b).
+        weight = learns[t]
+        _invert_cholesky(spread, sigma, 1.0, work, whitener)
+        distance = _whiten(whitener, y[t], fitted[0], surprise)
+        if weight and tails < np.inf:
+            weight = (tails + n) / (tails + distance)
+            _invert_cholesky(spread, sigma, weight, work, whitener)
+            _whiten(whitener, y[t], fitted[0], surprise)
+        multiply(whitener[:, :n], cross[place][:, :width], gain, learns[t], 0.0)
         for i in range(n):
-            total = 0.0
-            for j in range(i + 1):
-                total += whitener[i, j] * (y[t, j] - error[j])
-            surprise[0, i] = total
-        gemm(1.0, surprise, False, gain, False, 1.0, state)
-        if place == WAITING_DATES - 1:
+            for j in range(0, width, LANES):
+                store(coef, (0, j), load(coef, (0, j)) + surprise[i] * load(gain, (i, j)))
+        if place == LANES - 1:
             _apply_gains(gains, k, covariance)
 
         # Equation (1), with the residuals of the updated coefficients.
-        _apply_regressors(x[t], state[0], error, n)
+        _apply_regressors(x[t], coef, k, fitted)
+        path.weights[t] = weight
         for i in range(n):
-            error[i] = y[t, i] - error[i]
-        update_sigma(sigma, error, decay[t])
+            surprise[i] = np.sqrt(weight) * (y[t, i] - fitted[0, i])
+        for i in range(f):
+            path.residuals[t, i] = surprise[i]
+        update_sigma(sigma, surprise, decay[t])
 
 
-@kernel(allocates=False)
+@subroutine
 def update_sigma(sigma: np.ndarray, residual: np.ndarray, decay: float) -> None:
     """Equation (1)."""
     for i in range(len(sigma)):
         for j in range(i + 1):
-            sigma[i, j] = sigma[j, i] = decay * sigma[i, j] + (1 - decay) * residual[i] * residual[j]
+            sigma[i, j] = sigma[j, i] = decay * sigma[i, j] + (1 - decay) * (residual[i] * residual[j])
 
 
-@kernel(allocates=False)
-def _apply_regressors(x: np.ndarray, state: np.ndarray, product: np.ndarray, equations: int) -> None:
-    """The first `equations` entries of Z times `state` (K,)."""
-    k = len(x)
-    for i in range(equations):
-        total = 0.0
-        for r in range(k):
-            total += x[r] * state[np.uint64(i * k + r)]
-        product[i] = total
+@subroutine
+def _apply_regressors(x: np.ndarray, rows: np.ndarray, k: int, product: np.ndarray) -> None:
+    """Multiply `rows` (R, K) by Z', into the first rows of `product` (R, n)."""
+    for row in range(len(rows)):
+        for i in range(product.shape[1]):
+            total = zeros()
+            for r in range(0, k, LANES):
+                total += load(x, (r,)) * load(rows, (row, i * k + r))
+            product[row, i] = lane_sum(total)
 
 
-@kernel(allocates=False)
+@kernel(from_python=False)
 def _cross_covariances(x: np.ndarray, covariance: np.ndarray, cross: np.ndarray) -> None:
-    """Z P, as (dates, n, K), for each row of `x`."""
-    n, k = cross.shape[1], x.shape[1]
+    """Fill `cross` (LANES, n, K) with Z P for each row of `x`, from the lower blocks of P."""
+    size, n = len(covariance), cross.shape[1]
+    k = size // n
+    by_regressor, upper = np.empty((k, LANES)), np.empty((size, LANES))
+    for r in range(k):
+        for step in range(LANES):
+            by_regressor[r, step] = x[step, r]
     for i in range(n):
         start, stop = i * k, (i + 1) * k
-        width = _whole_lines(stop)
-        gemm(1.0, x, False, covariance[start:stop, :width], False, 0.0, cross[:, i, :width])
-        if i < n - 1:
-            gemm(1.0, x, False, covariance[stop:, start:stop], True, 0.0, cross[:, i, stop : n * k])
+        width = _padded(stop)
+        multiply(x[:, :k], covariance[start:stop, :width], cross[:, i, :width], 1.0, 0.0)
+        multiply(covariance[stop:, start:stop], by_regressor[:, :LANES], upper[stop:, :LANES], 1.0, 0.0)
+        for step in range(LANES):
+            for column in range(stop, size):
+                cross[step, i, np.uint64(column)] = upper[np.uint64(column), step]
 
 
-@kernel(allocates=False)
+@subroutine
 def _apply_gains(gains: np.ndarray, k: int, covariance: np.ndarray) -> None:
-    """P ← P − W'W."""
-    for start in range(0, len(covariance), k):
-        stop = start + k
-        width = _whole_lines(stop)
-        gemm(-1.0, gains[:, start:stop], True, gains[:, :width], False, 1.0, covariance[start:stop, :width])
+    """P ← P - W'W, up to the end of each row's diagonal block."""
+    for start in range(0, len(covariance), LANES):
+        stop = min(start + LANES, len(covariance))
+        width = _padded(-(-stop // k) * k)
+        multiply(gains[:, start:stop].T, gains[:, :width], covariance[start:stop, :width], -1.0, 1.0)
 
 
-@kernel(allocates=False)
+@subroutine
 def _keep_definite(sigma: np.ndarray, factor: np.ndarray) -> None:
     """Raise the diagonal of `sigma` wherever D, in its L D L', is under the floor.
 
@@ -207,30 +221,50 @@ def _keep_definite(sigma: np.ndarray, factor: np.ndarray) -> None:
         factor[i, i] = 1 / (pivot + shortfall)
 
 
-@kernel(allocates=False)
-def _invert_cholesky(matrix: np.ndarray, inverse: np.ndarray) -> None:
-    """L⁻¹, where L L' is `matrix`, whose lower triangle is read and overwritten."""
-    for i in range(len(matrix)):
-        pivot = matrix[i, i]
+@subroutine
+def _invert_cholesky(
+    spread: np.ndarray, sigma: np.ndarray, weight: float, factor: np.ndarray, inverse: np.ndarray
+) -> None:
+    """Fill `factor` with L and `inverse` with L⁻¹, where L L' = spread + sigma / weight."""
+    inflation = 1 / weight
+    for i in range(len(sigma)):
+        pivot = spread[i, i] + inflation * sigma[i, i]
         for j in range(i):
-            total = matrix[i, j]
+            total = spread[i, j] + inflation * sigma[i, j]
             for r in range(j):
-                total -= matrix[i, r] * matrix[j, r]
-            matrix[i, j] = total * inverse[j, j]
-            pivot -= matrix[i, j] ** 2
+                total -= factor[i, r] * factor[j, r]
+            factor[i, j] = total * inverse[j, j]
+            pivot -= factor[i, j] ** 2
         inverse[i, i] = 1 / np.sqrt(pivot)
         for j in range(i):
             total = 0.0
             for r in range(j, i):
-                total -= matrix[i, r] * inverse[r, j]
+                total -= factor[i, r] * inverse[r, j]
             inverse[i, j] = total * inverse[i, i]
 
 
-@kernel(allocates=False)
-def _times_lower_half(rows: np.ndarray, covariance: np.ndarray, k: int, product: np.ndarray) -> None:
-    """Add `rows` times Q to `product`, where Q is block lower triangular and Q + Q' is `covariance`."""
-    for start in range(0, len(covariance), k):
-        stop = start + k
-        own = rows[:, start:stop]
-        gemm(1.0, own, False, covariance[start:stop, :start], False, 1.0, product[:, :start])
-        gemm(0.5, own, False, covariance[start:stop, start:stop], False, 1.0, product[:, start:stop])
+@subroutine
+def _whiten(whitener: np.ndarray, y: np.ndarray, mean: np.ndarray, surprise: np.ndarray) -> float:
+    """Fill `surprise` with L⁻¹ (y - mean), and return its squared length."""
+    distance = 0.0
+    for i in range(len(y)):
+        total = 0.0
+        for j in range(i + 1):
+            total += whitener[i, j] * (y[j] - mean[j])
+        surprise[i] = total
+        distance += total * total
+    return distance
+
+
+@kernel
+def _times_lower_half(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return `rows` (H, f, K) times Q', where Q is lower triangular and Q + Q' is `covariance`."""
+    product = np.empty_like(rows)
+    for a in range(len(covariance)):
+        for h in range(rows.shape[0]):
+            for i in range(rows.shape[1]):
+                total = 0.5 * covariance[a, a] * rows[h, i, a]
+                for b in range(a):
+                    total += covariance[a, b] * rows[h, i, b]
+                product[h, i, a] = total
+    return product

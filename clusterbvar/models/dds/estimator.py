@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from clusterbvar.core import variables
-from clusterbvar.errors import FitError, InputError
+from clusterbvar.errors import InputError
 from clusterbvar.models.base import Arrays, Estimator, Problem, Step, forecast_outputs
-from clusterbvar.models.dds.probabilities import merge
-from clusterbvar.models.dds.schedule import Schedule
+from clusterbvar.models.dds.checkpoints import Checkpoints, Span
+from clusterbvar.models.dds.enumeration import Enumeration
+from clusterbvar.models.dds.search import ParticleSearch
 from clusterbvar.models.dds.settings import DDSSettings
 from clusterbvar.models.dds.setup import Setup
 
-# Timing a space may take a compilation, which is longer than a small one takes to run.
-_WORTH_TIMING_SECONDS = 20
+# States are kept for a model that takes at least this long, unless they would take more bytes than this.
+WORTH_RESUMING_SECONDS, MAX_STATE_BYTES = 3.0, 2**30
 
-_EACH = "alpha", "kappa"
 _SUMMARIES = (
     variables.candidate_inclusion,
     variables.dimension_probability,
@@ -31,79 +31,91 @@ _SUMMARIES = (
 
 
 class DDSEstimator(Estimator):
-    """A step is (index of κ, level, index): a block at level 0, above that a merge.
+    """Each κ, and each horizon of direct forecasts, is a pass over the models.
 
-    The top level makes the results of its κ, and the last step joins those. With one κ, it is the top itself.
+    A step is (pass, level, index). Level 0 holds the tasks that score models, and the levels above merge
+    them. The top level makes the results of its pass, and the last step joins those. A single pass has no
+    top of its own.
     """
 
     all_origins_at_once = True
 
     def __init__(self, model: DDSSettings, problem: Problem) -> None:
-        _check_forecast(problem)
+        _check_forecast(model, problem)
         self.model, self.problem = model, problem
-        self.setup = Setup(model, problem)
-        self.schedule = Schedule(self.setup)
-        self.series, self.origins = self.setup.series, self.setup.origins
-        axes = self._axes()
+        setup = self.setup = Setup(model, problem)
+        self.method = ParticleSearch(setup, model.search) if model.search else Enumeration(setup)
+        self.widths = [self.method.tasks]
+        """The steps at each level below the top."""
+        while self.widths[-1] > self.method.fan_in:
+            self.widths.append(-(-self.widths[-1] // self.method.fan_in))
+        self.series, self.origins = setup.series, setup.origins
+        # Revision 0 iterated the `top` models alone.
+        self.revision = int(setup.iterates and setup.models > model.top)
+
+        axes, leading = self._axes(), ("alpha", "kappa")
         self.axes = {name: labels for name, labels in axes.items() if labels}
-        outputs = forecast_outputs(*_EACH, "rule") | variables.declare(*_SUMMARIES, leading=_EACH)
+        summaries = [*_SUMMARIES, *[variables.inclusion_mcse] * bool(model.search)]
+        outputs = forecast_outputs(*leading, "rule")
+        outputs |= variables.declare(*summaries, leading=(*leading, *["horizon"] * setup.direct))
+        if model.search or setup.iterates:
+            outputs |= variables.declare(variables.mean_mcse, leading=leading)
         self.outputs = {name: output for name, output in outputs.items() if all(map(axes.get, output.dims))}
 
     def inputs(self, origin: int, step: Step) -> Sequence[Step]:
-        tops = [(kappa, self.schedule.height, 0) for kappa in range(len(self.model.kappa))]
+        tops = [(index, len(self.widths), 0) for index in range(len(self.setup.passes))]
         if not step and len(tops) > 1:
             return tops
-        kappa, level, index = step or tops[0]
-        return [(kappa, level - 1, child) for child in self.schedule.children(level, index)]
+        (own, level, index), fan_in = step or tops[0], self.method.fan_in
+        below = range(self.widths[level - 1] if level else 0)
+        return [(own, level - 1, child) for child in below[index * fan_in : (index + 1) * fan_in]]
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         if not step:
-            return self._join(list(inputs) if len(self.model.kappa) > 1 else [self._finish(0, inputs)])
-        kappa, level, index = step
+            several = len(self.setup.passes) > 1
+            return self._join(list(inputs) if several else [self._finish((0, len(self.widths), 0), inputs)])
+        own, level, index = step
         if level == 0:
-            return self._block(kappa, index)
-        return self._finish(kappa, inputs) if level == self.schedule.height else merge(inputs)
+            checkpoints, design = self._checkpoints(), self.setup.design(self.setup.passes[own])
+            result, state = self.method.run(design, index, checkpoints.span(step))
+            checkpoints.save(step, state)
+            return result
+        if level < len(self.widths) and isinstance(self.method, Enumeration):
+            return self.method.merge(inputs)
+        return self._finish(step, inputs)
 
     def seconds(self, origin: int) -> float:
-        return len(self.model.kappa) * self.schedule.seconds()
+        return len(self.setup.passes) * self.method.seconds
 
     def measured_seconds(self) -> float:
-        if (seconds := self.seconds(self.origins[-1])) < _WORTH_TIMING_SECONDS:
-            return seconds
-        from clusterbvar.models.dds.calibration import slowness
-
-        return seconds * slowness(self.setup)
+        return self.seconds(self.origins[-1]) * self.method.slowness()
 
     def task_count(self, origin: int) -> int:
-        kappas = len(self.model.kappa)
-        return kappas * (sum(self.schedule.widths) + 1) + (kappas > 1)
+        passes = len(self.setup.passes)
+        return passes * (sum(self.widths) + 1) + (passes > 1)
 
     def memory(self) -> int:
-        return self.schedule.memory()
+        setup, n = self.setup, self.setup.max_dimension
+        per_origin = n * (2 * (1 + self.model.lags * n) + n) + setup.top * len(setup.names)
+        results = 8 * per_origin * len(setup.origins) * len(self.model.alpha) * len(setup.passes)
+        return self.method.memory + 3 * results
 
     def describe(self) -> str:
-        space, models = self.setup.space, self.setup.models
-        count = f"{models:,}" if models < 10**15 else f"{models:.2e}"
-        held = f"{space.candidates} candidates" if space.max_size else f"dimension {self.setup.fixed}"
-        return f"{count} VARs, {held}, engine {self.model.engine}"
+        return self.method.describe()
 
     def cheaper_settings(self) -> Sequence[str]:
-        ways = ['set engine = "shared"'] if self.model.engine == "system" else []
-        if self.setup.space.max_size > 1:
-            ways.append(f"set max_dimension below {self.setup.max_dimension}")
-            ways.append("list fewer candidates, or group them in blocks")
-        return ways + ["give one kappa"] * (len(self.model.kappa) > 1)
+        return [*self.method.cheaper_settings(), *["give one kappa"] * (len(self.model.kappa) > 1)]
 
     def _axes(self) -> dict[str, Sequence[Any]]:
-        model, setup, forecast = self.model, self.setup, self.problem.forecast
+        model, setup = self.model, self.setup
         positions = list(range(1, setup.max_dimension + 1))
         return {
             "alpha": model.alpha,
             "kappa": model.kappa,
             "rule": ["select", "average"],
-            "horizon": forecast.horizons,
+            "horizon": setup.horizons,
             "variable": model.targets,
-            "quantile": forecast.quantiles,
+            "quantile": self.problem.forecast.quantiles,
             "candidate": [name for name in setup.series if name not in model.targets],
             "dimension": positions[setup.fixed - 1 :],
             "rank": list(range(1, setup.top + 1)),
@@ -113,33 +125,50 @@ class DDSEstimator(Estimator):
             "slot": ["const", *(f"{i}.L{lag}" for lag in range(1, model.lags + 1) for i in positions)],
         }
 
-    def _block(self, kappa: int, block: int) -> Arrays:
-        from clusterbvar.models.dds.engines import engine_for
+    def _checkpoints(self) -> Checkpoints:
+        size, seconds = self.method.state_bytes, self.seconds(self.origins[-1])
+        fits = size is not None and size * len(self.setup.passes) <= MAX_STATE_BYTES
+        states = self.states if fits and seconds >= WORTH_RESUMING_SECONDS else None
+        return Checkpoints(self.setup, states, self.method.layout)
 
-        if self.setup.models >= 2**63:
-            raise FitError(f"No cluster can finish {self.describe()}. Set max_dimension.")
-        ranks = self.schedule.ranks(block)
-        sums = engine_for(self.setup, self.model.kappa[kappa]).weighted_sums(ranks)
-        sums["top_model"] += ranks.start * len(self.model.shrinkage)
-        return sums
-
-    def _finish(self, kappa: int, parts: Iterable[Arrays]) -> Arrays:
+    def _finish(self, top: Step, parts: Iterable[Arrays]) -> Arrays:
         from clusterbvar.models.dds.engines import engine_for
         from clusterbvar.models.dds.results import results
 
-        return results(engine_for(self.setup, self.model.kappa[kappa]), merge(parts))
+        setup, checkpoints = self.setup, self._checkpoints()
+        engine = engine_for(setup, setup.design(setup.passes[top[0]]))
+        while (whole := checkpoints.completed(top, results(engine, self.method.average(parts)))) is None:
+            # The earlier results were lost after the tasks had left them out, so this step does all the work.
+            parts = (
+                self.method.run(engine.design, task, Span(setup.steps))[0] for task in range(self.widths[0])
+            )
+        return whole
 
-    def _join(self, by_kappa: list[Arrays]) -> Arrays:
-        names = [name for name in self.outputs if name != variables.actual.key]
-        joined = {name: np.stack([each.pop(name) for each in by_kappa], axis=2) for name in names}
-        actual = [self.problem.actual(origin, self.model.targets) for origin in self.origins]
-        return joined | {variables.actual.key: np.array(actual)}
+    def _join(self, passes: list[Arrays]) -> Arrays:
+        """Give the results of the passes their axes of κ and of direct horizons."""
+        joined, kappas = {}, len(self.model.kappa)
+        for name, output in self.outputs.items():
+            if name == variables.actual.key:
+                observations = self.problem.observations(self.model.targets)
+                joined[name] = np.array([observations.outcomes(origin) for origin in self.origins])
+                continue
+            parts = [each.pop(name) for each in passes]
+            if self.setup.direct:
+                # A pass lacks the axis of κ, and its summaries that of the horizon.
+                axis, count = output.dims.index("horizon"), len(parts) // kappas
+                join = np.concatenate if parts[0].ndim == len(output.dims) else np.stack
+                parts = [
+                    join(parts[kappa * count : (kappa + 1) * count], axis=axis) for kappa in range(kappas)
+                ]
+            joined[name] = np.stack(parts, axis=2)
+        return joined
 
 
-def _check_forecast(problem: Problem) -> None:
-    if problem.forecast.method == "direct":
+def _check_forecast(model: DDSSettings, problem: Problem) -> None:
+    if problem.forecast.method == "direct" and model.engine == "system":
         raise InputError(
-            'dds makes iterated forecasts only. Give this model forecast = { method = "iterated" }.'
+            'the engine "system" makes iterated forecasts only. Set engine = "shared", or give this model '
+            'forecast = { method = "iterated" }.'
         )
     if problem.forecast.window is not None:
         raise InputError(

@@ -36,6 +36,19 @@ class DDS(DDSSettings):
         "system" is the paper's filter. "shared" gives all VARs one error covariance, and is much faster.
     top : int, default 10
         How many of the best models to store at each origin.
+    prior : dict, optional
+        ``mean`` is the prior mean of an equation's own first lag: 1 by default, and 0 suits growth rates.
+        ``own`` is the prior variance of that lag. If it is given, λ applies to the other series alone.
+    inclusion : float, default 0.5
+        The prior probability that a VAR holds a candidate.
+    tails : float, optional
+        The degrees of freedom of Student-t errors, above 2. By default the errors are normal.
+    clip : float, optional
+        As a regressor, a value is limited to so many interquartile ranges around its series' median.
+    skip : dates, optional
+        Dates that teach the models nothing, such as "2020-03..2020-12".
+    search : dict, optional
+        Sample the models instead of visiting all, with ``particles`` (400) on each of ``islands`` (8).
 
     References
     ----------
@@ -47,6 +60,8 @@ class DDS(DDSSettings):
     >>> model = cb.DDS(targets="inflation", candidates=["unemployment", "interest"], alpha=[0.95, 0.99])
     >>> model.modelled_series()
     ['inflation', 'unemployment', 'interest']
+    >>> cb.DDS(targets="inflation", inclusion=0.1, tails=5, clip=10, search={"particles": 400}).engine
+    'shared'
     """
 
     def estimator(self, problem: Problem) -> Estimator:

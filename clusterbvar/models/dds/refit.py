@@ -1,92 +1,82 @@
-"""Rerun the few best models, for what the sums cannot hold: their parameters and their longer forecasts."""
+"""Filter a few models again in full, for their parameters and their forecasts beyond one step."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from clusterbvar.core import variables
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.dds.ahead import iterate
+from clusterbvar.kernels.dds.equations import EquationFilter
+from clusterbvar.kernels.dds.system import SystemFilter
+from clusterbvar.kernels.dds.units import DataUnits
+from clusterbvar.models.base import Arrays
+from clusterbvar.models.dds.average import ModelList
 from clusterbvar.models.dds.engines import Engine
-from clusterbvar.models.dds.setup import Setup
 
 
-class Refit:
-    """Results for the models `top_model` (origin, α, rank), each after (origin, α).
+class _Visit(NamedTuple):
+    """One model's filter at an origin, and where that model stands (α, position) in the origin's lists."""
 
-    Attributes
-    ----------
-    coef_mean, coef_sd : (position, slot), and sigma : (position, position), of rank 1 in data units.
-    means : (horizon, rank, f), and covariances : (horizon, rank, f, f), standardised, at horizons above 1.
-    """
-
-    def __init__(self, engine: Engine, top_model: np.ndarray) -> None:
-        setup = self._setup = engine.setup
-        self._horizons = np.array([horizon for horizon in setup.problem.forecast.horizons if horizon > 1])
-        lead, n, f = top_model.shape[:2], setup.max_dimension, setup.targets
-        self.coef_mean, self.coef_sd = np.full((2, *lead, n, 1 + n * setup.model.lags), np.nan)
-        self.sigma = np.full((*lead, n, n), np.nan)
-        self.means = np.empty((*lead, len(self._horizons), setup.top, f))
-        self.covariances = np.empty((*self.means.shape, f))
-
-        wanted: dict[int, dict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
-        for (origin, alpha, rank), model in np.ndenumerate(
-            top_model[..., : None if self._horizons.size else 1]
-        ):
-            wanted[int(model)][origin].append((alpha, rank))
-        for model, places in wanted.items():
-            self._rerun(engine, *setup.identify(model), places)
-        if not np.isfinite(self.covariances).all():
-            raise FitError("An explosive VAR's forecasts overflow. Shorten the horizons.")
-
-    def _rerun(
-        self, engine: Engine, members: list[int], shrinkage: float, places: dict[int, list[tuple[int, int]]]
-    ) -> None:
-        setup, n = self._setup, len(members)
-        posterior, x = engine.filter(members, shrinkage), setup.regressors(members)
-        random_walk = np.eye(x.shape[1])[1 :: setup.model.lags]
-        units = _DataUnits(setup, members)
-        for origin, held in places.items():
-            step = setup.steps[origin]
-            posterior.advance(step)
-            coef = posterior.coef + random_walk
-            if self._horizons.size:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    mean, errors, slopes = iterate(
-                        coef, posterior.sigma, x[step], self._horizons, setup.targets
-                    )
-                    covariance = errors + posterior.covariance_of(slopes)
-                for alpha, rank in held:
-                    self.means[origin, alpha, :, rank] = mean
-                    self.covariances[origin, alpha, :, rank] = covariance
-            for alpha in (alpha for alpha, rank in held if rank == 0):
-                self.coef_mean[origin, alpha][:n, units.slots] = units.mean(coef)
-                self.coef_sd[origin, alpha][:n, units.slots] = units.sd(posterior.equation_covariances())
-                self.sigma[origin, alpha, :n, :n] = units.sigma(posterior.sigma)
+    members: list[int]
+    posterior: SystemFilter | EquationFilter
+    origin: int
+    places: list[tuple[int, int]]
 
 
-class _DataUnits:
-    """Takes a model's standardised parameters to the data's units, and its equations to the data's order."""
+def _visits(engine: Engine, models: ModelList, steps: range) -> Iterator[_Visit]:
+    """Run the filter of each distinct model once, and stop it at every origin that lists it."""
+    setup, packed = engine.setup, np.packbits(models.members, axis=-1)
+    wanted: dict[tuple[bytes, int], dict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
+    for (origin, alpha, position), shrinkage in np.ndenumerate(models.shrinkage):
+        wanted[packed[origin, alpha, position].tobytes(), shrinkage][origin].append((alpha, position))
+    for (subset, shrinkage), origins in wanted.items():
+        members = setup.members(np.flatnonzero(np.unpackbits(np.frombuffer(subset, np.uint8))).tolist())
+        posterior = engine.filter(members, setup.model.shrinkage[shrinkage])
+        for origin, places in origins.items():
+            posterior.advance(max(0, steps[origin] - engine.design.delay))
+            yield _Visit(members, posterior, origin, places)
 
-    def __init__(self, setup: Setup, members: list[int]) -> None:
-        lags = setup.model.lags
-        self._order = np.argsort(setup.places[members])
-        self._centre, self._scale = setup.centre[members], setup.scale[members]
-        slots = 1 + np.argsort(self._order)[:, None] + setup.max_dimension * np.arange(lags)
-        self.slots = np.append(0, slots)
-        """Where each regressor is stored."""
-        self._regressor_scale = np.append(1.0, self._scale.repeat(lags))
-        # The intercept is the fit where every lag is zero in data units.
-        self._zero = np.append(1.0, -(self._centre / self._scale).repeat(lags))
 
-    def mean(self, coef: np.ndarray) -> np.ndarray:
-        mean = coef / self._regressor_scale
-        mean[:, 0] = coef @ self._zero + self._centre / self._scale
-        return (self._scale[:, None] * mean)[self._order]
+def selected_parameters(engine: Engine, selected: ModelList, steps: range) -> Arrays:
+    """Return the parameters of the one model at each (origin, α), in the data's units and order."""
+    setup, lags = engine.setup, engine.setup.model.lags
+    lead, most = selected.shrinkage.shape[:2], setup.max_dimension
+    (mean, sd), sigma = (
+        np.full((2, *lead, most, 1 + most * lags), np.nan),
+        np.full((*lead, most, most), np.nan),
+    )
+    for members, posterior, origin, places in _visits(engine, selected, steps):
+        units, n = DataUnits(engine.design, members, setup.places[members]), len(members)
+        slots = np.append(0, 1 + np.arange(n) + most * np.arange(lags)[:, None])
+        for alpha, _ in places:
+            mean[origin, alpha][:n, slots] = units.coef(posterior.coef)
+            sd[origin, alpha][:n, slots] = units.coef_sd(posterior.equation_covariances())
+            sigma[origin, alpha, :n, :n] = units.sigma(posterior.sigma)
+    stored = variables.selected_coef_mean, variables.selected_coef_sd, variables.selected_sigma
+    return {variable.key: values for variable, values in zip(stored, (mean, sd, sigma), strict=True)}
 
-    def sd(self, covariances: np.ndarray) -> np.ndarray:
-        variance = covariances.diagonal(axis1=1, axis2=2) / self._regressor_scale**2
-        variance[:, 0] = covariances @ self._zero @ self._zero
-        return (self._scale[:, None] * np.sqrt(np.maximum(variance, 0.0)))[self._order]
 
-    def sigma(self, sigma: np.ndarray) -> np.ndarray:
-        return (self._scale[:, None] * sigma * self._scale)[self._order][:, self._order]
+def iterated_forecasts(
+    engine: Engine, models: ModelList, steps: range, horizons: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the standardised means (origin, α, horizon, model, f) and covariances of the listed models."""
+    design, f, ahead = engine.design, engine.setup.targets, np.array(horizons)
+    *lead, count = models.shrinkage.shape
+    means = np.empty((*lead, len(horizons), count, f))
+    covariances = np.empty((*means.shape, f))
+    prior_means = {n: design.prior_mean(n) for n in range(1, engine.setup.max_dimension + 1)}
+    with np.errstate(over="ignore", invalid="ignore"):
+        for members, posterior, origin, places in _visits(engine, models, steps):
+            x = np.append(1.0, design.lagged[steps[origin]].take(members, axis=0))
+            mean, errors, slopes = iterate(
+                posterior.coef + prior_means[len(members)], posterior.sigma, x, ahead, f
+            )
+            covariance = errors + posterior.covariance_of(slopes)
+            for alpha, position in places:
+                means[origin, alpha, :, position], covariances[origin, alpha, :, position] = mean, covariance
+    if not np.isfinite(covariances).all():
+        raise FitError("An explosive VAR's forecasts overflow. Shorten the horizons.")
+    return means, covariances

@@ -1,106 +1,130 @@
-"""From the sums of a whole space to the stored outputs of one κ, each after (origin, α)."""
+"""From the average over a whole space to the stored outputs of one pass, which lead with (origin, α)."""
 
 import numpy as np
 
 from clusterbvar.core import variables
-from clusterbvar.kernels.dds.mixture import log_average, mixture_forecast
-from clusterbvar.kernels.gaussian import joint_log_density
+from clusterbvar.kernels.dds.mixture import Mixture, joint_log_score, log_average
 from clusterbvar.models.base import Arrays
+from clusterbvar.models.dds.average import ModelAverage, ModelList
 from clusterbvar.models.dds.engines import Engine
-from clusterbvar.models.dds.probabilities import ModelProbabilities
-from clusterbvar.models.dds.refit import Refit
+from clusterbvar.models.dds.refit import iterated_forecasts, selected_parameters
 from clusterbvar.models.dds.setup import Setup
 
 
-def results(engine: Engine, sums: Arrays) -> Arrays:
-    setup = engine.setup
-    weights = ModelProbabilities(sums, setup.targets, setup.space.max_size)
-    refit = Refit(engine, weights.top_model)
+def results(engine: Engine, average: ModelAverage) -> Arrays:
+    """Return the outputs at the latest origins, as many as `average` covers."""
+    setup, f = engine.setup, engine.setup.targets
+    steps = setup.steps[-len(average.log_density) :]
+    selected = ModelList(*(values[:, :, :1] for values in average.best))
+    horizons = [engine.design.options.horizon] if setup.direct else setup.horizons
+    forecasts, errors = [], []
+    if horizons[0] == engine.design.options.horizon:
+        forecasts.append(_filtered(engine, average, steps))
+        errors.append(average.errors.mean if average.errors else np.zeros_like(average.moments.mean))
+    if later := horizons[len(forecasts) :]:
+        assert average.sample is not None and average.sample_groups is not None
+        models = ModelList(
+            *(np.concatenate(pair, axis=2) for pair in zip(selected, average.sample, strict=True))
+        )
+        means, covariances = iterated_forecasts(engine, models, steps, later)
+        for index, horizon in enumerate(later):
+            mean, weight = means[:, :, index], average.sample.probability
+            forecasts.append(
+                _iterated(engine, weight, mean, covariances[:, :, index], _outcomes(engine, steps, horizon))
+            )
+            errors.append(_sampling_error(weight, mean[:, :, 1:], average.sample_groups))
     return {
-        **_forecasts(setup, weights, refit),
-        **_selection(setup, weights),
-        variables.selected_coef_mean.key: refit.coef_mean,
-        variables.selected_coef_sd.key: refit.coef_sd,
-        variables.selected_sigma.key: refit.sigma,
+        **_stack(forecasts, axis=3),
+        **_probabilities(setup, average),
+        **selected_parameters(engine, selected, steps),
+        variables.mean_mcse.key: np.stack(errors, axis=2) * engine.design.scale[:f],
     }
 
 
-def _selection(setup: Setup, weights: ModelProbabilities) -> Arrays:
-    models, places = np.unique(weights.top_model, return_inverse=True)
-    members, shrinkage = np.zeros((len(models), len(setup.names)), dtype=np.float32), np.empty(len(models))
-    for row, model in enumerate(models.tolist()):
-        held, shrinkage[row] = setup.identify(model)
-        members[row, setup.places[held]] = 1
-    always = np.ones((*weights.coverage.shape, len(setup.model.always)))
-    data_order = np.argsort(setup.places[setup.targets :])
-    return {
-        variables.candidate_inclusion.key: np.concatenate([always, weights.inclusion], axis=-1)[
-            ..., data_order
-        ],
-        variables.dimension_probability.key: weights.by_size,
-        variables.top_probability.key: weights.top_probability,
-        variables.top_shrinkage.key: shrinkage[places],
-        variables.top_members.key: members[places],
-        variables.top_coverage.key: weights.coverage,
-    }
+def _probabilities(setup: Setup, average: ModelAverage) -> Arrays:
+    best, data_order = average.best, np.argsort(setup.places[setup.targets :])
 
+    def by_candidate(values: np.ndarray, always: float) -> np.ndarray:
+        fixed = np.full((*values.shape[:-1], len(setup.model.always)), always)
+        return np.concatenate([fixed, values], axis=-1)[..., data_order]
 
-def _forecasts(setup: Setup, weights: ModelProbabilities, refit: Refit) -> Arrays:
-    """The forecast group but for the outcomes, as (origin, α, rule, horizon, ...)."""
-    horizons, f = setup.problem.forecast.horizons, setup.targets
-    origins = np.array(setup.origins)
-    values = np.vstack([setup.values[:, :f], np.full((horizons[-1], f), np.nan)])[:, None]
-    by_horizon = []
-    if horizons[0] == 1:
-        rules = _one_step(setup, weights, values[origins + 1] - values[origins])
-        by_horizon.append(_in_data_units(setup, _stack(rules, axis=2), values[origins, None]))
-    for index, horizon in enumerate(horizons[len(by_horizon) :]):
-        predictives = refit.means[:, :, index], refit.covariances[:, :, index]
-        rules = _later(setup, weights, *predictives, values[origins + horizon])
-        by_horizon.append(_in_data_units(setup, _stack(rules, axis=2), np.zeros(f)))
-    return _stack(by_horizon, axis=3)
-
-
-def _one_step(setup: Setup, weights: ModelProbabilities, change: np.ndarray) -> list[Arrays]:
-    """Both rules. For the average, all that the sums holds exactly replaces what its mixture gives."""
-    select, average = _both_rules(setup, *weights.one_step_mixture(), change)
-    unknown = np.where(np.isnan(change[..., 0]), np.nan, 0.0)
-    select[variables.joint_log_score.key] = weights.top_log_density[..., 0] + unknown
-    average[variables.mean.key] = weights.mean
-    average[variables.sd.key] = np.sqrt(weights.second_moment - weights.mean**2)
-    average[variables.log_score.key] = weights.log_density[..., : setup.targets] + unknown[..., None]
-    average[variables.joint_log_score.key] = weights.log_density[..., -1] + unknown
-    return [select, average]
-
-
-def _later(
-    setup: Setup, weights: ModelProbabilities, means: np.ndarray, covariances: np.ndarray, actual: np.ndarray
-) -> list[Arrays]:
-    """Both rules, from the top models alone."""
-    weight = weights.top_probability / weights.top_probability.sum(axis=-1, keepdims=True)
-    variances = covariances.diagonal(axis1=-2, axis2=-1)
-    select, average = _both_rules(setup, weight[..., None, :], means.mT, variances.mT, actual)
-    joint = joint_log_density(actual[..., None, :] - means, covariances)
-    select[variables.joint_log_score.key] = joint[..., 0]
-    average[variables.joint_log_score.key] = log_average(weight, joint)
-    return [select, average]
-
-
-def _both_rules(
-    setup: Setup, weight: np.ndarray, mean: np.ndarray, variance: np.ndarray, actual: np.ndarray
-) -> tuple[Arrays, Arrays]:
-    """The marginal forecasts of the first component and of the mixture."""
-    sd, quantiles = np.sqrt(variance), setup.problem.forecast.quantiles
-    return (
-        mixture_forecast(np.ones(1), mean[..., :1], sd[..., :1], actual, quantiles),
-        mixture_forecast(weight, mean, sd, actual, quantiles),
+    members = np.ones((*best.shrinkage.shape, len(setup.names)), dtype=np.float32)
+    members[..., setup.places[setup.fixed :]] = best.members
+    errors = (
+        {variables.inclusion_mcse.key: by_candidate(average.errors.inclusion, 0)} if average.errors else {}
     )
+    return errors | {
+        variables.candidate_inclusion.key: by_candidate(np.minimum(average.moments.inclusion, 1.0), 1),
+        variables.dimension_probability.key: average.moments.by_size,
+        variables.top_probability.key: best.probability,
+        variables.top_shrinkage.key: np.array(setup.model.shrinkage)[best.shrinkage],
+        variables.top_members.key: members,
+        variables.top_coverage.key: np.minimum(best.probability.sum(axis=-1), 1.0),
+    }
 
 
-def _in_data_units(setup: Setup, forecast: Arrays, start: np.ndarray) -> Arrays:
-    """A forecast of the standardised targets less `start`, as one of the targets."""
-    scale = setup.scale[: setup.targets]
-    shift = setup.centre[: setup.targets] + scale * start
+def _outcomes(engine: Engine, steps: range, horizon: int) -> np.ndarray:
+    """Return the standardised targets (origin, 1, f) at a horizon. They are NaN beyond the data."""
+    values = engine.design.values[:, : engine.setup.targets]
+    padded = np.vstack([values, np.full((horizon, values.shape[1]), np.nan)])
+    return padded[np.array(steps) + engine.setup.model.lags - 1 + horizon, None]
+
+
+def _filtered(engine: Engine, average: ModelAverage, steps: range) -> Arrays:
+    """Return both rules at the horizon of the filters, where the sums over all models give more than the
+    few components of the mixture."""
+    setup, design, f = engine.setup, engine.design, engine.setup.targets
+    start = design.prior_forecast[steps, None, :f]
+    actual = _outcomes(engine, steps, design.options.horizon) - start
+    unknown = np.where(np.isnan(actual[..., 0]), np.nan, 0.0)
+    mean, squared_scale, joint = np.split(average.selected[..., None], [f, 2 * f], axis=-2)
+    select = _marginals(setup, Mixture(np.ones(1), mean, np.sqrt(squared_scale), design.tails), actual)
+    select[variables.joint_log_score.key] = joint[..., 0, 0] + unknown
+    mixed = _marginals(setup, average.mixture, actual) | {
+        variables.mean.key: average.moments.mean,
+        variables.sd.key: np.sqrt(average.moments.second_moment - average.moments.mean**2),
+        variables.log_score.key: average.log_density[..., :f] + unknown[..., None],
+        variables.joint_log_score.key: average.log_density[..., -1] + unknown,
+    }
+    return _in_data_units(engine, _stack([select, mixed], axis=2), start[:, None])
+
+
+def _iterated(
+    engine: Engine, weight: np.ndarray, means: np.ndarray, covariances: np.ndarray, actual: np.ndarray
+) -> Arrays:
+    """Return both rules at one horizon, from the selected model and then the sampled ones."""
+    tails, scales = engine.design.tails, np.sqrt(covariances.diagonal(axis1=-2, axis2=-1))
+    joint, rules = joint_log_score(actual[..., None, :] - means, covariances, tails), []
+    for own, which in (np.ones(1), slice(1)), (weight, slice(1, None)):
+        mixture = Mixture(own[..., None, :], means.mT[..., which], scales.mT[..., which], tails)
+        joint_score = {variables.joint_log_score.key: log_average(own, joint[..., which])}
+        rules.append(_marginals(engine.setup, mixture, actual) | joint_score)
+    return _in_data_units(engine, _stack(rules, axis=2), np.zeros(1))
+
+
+def _sampling_error(weight: np.ndarray, means: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return the Monte Carlo error (..., f) of the weighted mean of `means` (..., model, f)."""
+    weight = weight[..., None]
+    deviations = weight * (means - (weight * means).sum(axis=-2, keepdims=True))
+    by_group = deviations.reshape(*means.shape[:2], groups.shape[-1], -1, means.shape[-1]).sum(axis=-2)
+    return np.sqrt((groups[..., None] * by_group**2).sum(axis=-2))
+
+
+def _marginals(setup: Setup, mixture: Mixture, actual: np.ndarray) -> Arrays:
+    return {
+        variables.mean.key: mixture.mean(),
+        variables.sd.key: mixture.sd(),
+        variables.quantiles.key: mixture.quantiles(setup.problem.forecast.quantiles),
+        variables.log_score.key: mixture.log_score(actual),
+        variables.crps.key: mixture.crps(actual),
+        variables.pit.key: mixture.distribution(actual),
+    }
+
+
+def _in_data_units(engine: Engine, forecast: Arrays, start: np.ndarray) -> Arrays:
+    """Turn a forecast of the standardised targets less `start` into one of the targets."""
+    centre, scale = engine.design.centre[: engine.setup.targets], engine.design.scale[: engine.setup.targets]
+    shift = centre + scale * start
     return forecast | {
         variables.mean.key: shift + scale * forecast[variables.mean.key],
         variables.sd.key: scale * forecast[variables.sd.key],

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
+from clusterbvar.core.dates import Dates, covered
 from clusterbvar.models.base import Model, Names
-from clusterbvar.settings import one_or_many
+from clusterbvar.settings import Settings, one_or_many
 
 
 def _without_repeats(values: list[float]) -> list[float]:
@@ -31,6 +34,20 @@ Variances = Annotated[
 ]
 
 
+class LagPrior(Settings):
+    """The prior on each equation's own lags: their first one's `mean`, and its variance if that is not λ."""
+
+    mean: Annotated[float, Field(ge=-1, le=1)] = 1.0
+    own: Annotated[float, Field(ge=1e-100, le=1e4)] | None = None
+
+
+class Search(Settings):
+    """The size of a search. The spread between its independent `islands` gives the Monte Carlo errors."""
+
+    particles: Annotated[int, Field(ge=20, le=100_000)] = 400
+    islands: Annotated[int, Field(ge=2, le=256)] = 8
+
+
 class DDSSettings(Model):
     """The keys and their checks. `DDS` describes each key."""
 
@@ -47,6 +64,20 @@ class DDSSettings(Model):
     kappa: Factors = [0.9]
     engine: Literal["system", "shared"] = "system"
     top: Annotated[int, Field(gt=0, le=200)] = 10
+    prior: LagPrior = LagPrior()
+    inclusion: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    tails: Annotated[float, Field(gt=2, le=1000)] | None = None
+    clip: Annotated[float, Field(gt=0)] | None = None
+    skip: Dates | None = None
+    search: Search | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _search_implies_shared(cls, given: Any) -> Any:
+        searches = isinstance(given, Mapping) and given.get("search") is not None
+        if searches and given.get("engine") == "system":
+            raise ValueError('search works with engine = "shared" only. Set that, or leave engine out.')
+        return {"engine": "shared", **given} if searches else given
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
@@ -82,6 +113,10 @@ class DDSSettings(Model):
     def fixed(self) -> list[str]:
         """The series of every VAR."""
         return self.targets + self.always
+
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        # Tails guard against an extreme outcome, and clipping against the same value as a lag.
+        return covered(dates, self.skip or (), "skip") | bool(self.tails and self.clip)
 
     def modelled_series(self) -> list[str] | None:
         others = self.variables if self.candidates is None else self.candidates

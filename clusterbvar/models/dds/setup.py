@@ -1,27 +1,37 @@
-"""A model's settings applied to the data: its series, its space and its standardised regressions."""
+"""A model's settings applied to the data: its series, its space of models, and its origins."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
-from clusterbvar.errors import InputError
+from clusterbvar.errors import FitError, InputError
+from clusterbvar.kernels.dds.design import Design, Options
 from clusterbvar.models.base import Problem
 from clusterbvar.models.dds.settings import DDSSettings
 from clusterbvar.models.dds.space import Space, Subset
 
-INTERCEPT_VARIANCE = 100.0
+SAMPLE_SIZE = 64
+"""How many models stand for the whole space in iterated forecasts, unless `top` is larger."""
 
-# Kernels take dates in groups, whose sizes divide this.
-_DATE_MULTIPLE = 32
-# Spaces beyond this power of two are not even worth planning.
+# Spaces of more than two to this power are not even worth planning for enumeration.
 _MAX_EXPONENT = 300
+# Without max_dimension a search allows this many candidates in a VAR, or more if the prior expects them.
+_SEARCH_SIZE, _NEGLIGIBLE_PRIOR = 40, 1e-9
+
+
+class Pass(NamedTuple):
+    """One run of the filters over all dates. The horizon is 1 unless the forecasts are direct."""
+
+    kappa: float
+    horizon: int
 
 
 class Setup:
-    """The series are numbered: targets, then `always`, then the candidates block by block.
-
-    Step t predicts row t + lags of the data. The last step has no outcome, and zeros follow it.
-    """
+    """The series are numbered: targets, then `always`, then the candidates block by block."""
 
     def __init__(self, model: DDSSettings, problem: Problem) -> None:
         self.model, self.problem = model, problem
@@ -35,53 +45,53 @@ class Setup:
         self.max_dimension = self.fixed + self.space.max_size
         self.models = self.space.count * len(model.shrinkage)
         self.top = min(model.top, self.models)
+        self.sample_size = min(max(model.top, SAMPLE_SIZE), self.models)
+        self.log_odds = math.log(model.inclusion / (1 - model.inclusion))
 
-        values = problem.data[self.names].to_numpy(dtype=np.float64)
-        self._check_training(values[: model.training])
+        self.horizons, self.direct = problem.forecast.horizons, problem.forecast.method == "direct"
+        self.iterates = not self.direct and self.horizons[-1] > 1
+        self.passes = [
+            Pass(kappa, h) for kappa in model.kappa for h in (self.horizons if self.direct else [1])
+        ]
+        # The filters run through all dates at once, and it is they that never look ahead.
+        history = problem.observations(self.names, model.skip).as_of(len(problem.data) - 1)
+        self.values, self._skipped = history.values, history.skipped
+        self._check_training(self.values[: model.training])
         self.origins = self._origins()
         self.steps = range(self.origins.start + 1 - model.lags, self.origins.stop + 1 - model.lags)
         """The step that forecasts from each origin."""
-        self.centre = values[: model.training].mean(axis=0)
-        self.scale = values[: model.training].std(axis=0, ddof=1)
-        self.values = (values - self.centre) / self.scale
-        self.dates = -(-self.steps.stop // _DATE_MULTIPLE) * _DATE_MULTIPLE
-        self.changes = self._padded(np.diff(self.values, axis=0)[model.lags - 1 :])
-        """(dates, series): what each step predicts."""
-        windows = np.lib.stride_tricks.sliding_window_view(self.values, model.lags, axis=0)
-        self.lagged = self._padded(windows[..., ::-1])
-        """(dates, series, lags)."""
+        self.design = lru_cache(maxsize=1)(self._design)
 
-    def identify(self, model: int) -> tuple[list[int], float]:
-        """The series and the shrinkage of a model, by its number."""
-        rank, index = divmod(model, len(self.model.shrinkage))
-        return self.members(self.space.subset(rank)), self.model.shrinkage[index]
-
-    def members(self, subset: Subset) -> list[int]:
+    def members(self, subset: Sequence[int]) -> list[int]:
+        """Return the series of the VAR that holds these candidates."""
         return [*range(self.fixed), *(self.fixed + candidate for candidate in subset)]
 
-    def regressors(self, members: Sequence[int]) -> np.ndarray:
-        """(dates, k): the intercept, then the lags of each member."""
-        lagged = self.lagged.take(members, axis=1).reshape(self.dates, -1)
-        return np.concatenate([np.ones((self.dates, 1)), lagged], axis=1)
+    def random(self, *keys: int | str) -> np.random.Generator:
+        """Return a stream that stays the same when the data grow."""
+        return self.problem.random(0, *keys)
 
-    def prior_variance(self, dimension: int, shrinkage: float) -> np.ndarray:
-        """Equation (2)."""
-        by_lag = [shrinkage / lag**2 for lag in range(1, self.model.lags + 1)]
-        return np.array([INTERCEPT_VARIANCE, *by_lag * dimension])
+    def sampling_bonus(self, models: np.ndarray) -> np.ndarray:
+        """Return -log u for these model numbers, where each has its own uniform u, the same at all dates."""
+        # SplitMix64, which can jump to any place in its stream.
+        bits = (
+            models.astype(np.uint64) + self.random("sample").integers(2**64, dtype=np.uint64)
+        ) * 0x9E3779B97F4A7C15
+        bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
+        bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
+        return -np.log((((bits ^ (bits >> 31)) >> 12) + 0.5) / 2**52)
 
-    def first_sigma(self, members: Sequence[int]) -> np.ndarray:
-        training = self.values[: self.model.training].take(members, axis=1)
-        return training.T @ training / (len(training) - 1)
+    def lost_precision(self, subset: Subset, shrinkage: int) -> FitError:
+        return FitError(
+            f"The VAR in {', '.join(self.names[i] for i in self.members(subset))} at shrinkage "
+            f"{self.model.shrinkage[shrinkage]:g} lost all precision. A series strays too far "
+            "from its training values: check and transform them, or leave one out."
+        )
 
-    def decay(self, kappa: float) -> np.ndarray:
-        """(dates,): the weight of the old Σ in equation (1). For κ = 1, that of a plain mean."""
-        updates = np.arange(1.0, self.dates + 1)
-        return updates / (updates + 1) if kappa == 1 else np.full(self.dates, kappa)
-
-    def _padded(self, values: np.ndarray) -> np.ndarray:
-        padded = np.zeros((self.dates, *values.shape[1:]))
-        padded[: len(values)] = values
-        return padded
+    def _design(self, own: Pass) -> Design:
+        model, prior = self.model, self.model.prior
+        robust = prior.mean, prior.own, model.tails, model.clip
+        options = Options(self.targets, model.lags, model.training, own.kappa, *robust, own.horizon)
+        return Design(self.values, self._skipped, options)
 
     def _check_training(self, training: np.ndarray) -> None:
         length, dates = self.model.training, self.problem.data.index
@@ -121,17 +131,25 @@ class Setup:
 
 def _space(model: DDSSettings, block_sizes: list[int]) -> Space:
     room = len(block_sizes) if model.max_dimension is None else model.max_dimension - len(model.fixed)
+    if model.search:
+        if not (room and block_sizes):
+            raise InputError("search has no candidates to choose from. Give it some, or leave search out.")
+        if model.max_dimension is None:
+            more_than = bdtrc(np.arange(room), sum(block_sizes), model.inclusion)
+            room = max(_SEARCH_SIZE, int((more_than > _NEGLIGIBLE_PRIOR).sum()))
+        return Space(block_sizes, room)
     if min(room, len(block_sizes)) <= _MAX_EXPONENT:
         space = Space(block_sizes, room)
         if space.count <= 2**_MAX_EXPONENT:
             return space
     raise InputError(
-        f"{sum(block_sizes)} candidates make more than 2^{_MAX_EXPONENT} subsets. Set a low max_dimension."
+        f"{sum(block_sizes)} candidates make more than 2^{_MAX_EXPONENT} subsets. Set a low max_dimension, "
+        "or sample them with search = {} and a low inclusion."
     )
 
 
 def _candidate_blocks(model: DDSSettings, problem: Problem) -> list[list[str]]:
-    """The candidates by block, in data order; one that is in no block is a block of its own."""
+    """Return the candidates by block, in data order. One that is in no block is a block of its own."""
     known = set(problem.series(model.fixed) + problem.series(model.modelled_series()))
     block_of = {name: block[0] for block in model.blocks for name in problem.series(block)}
     blocks: dict[str, list[str]] = {}

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-import numpy as np
-
 Subset = tuple[int, ...]
 
 
@@ -16,7 +14,7 @@ class Space:
     """
 
     def __init__(self, block_sizes: Sequence[int], max_size: int | None = None) -> None:
-        ends = accumulate(block_sizes)
+        self.block_sizes, ends = list(block_sizes), accumulate(block_sizes)
         self.following = [end for end, size in zip(ends, block_sizes, strict=True) for _ in range(size)]
         """The first candidate that may join after each."""
         self.candidates = len(self.following)
@@ -25,7 +23,7 @@ class Space:
         self.count = self._counts[0][0]
 
     def subtree_costs(self, costs: Sequence[int]) -> list[list[int]]:
-        """[size][c]: the cost of a subset and all it can grow into with candidates from c on.
+        """Return, by [size][c], the cost of a subset and of all it can grow into with candidates from c on.
 
         A subset costs `costs[size]`, so [0][0] is the cost of the whole space.
         """
@@ -36,7 +34,7 @@ class Space:
         return table
 
     def locate(self, spent: int, costs: list[list[int]]) -> tuple[int, Subset]:
-        """The rank and members of the subset that a walk is at, having spent this much of `subtree_costs`."""
+        """Return the rank and members of the subset that a walk reaches for so much of `subtree_costs`."""
         rank, members, c = 0, list[int](), 0
         while spent >= (own := costs[len(members)][-1]):
             spent, rank, size = spent - own, rank + 1, len(members) + 1
@@ -48,20 +46,3 @@ class Space:
 
     def subset(self, rank: int) -> Subset:
         return self.locate(rank, self._counts)[1]
-
-    def tree(self, ranks: range) -> np.ndarray:
-        """(3, nodes): size, last member and parent node, of the first subset's ancestors and of `ranks`."""
-        first = self.subset(ranks.start)
-        sizes, members = list(range(len(first) + 1)), [-1, *first]
-        branch, parents = sizes.copy(), [size - 1 for size in sizes]
-        for _ in range(ranks.stop - ranks.start - 1):
-            member = self.following[members[-1]] if len(branch) > 1 else 0
-            if len(branch) > self.max_size:
-                member = self.candidates
-            while member == self.candidates:  # no child, so the next sibling of the nearest that has one
-                member = members[branch.pop()] + 1
-            parents.append(branch[-1])
-            sizes.append(len(branch))
-            branch.append(len(members))
-            members.append(member)
-        return np.array([sizes, members, parents], dtype=np.int64)

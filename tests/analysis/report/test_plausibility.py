@@ -61,13 +61,33 @@ def test_the_autoregression_agrees_with_statsmodels_and_follows_volatility():
     assert np.isnan([autoregression_sd(np.arange(50.0), 1, 1), autoregression_sd(calming[:9], 1, 1)]).all()
 
 
-def test_an_average_that_rests_on_few_models():
-    def warned(top, horizons):
-        model = DDS | {"top": top, "forecast": {"first_origin": "2004Q1", "horizons": horizons}}
-        return about("under half the probability", run({"dds": model}, var_frame(60, 4)))
+def test_a_search_warns_of_its_monte_carlo_errors_and_of_its_own_limit(monkeypatch):
+    frame = var_frame(36, 5)
+    frame.iloc[31, 4], frame.iloc[32, 0] = 30, 25
+    model = DDS | {
+        "lags": 2,
+        "training": 30,
+        "search": {"particles": 20, "islands": 2},
+        "forecast": {"horizons": [1]},
+    }
+    model["forecast"]["first_origin"] = "1997Q2"
+    monkeypatch.setattr("clusterbvar.models.dds.search.STEPS_A_PARTICLE", 10)
+    monkeypatch.setattr("clusterbvar.models.dds.setup._SEARCH_SIZE", 1)
+    monkeypatch.setattr("clusterbvar.models.dds.setup._NEGLIGIBLE_PRIOR", 0.5)
+    results = run({"rough": model, "exact": model | {"search": None, "engine": "shared"}}, frame)
+    for phrase in (
+        "islands of the search disagree",
+        "large Monte Carlo error",
+        "against its limit of 3 series",
+    ):
+        assert about(phrase, results).keys() == {"rough"}
+    errors = results.table("inclusion").groupby("model")["mc_error"].max()
+    assert errors["rough"] > 0.1 and np.isnan(errors["exact"])
 
-    assert "Raise top" in warned(1, [1, 2])["dds"]
-    assert warned(40, [1, 2]) == warned(1, [1]) == {}
+
+def test_an_average_over_a_sample_is_not_said_to_rest_on_few_models():
+    model = DDS | {"top": 1, "forecast": {"first_origin": "2004Q1", "horizons": [1, 2]}}
+    assert about("under half the probability", run({"dds": model}, var_frame(60, 4))) == {}
 
 
 @pytest.mark.slow

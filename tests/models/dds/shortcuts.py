@@ -8,13 +8,23 @@ from tests.helpers import fit_origin, problem
 ENGINES = ["system", "shared"]
 
 
+ROBUST = {
+    "prior": {"mean": 0.3, "own": 0.5},
+    "inclusion": 0.2,
+    "tails": 5,
+    "clip": 1,
+    "skip": "1996Q1..1996Q3",
+}
+
+
 def small(**keys):
     return DDS(**{"targets": ["a"], "lags": 2, "training": 20, "shrinkage": [0.01, 1]} | keys)
 
 
-def fitted(model, frame, **forecast):
+def fitted(model, frame, seed=0, states=None, **forecast):
     """The outputs by their bare names, without the axes of α and κ where they have one value."""
-    estimator = model.estimator(problem(frame, forecast))
+    estimator = model.estimator(problem(frame, forecast, seed=seed))
+    estimator.states = states
     arrays = fit_origin(estimator)
     assert arrays.keys() == estimator.outputs.keys()
     variables = {

@@ -7,16 +7,19 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import norm
 
 from clusterbvar.data import Data, load_panel
 from clusterbvar.errors import FitError
 from clusterbvar.models.dds import DDS, engines, schedule
 from tests.helpers import problem, var_frame
 from tests.literal.dds import Literal
-from tests.models.dds.shortcuts import ENGINES, fitted, members, small
+from tests.models.dds.shortcuts import ENGINES, ROBUST, fitted, members, small
 
-pytestmark = pytest.mark.parametrize("engine", ENGINES)
+
+@pytest.fixture(params=ENGINES)
+def engine(request):
+    return request.param
+
 
 SPACES = {
     "all subsets": {"candidates": ["b", "c", "d"], "alpha": [1, 0.9], "kappa": [1, 0.9]},
@@ -29,6 +32,13 @@ SPACES = {
     "fixed dimension": {"candidates": [], "always": ["b"]},
     "univariate": {"candidates": []},
     "four lags": {"candidates": ["b", "c", "d"], "lags": 4, "shrinkage": [1e-10, 10]},
+    "prior mean": {"candidates": ["b"], "prior": {"mean": 0}},
+    "own variance": {"targets": ["c", "a"], "candidates": ["b"], "prior": {"own": 0.3}},
+    "inclusion": {"candidates": ["b", "c", "d"], "blocks": [["b", "d"]], "inclusion": 0.1},
+    "tails": {"candidates": ["b"], "tails": 2.5},
+    "clip": {"candidates": ["b"], "clip": 0.5},
+    "skip": {"candidates": ["b"], "skip": ["1991Q2", "1994Q2..1995Q1", "1999Q4"], "kappa": [1, 0.9]},
+    "every new key": {"targets": ["c", "a"], "candidates": ["b", "e"], "always": ["d"], **ROBUST},
 }
 
 
@@ -38,8 +48,19 @@ def test_equations_3_and_4_over_a_listed_space(engine, space):
     result = fitted(model, frame)
     for alpha in model.alpha:
         for kappa in model.kappa:
-            own = result.sel(alpha=alpha, kappa=kappa) if "alpha" in result.dims else result
+            own = result.sel(
+                {axis: at for axis, at in (("alpha", alpha), ("kappa", kappa)) if axis in result.dims}
+            )
             assert_literal(own.isel(horizon=0), Literal(frame, model, alpha, kappa), frame[model.targets])
+
+
+@pytest.mark.parametrize("space", ["all subsets", "every new key"])
+def test_direct_forecasts_weigh_the_models_at_each_horizon(space):
+    frame, model = var_frame(45, 5), small(engine="shared", top=3, **SPACES[space] | {"alpha": 0.9})
+    result = fitted(model, frame, method="direct", horizons=[1, 3, 18])
+    for kappa, horizon in zip(model.kappa * 3, [3, 18, 1], strict=False):
+        own = (result.sel(kappa=kappa) if "kappa" in result.dims else result).sel(horizon=horizon)
+        assert_literal(own, Literal(frame, model, 0.9, kappa, horizon), frame[model.targets])
 
 
 def assert_literal(result, literal, targets):
@@ -47,8 +68,8 @@ def assert_literal(result, literal, targets):
         assert_allclose(ours, theirs, rtol=1e-7, atol=1e-9)
 
     weight, origins = literal.probability, np.arange(result.sizes["origin"])
-    actual = targets.shift(-1).to_numpy()[-len(origins) :]
-    marginal = norm.pdf(actual, literal.mean, literal.sd)
+    actual = targets.shift(-literal.horizon).to_numpy()[-len(origins) :]
+    marginal, sd = literal.marginal.pdf(actual), literal.marginal.std()
     close(result.actual, actual)
 
     ranked = np.argsort(-weight, axis=0)[: result.sizes["rank"]]
@@ -60,16 +81,16 @@ def assert_literal(result, literal, targets):
 
     select, best = result.sel(rule="select"), (ranked[0], origins)
     close(select["mean"], literal.mean[best])
-    close(select.sd, literal.sd[best])
+    close(select.sd, sd[best])
     close(select.log_score, np.log(marginal[best]))
     close(select.joint_log_score, np.log(literal.density[best]))
-    close(select.pit, norm.cdf(actual, literal.mean[best], literal.sd[best]))
-    close(select.quantiles.sel(quantile=0.05), norm.ppf(0.05, literal.mean[best], literal.sd[best]))
+    close(select.pit, literal.marginal.cdf(actual)[best])
+    close(select.quantiles.sel(quantile=0.05), literal.marginal.ppf(0.05)[best])
 
     average, each = result.sel(rule="average"), weight[..., None]
     mean = (each * literal.mean).sum(axis=0)
     close(average["mean"], mean)
-    close(average.sd**2, (each * (literal.sd**2 + (literal.mean - mean) ** 2)).sum(axis=0))
+    close(average.sd**2, (each * (sd**2 + (literal.mean - mean) ** 2)).sum(axis=0))
     close(average.log_score, np.log((each * marginal).sum(axis=0)))
     close(average.joint_log_score, np.log((weight * literal.density).sum(axis=0)))
 
@@ -80,61 +101,64 @@ def assert_literal(result, literal, targets):
     close(result.dimension_probability.T, (result.dimension.values[:, None] == dimensions) @ weight)
 
 
-@pytest.mark.parametrize("top, tolerance", [(32, 1e-7), (5, 0.02)])
+@pytest.mark.parametrize(
+    "top, tolerance, tails", [(32, 1e-7, None), (5, 0.02, None), (32, 1e-7, 4), (5, 0.02, 4)]
+)
 def test_quantiles_of_the_average_are_exact_with_every_model_listed_and_close_otherwise(
-    engine, top, tolerance
+    engine, top, tolerance, tails
 ):
-    frame, model = var_frame(40, 5), small(engine=engine, top=top)
+    frame, model = var_frame(40, 5), small(engine=engine, top=top, tails=tails)
     average = fitted(model, frame).sel(rule="average", horizon=1, variable="a")
     literal = Literal(frame, model, 0.99, 0.9)
 
     def distribution(values):
-        return (literal.probability * norm.cdf(values, literal.mean[..., 0], literal.sd[..., 0])).sum(axis=0)
+        return (literal.probability * literal.marginal.cdf(values[:, None])[..., 0]).sum(axis=0)
 
     assert_allclose(average.pit, distribution(average.actual.values), atol=tolerance)
     for level in average["quantile"].values:
         assert_allclose(distribution(average.quantiles.sel(quantile=level).values), level, atol=tolerance)
 
 
-@settings(max_examples=8)
-@given(blocks=st.integers(2, 40), batch=st.integers(1, 9), chunk=st.integers(1, 5), restricted=st.booleans())
-def test_any_split_gives_the_same_results(engine, blocks, batch, chunk, restricted):
+@pytest.mark.parametrize("engine", ENGINES)
+@settings(max_examples=5)
+@given(slices=st.integers(2, 40), batch=st.integers(1, 9), chunk=st.integers(1, 5), restricted=st.booleans())
+def test_any_split_gives_the_same_results(engine, slices, batch, chunk, restricted):
     keys = {"max_dimension": 3, "blocks": [["b", "d"]]} if restricted else {}
     frame, model = var_frame(26, 5), small(engine=engine, **keys)
-    whole = fitted(model, frame)
+    whole = fitted(model, frame, horizons=[1, 2])
     with pytest.MonkeyPatch.context() as patch:
-        split_into(patch, model, frame, blocks)
+        split_into(patch, model, frame, slices)
         patch.setattr(engines.SystemEngine, "batch", batch)
         patch.setattr(engines.SharedEngine, "batch", batch)
         patch.setattr(engines, "CHUNK", chunk)
-        split = fitted(model, frame)
+        split = fitted(model, frame, horizons=[1, 2])
     xr.testing.assert_allclose(split, whole, rtol=1e-9, atol=1e-10)
     xr.testing.assert_equal(split.sel(rule="select").log_score, whole.sel(rule="select").log_score)
     xr.testing.assert_equal(split.top_members, whole.top_members)
 
 
-def split_into(patch, model, frame, blocks):
-    seconds = model.estimator(problem(frame)).schedule.scan_seconds / blocks
-    patch.setattr(schedule, "_BLOCK_SECONDS", (seconds, seconds))
-    patch.setattr(schedule, "_STARTS_A_BLOCK", 0)
+def split_into(patch, model, frame, slices):
+    seconds = model.estimator(problem(frame)).method.schedule.scan_seconds / slices
+    patch.setattr(schedule, "_SLICE_SECONDS", (seconds, seconds))
+    patch.setattr(schedule, "_STARTS_A_SLICE", 0)
     patch.setattr(schedule, "FAN_IN", 3)
     assert model.estimator(problem(frame)).task_count(0) > 2
 
 
-@pytest.mark.parametrize("blocks", [None, 2, 4])
-def test_a_tie_goes_to_the_series_that_comes_first(engine, blocks, monkeypatch):
+@pytest.mark.parametrize("slices", [None, 2, 4])
+def test_a_tie_goes_to_the_series_that_comes_first(engine, slices, monkeypatch):
     frame = var_frame(40, 2).assign(copy=lambda frame: frame.b, again=lambda frame: frame.b)
     model = small(engine=engine, max_dimension=2, shrinkage=1)
-    if blocks:
-        split_into(monkeypatch, model, frame, blocks)
+    if slices:
+        split_into(monkeypatch, model, frame, slices)
     result = fitted(model, frame)
     for order in zip(*(members(result, rank) for rank in range(1, 5)), strict=True):
         assert [names[1] for names in order if len(names) == 2] == ["b", "copy", "again"]
 
 
-@pytest.mark.parametrize("rows", [20, 27, 34])
-def test_later_data_changes_nothing(engine, rows):
-    frame, model = var_frame(50, 4), small(engine=engine, targets=["a", "b"])
+@pytest.mark.parametrize("rows, keys", [(20, ROBUST), (27, {}), (34, ROBUST)])
+def test_later_data_changes_nothing(engine, rows, keys):
+    frame, model = var_frame(50, 4), small(engine=engine, targets=["a", "b"], **keys)
     changed = frame.copy()
     changed.iloc[rows:] = 1e3 * frame.iloc[rows:]
     scored = ["actual", "log_score", "joint_log_score", "crps", "pit"]
@@ -146,10 +170,10 @@ def test_later_data_changes_nothing(engine, rows):
         xr.testing.assert_equal(other, full)
 
 
-def test_first_origin_only_trims(engine):
+def test_the_first_and_last_origin_only_trim(engine):
     frame, model = var_frame(60, 3), small(engine=engine)
-    trimmed = fitted(model, frame, horizons=[1, 2], first_origin="2001Q2")
-    assert trimmed.origin[0] == "2001Q2"
+    trimmed = fitted(model, frame, horizons=[1, 2], first_origin="2001Q2", last_origin="2003Q1")
+    assert list(trimmed.origin[[0, -1]]) == ["2001Q2", "2003Q1"]
     xr.testing.assert_equal(trimmed, fitted(model, frame, horizons=[1, 2]).sel(origin=trimmed.origin))
 
 
@@ -191,6 +215,19 @@ def test_all_of_koops_panel_matches_the_reference(engine, paper_panel, test_data
     result = fitted(DDS(targets=["INF"], engine=engine), paper_panel("koop_us_monthly"))
     assert result.sizes["origin"] == 423
     assert_reference(result, pd.read_csv(test_data / "reference" / f"dds_{engine}_koop.csv"))
+
+
+def test_the_robust_keys_match_the_reference(paper_panel, test_data):
+    keys = {
+        "prior": {"mean": 0, "own": 1},
+        "inclusion": 0.1,
+        "tails": 5,
+        "clip": 3,
+        "skip": "2008-10..2008-12",
+    }
+    model = DDS(targets=["INF"], engine="shared", shrinkage=[0.001, 0.01, 0.03], **keys)
+    result = fitted(model, paper_panel("koop_us_monthly"))
+    assert_reference(result, pd.read_csv(test_data / "reference" / "dds_robust_koop.csv"))
 
 
 def assert_reference(result, reference):

@@ -42,6 +42,17 @@ def wide(candidates, **keys):
         ({"kappa": [0.9, 1.1]}, "kappa"),
         ({"shrinkage": 0}, "shrinkage"),
         ({"engine": "fast"}, "'system' or 'shared'"),
+        ({"prior": {"mean": 2}}, "prior.mean: .* or equal to 1"),
+        ({"prior": {"own": 0}}, "prior.own: should be greater"),
+        ({"prior": {"cross": 1}}, "unknown key 'cross'"),
+        ({"prior": "minnesota"}, "prior: should be a table"),
+        ({"inclusion": 1}, "inclusion: should be less than 1"),
+        ({"tails": 2}, "tails: should be greater than 2"),
+        ({"clip": 0}, "clip: should be greater than 0"),
+        ({"skip": [{}]}, "a range needs a date"),
+        ({"search": {"islands": 1}}, "search.islands: .* or equal to 2"),
+        ({"search": {"particles": 5}}, "search.particles: .* or equal to 20"),
+        ({"search": {}, "engine": "system"}, 'search works with engine = "shared" only'),
     ],
 )
 def test_bad_settings_are_named(keys, message):
@@ -62,6 +73,9 @@ def test_bad_settings_are_named(keys, message):
         ({}, {"first_origin": "1993Q1"}, "lower training to 13"),
         ({}, {"method": "direct"}, "iterated"),
         ({}, {"window": 20}, "no rolling window"),
+        ({"skip": "1995Q1..1993Q1"}, {}, "skip starts at 1995Q1, after its end"),
+        ({"skip": "spring"}, {}, "skip = 'spring' is not a date"),
+        ({"search": {}, "candidates": []}, {}, "search has no candidates"),
     ],
 )
 def test_what_the_data_cannot_give_is_refused(keys, forecast, message):
@@ -81,9 +95,9 @@ def test_blocks_may_have_names():
     assert small(blocks={"real": ["b", "c"], "prices": "d"}).blocks == [["b", "c"], ["d"]]
 
 
-def test_blocks_of_koops_space_cost_the_same():
-    schedule, space = (estimator := wide(9)).schedule, estimator.setup.space
-    ranks = [schedule.ranks(block) for block in range(schedule.blocks)]
+def test_slices_of_koops_space_cost_the_same():
+    schedule, space = (estimator := wide(9)).method.schedule, estimator.setup.space
+    ranks = [schedule.ranks(index) for index in range(schedule.slices)]
     assert [rank for each in ranks for rank in each] == list(range(512))
     seconds = [sum(schedule.subset_seconds(len(space.subset(rank))) for rank in each) for each in ranks]
     assert len(ranks) % 2 == 0
@@ -110,9 +124,10 @@ def test_steps_form_a_tree(kappa):
 )
 def test_huge_spaces_are_planned_by_formula(candidates, keys, subsets):
     estimator = wide(candidates, engine="shared", **keys)
-    assert estimator.schedule.ranks(estimator.schedule.blocks - 1).stop == subsets
+    assert estimator.method.schedule.ranks(estimator.method.tasks - 1).stop == subsets
     assert 0.2 < estimator.seconds(0) / estimator.task_count(0) < 25
     assert f"{candidates} candidates" in estimator.describe()
+    assert any("search = " in way for way in estimator.cheaper_settings())
 
 
 @pytest.mark.parametrize("keys", [{}, {"max_dimension": 100}])

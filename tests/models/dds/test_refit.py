@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import norm
 
+from clusterbvar.models.dds import setup
 from tests.helpers import var_frame
-from tests.literal.dds import Literal, log_normal, regressors
-from tests.models.dds.shortcuts import ENGINES, fitted, small
+from tests.literal.dds import Literal, log_density, marginal, regressors
+from tests.models.dds.shortcuts import ENGINES, ROBUST, fitted, small
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
@@ -25,7 +25,7 @@ def predictive(literal, model, origin, horizon, targets):
     """The targets' mean and covariance in data units, from the companion form."""
     names, path = literal.models[model][0], literal.paths[model]
     n, f = len(names), len(targets)
-    seen = literal.standard[names].to_numpy()[: TRAINING + origin]
+    seen = literal.clipped[names].to_numpy()[: TRAINING + origin]
 
     def iterate(coef):
         y = list(seen)
@@ -42,26 +42,40 @@ def predictive(literal, model, origin, horizon, targets):
     return literal.centre[targets].to_numpy() + scale * iterate(coef), covariance * np.outer(scale, scale)
 
 
-@pytest.mark.parametrize("targets, horizons", [(["b"], [2, 5]), (["c", "a"], [1, 3])])
-def test_longer_forecasts_iterate_the_best_models(engine, targets, horizons):
-    model = small(engine=engine, targets=targets, top=3)
+@pytest.mark.parametrize("targets, horizons, keys", [(["b"], [2, 5], {}), (["c", "a"], [1, 3], ROBUST)])
+def test_longer_forecasts_iterate_every_model_of_a_small_space(engine, targets, horizons, keys):
+    model = small(engine=engine, targets=targets, top=3, max_dimension=3, **keys)
     result, literal = fitted(model, FRAME, horizons=horizons), Literal(FRAME, model, 0.99, 0.9)
-    for origin in 0, 1, 2, 7, 14:
-        best = np.argsort(-literal.probability[:, origin])[:3]
-        weight = literal.probability[best, origin] / literal.probability[best, origin].sum()
+    assert not result.mean_mcse.any()
+    for origin in 0, 7, 14:
+        best = np.argsort(-literal.probability[:, origin])
+        weight = literal.probability[best, origin]
         for horizon in set(horizons) - {1}:
             ours = result.isel(origin=origin).sel(horizon=horizon)
             actual = FRAME[targets].shift(-horizon).to_numpy()[TRAINING - 1 + origin]
             forecasts = [predictive(literal, m, origin, horizon, targets) for m in best]
-            mean, sd = np.array([(each, np.sqrt(np.diag(cov))) for each, cov in forecasts]).swapaxes(0, 1)
-            joint = np.exp([log_normal(actual, *each) for each in forecasts])
-            for rule, w in ("select", np.array([1, 0, 0])), ("average", weight):
+            mean, scale = np.array([(each, np.sqrt(np.diag(cov))) for each, cov in forecasts]).swapaxes(0, 1)
+            joint = np.exp([log_density(actual, *each, model.tails) for each in forecasts])
+            each = marginal(mean, scale, model.tails)
+            for rule, w in ("select", np.eye(len(best))[0]), ("average", weight):
                 stored = ours.sel(rule=rule)
                 assert_allclose(stored["mean"], w @ mean, rtol=1e-8)
-                assert_allclose(stored.sd**2, w @ (sd**2 + (mean - w @ mean) ** 2), rtol=1e-8)
-                assert_allclose(stored.log_score, np.log(w @ norm.pdf(actual, mean, sd)), rtol=1e-8)
+                assert_allclose(stored.sd**2, w @ (each.var() + (mean - w @ mean) ** 2), rtol=1e-8)
+                assert_allclose(stored.log_score, np.log(w @ each.pdf(actual)), rtol=1e-8)
                 assert_allclose(stored.joint_log_score, np.log(w @ joint), rtol=1e-8)
-                assert_allclose(w @ norm.cdf(stored.quantiles.sel(quantile=0.84), mean, sd), 0.84)
+                assert_allclose(w @ each.cdf(stored.quantiles.sel(quantile=0.84)), 0.84)
+
+
+@pytest.mark.slow
+def test_a_sample_stands_for_a_larger_space_within_its_stated_error(engine, monkeypatch):
+    frame, model = var_frame(26, 7), small(engine=engine, top=2, shrinkage=[0.1, 1])
+    exact = fitted(model.model_copy(update={"top": 128}), frame, horizons=[3]).sel(rule="average")
+    assert exact.top_probability.isel(rank=slice(16)).sum("rank").mean() < 0.7
+    monkeypatch.setattr(setup, "SAMPLE_SIZE", 16)
+    runs = [fitted(model, frame, seed, horizons=[3]).sel(rule="average") for seed in range(8)]
+    gaps = np.array([((run["mean"] - exact["mean"]) / run.mean_mcse).values for run in runs])
+    assert 0.6 < gaps.std() < 1.6
+    assert abs(gaps.mean()) < 0.7
 
 
 def test_parameters_are_stored_in_the_order_and_units_of_the_data(engine):

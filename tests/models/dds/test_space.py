@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from clusterbvar.kernels.dds.sums import list_tree
 from clusterbvar.models.dds.space import Space
 from tests.literal.dds import subsets
 
@@ -23,7 +24,8 @@ def test_ranks_and_trees_follow_the_sorted_list(block_sizes, max_size, data):
     start = data.draw(st.integers(0, space.count - 1))
     stop = data.draw(st.integers(start + 1, space.count))
     nodes = []
-    for size, member, parent in space.tree(range(start, stop)).T:
+    first, following = (np.array(each, dtype=np.int64) for each in (expected[start], space.following))
+    for size, member, parent in list_tree(first, stop - start, following, space.max_size):
         nodes.append((*nodes[parent], member) if size else ())
         assert len(nodes[-1]) == size
     ancestors = [expected[start][:size] for size in range(len(expected[start]))]
