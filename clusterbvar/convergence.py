@@ -2,3 +2,5 @@
 
 LARGEST_RHAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 100
+# Below so many effective draws, weighting by a ragged edge or a scenario's path is noted.
+FEWEST_WEIGHTED_DRAWS = 200

@@ -10,8 +10,10 @@ import pandas as pd
 from clusterbvar.analysis.catalog import FIGURES, TABLES, find
 from clusterbvar.analysis.filters import as_list
 from clusterbvar.analysis.options import checked_options, option_names, refuse_labels
+from clusterbvar.analysis.published.measures import AS, TAKE_AS
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.window import describe_window
+from clusterbvar.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +58,8 @@ def make_figure(query: Query, name: str, /, **given: Any) -> "Figure":
 def _with_filters(query: Query, function: Callable[..., Any], given: Mapping[str, Any]) -> Query:
     options = option_names(function)
     filters = {key: value for key, value in given.items() if key not in options}
+    if (filters.get(AS) is not None or AS in query.filters) and function.__name__ not in TAKE_AS:
+        raise InputError(f"as does not apply to {function.__name__}. It applies to: {', '.join(TAKE_AS)}.")
     return Query(query.store, query.filters | filters, client=query.client, strict=query.strict)
 
 

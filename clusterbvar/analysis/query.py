@@ -10,7 +10,9 @@ import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
 from clusterbvar.analysis.frames import VARIANTS, tidy
+from clusterbvar.analysis.from_paths import PublishedForecasts
 from clusterbvar.analysis.pools.pool import Pool, pool_records
+from clusterbvar.analysis.published.measures import AS, read_measures, units_of
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
 from clusterbvar.errors import InputError, unknown
@@ -53,6 +55,8 @@ class Query:
         """The record of every model and pool of the store."""
         given = {key: as_list(key, value) for key, value in (filters or {}).items() if value is not None}
         self.filters = {key: values for key, values in given.items() if values}
+        self.measures = read_measures(self.filters[AS], self.series) if AS in self.filters else {}
+        """The published measure of each series that has one. Forecasts are then read in those."""
         self._datasets: dict[str, xr.Dataset | None] = {}
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
         self.swept_keys = list({key: None for model in self.models.values() for key in model["swept"]})
@@ -112,6 +116,21 @@ class Query:
 
     def dataset(self, path: str) -> xr.Dataset | None:
         """Open a whole group without loading it, or return None if the store lacks it."""
+        own = self._own_dataset(path)
+        return (
+            self.published.template(own)
+            if own is not None and self._is_published(path.rpartition("/")[2])
+            else own
+        )
+
+    def _is_published(self, group: str) -> bool:
+        return bool(self.measures) and group == stored.mean.group
+
+    @cached_property
+    def published(self) -> PublishedForecasts:
+        return PublishedForecasts(self.store, self.measures, self.notes)
+
+    def _own_dataset(self, path: str) -> xr.Dataset | None:
         name, _, group = path.rpartition("/")
         if self.models.get(name, {}).get("kind") == "pool":
             return self.pool(name).template if group == stored.mean.group else None
@@ -155,7 +174,20 @@ class Query:
         found = [name for name in self.chosen + self.pools if self.has(name, array)]
         if not found:
             raise self.not_applicable(needs or f"a model that stores {array.key}")
-        return found
+        return self._with_paths(found) if self._is_published(array.group) else found
+
+    def _with_paths(self, models: list[str]) -> list[str]:
+        """Return the models that have paths from the chosen origins, and say why the others have none."""
+        faults = {}
+        for name in models:
+            part = self.select(self.dataset(f"{name}/{stored.mean.group}") or xr.Dataset())
+            members = [name] if name in self.store.models else self.settings(name)["models"]
+            if fault := self.published.obstacle(members, part):
+                faults[name] = fault if name in self.store.models else f"In the pool '{name}': {fault}"
+        if len(faults) == len(models) or (faults and "model" in self.filters):
+            raise InputError(next(iter(faults.values())))
+        self.notes += [f"Left out: {fault}" for fault in faults.values()]
+        return [name for name in models if name not in faults]
 
     def not_applicable(self, needs: str) -> NotApplicable:
         names = list({self.models[name]["base_name"]: None for name in self.chosen + self.pools})
@@ -178,7 +210,10 @@ class Query:
             raise KeyError(f"{model}/{arrays[0].group}")
         dataset = dataset[list({array.name: None for array in arrays if array.name in dataset})]
         dataset = self.select(dataset, last=last, keep=keep)
-        return dataset.compute() if model in self.store.models else self.pool(model).fill(dataset)
+        pool = None if model in self.store.models else self.pool(model)
+        if self._is_published(arrays[0].group):
+            return self.published.fill(model, dataset, pool)
+        return pool.fill(dataset) if pool else dataset.compute()
 
     def select(self, dataset: xr.Dataset, *, last: bool = False, keep: Collection[str] = ()) -> xr.Dataset:
         """Apply the filters to the axes of a dataset, as `read` does, without loading it."""
@@ -221,7 +256,9 @@ class Query:
         return self.store.series()
 
     def units(self, variable: str) -> str:
-        return "log density" if variable == JOINT else self.series[variable].units
+        if variable == JOINT:
+            return "log density"
+        return units_of(variable, self.series[variable], self.measures.get(variable))
 
     @cached_property
     def dates(self) -> pd.Index:
@@ -285,7 +322,7 @@ class Query:
     def finish(self, table: pd.DataFrame, options: Collection[str] = ()) -> pd.DataFrame:
         """Apply the filters to a table's columns, and refuse any filter that names nothing."""
         for key in self.filters:
-            if key == "model" or (key in self.swept_keys and key not in VARIANTS):
+            if key in ("model", AS) or (key in self.swept_keys and key not in VARIANTS):
                 continue
             column = "equation" if key == "variable" and key not in table else key
             if key == "exclude" and "date" in table:

@@ -1,7 +1,7 @@
 """What `fit`, `run` and `open` return."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,11 @@ import xarray as xr
 
 from clusterbvar.analysis.answers import make_figure, make_table
 from clusterbvar.analysis.catalog import FIGURES, TABLES
+from clusterbvar.analysis.paths import joint_paths
+from clusterbvar.analysis.published.measures import AS
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.saving import save
+from clusterbvar.analysis.structural.paths import PATHS
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.analysis.wide import wide_table
 from clusterbvar.errors import InputError
@@ -99,6 +102,7 @@ class Results:
             ``model``, ``variable``, ``horizon``, ``origin``, ``exclude``, a swept setting or any other
             column, each with one value or a list. Dates also take a window, ``"1990Q1..1999Q4"``, and
             origins ``"last"`` or ``"all"``. The table's own options, such as ``benchmark``, go here too.
+            So does ``as_``, which asks for levels or annual rates, as in `paths`.
 
         Returns
         -------
@@ -138,6 +142,50 @@ class Results:
             A notebook shows it, and its ``savefig`` writes it to a file.
         """
         return make_figure(Query(self.store, client=client), name, **_merged(where, filters))
+
+    def paths(
+        self,
+        model: str | None = None,
+        *,
+        variable: str | Sequence[str] | None = None,
+        as_: str | Mapping[str, str] | None = None,
+        count: int = PATHS,
+        **choices: Any,
+    ) -> xr.DataArray:
+        """Simulate joint paths from a predictive distribution. They are equally likely, and seeded.
+
+        Parameters
+        ----------
+        model
+            A model or a pool. It may be left out if the store has only one.
+        variable
+            By default, all of the model's.
+        as_
+            ``"level"``, ``"yoy"``, ``"annualised"``, ``"annual_average"`` or ``"annual_growth"``, or a dict
+            of those by variable. By default the paths are in the model's units.
+        count
+            How many paths.
+        **choices
+            ``steps``, by default the job's last horizon; ``origin``, by default the last; and in a Monte
+            Carlo study, ``replication``.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``path``, ``horizon`` and ``variable``, with the coordinates ``date`` and ``units``.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, clusterbvar as cb
+        >>> gdp = 100 * np.exp(np.random.default_rng(0).normal(0.005, 0.01, 40).cumsum())
+        >>> data = pd.DataFrame({"gdp": gdp}, pd.period_range("2000Q1", "2009Q4", freq="Q"))
+        >>> results = cb.fit(data, cb.AR(), data_settings={"transform": "log_diff"})
+        >>> paths = results.paths(as_="yoy", steps=8, count=1000)
+        >>> dict(paths.sizes)
+        {'path': 1000, 'horizon': 8, 'variable': 1}
+        """
+        filters = {"model": model, "variable": variable, AS: as_}
+        return joint_paths(Query(self.store, filters), count=count, **choices)
 
     def report(
         self,
@@ -193,4 +241,8 @@ def _merged(where: Mapping[str, Any] | None, filters: Mapping[str, Any]) -> dict
     given = {} if where is None else dict(where)
     for key in given.keys() & filters.keys():
         raise InputError(f"{key} is given twice. Give it as a keyword or in where, not both.")
-    return given | dict(filters)
+    given |= filters
+    # Python reserves the word.
+    if (measure := given.pop("as_", None)) is not None and given.setdefault(AS, measure) is not measure:
+        raise InputError("as is given twice. Give it as the keyword as_ or in where, not both.")
+    return given

@@ -31,9 +31,11 @@ def data(file: str, format: str, **keys: Any) -> None:
     """
     from clusterbvar.analysis.text import printable
     from clusterbvar.data.series_set import SeriesSet
+    from clusterbvar.data.vintages import latest_vintage
 
     try:
-        series_set = SeriesSet(_settings(file, {key: value for key, value in keys.items() if value}))
+        settings = _settings(file, {key: value for key, value in keys.items() if value})
+        series_set = latest_vintage(settings) if settings.vintages else SeriesSet(settings)
         frame = series_set.frame()
     except InputError as error:
         raise InputError(printable(naming_options(str(error), keys))) from None

@@ -38,6 +38,11 @@ _FILTERS = [
     _option("--benchmark", metavar="NAME", help="The model that a comparison is against."),
 ]
 event_option = _option("--event", metavar="TEXT", help="An event, such as 'inflation > 3'.")
+as_option = _option(
+    "--as",
+    metavar="MEASURE",
+    help="level, yoy, annualised, annual_average or annual_growth; for one series, NAME=MEASURE.",
+)
 set_option = _option("--set", metavar="KEY=VALUE", help="An option of the table or figure.", callback=_pairs)
 scenario_option = _option(
     "--scenario",

@@ -10,6 +10,7 @@ import click
 from clusterbvar.analysis.catalog import FIGURES
 from clusterbvar.cli.filters import (
     as_keywords,
+    as_option,
     client_options,
     filter_options,
     listing,
@@ -30,6 +31,7 @@ FORMATS = ("png", "pdf", "svg", "eps", "jpg")
     help=f"The file to write, ending in {', '.join(FORMATS)}. By default FIGURE.png.",
 )
 @filter_options
+@as_option
 @set_option
 @client_options
 @click.option("--dpi", type=click.IntRange(30, 600), default=160, show_default=True, help="Dots per inch.")

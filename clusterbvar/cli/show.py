@@ -10,6 +10,7 @@ import click
 from clusterbvar.analysis.catalog import TABLES
 from clusterbvar.cli.filters import (
     as_keywords,
+    as_option,
     client_options,
     event_option,
     filter_options,
@@ -33,6 +34,7 @@ FORMATS = {
 @click.argument("store")
 @click.argument("table")
 @filter_options
+@as_option
 @event_option
 @set_option
 @client_options

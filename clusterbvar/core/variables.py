@@ -93,6 +93,7 @@ rhat = _summary("rhat", ("parameter",), "Split R-hat")
 ess = _summary("ess", ("parameter",), "Effective sample size of the mean")
 thin = _summary("thin", (), "Iterations per kept draw that a lengthened chain reached")
 explosive_share = _summary("explosive_share", (), "Share of draws with a root on or outside the unit circle")
+edge_draws = _summary("edge_draws", (), "Effective number of draws, once weighted by the ragged edge")
 
 # Variable selection.
 indicator = Variable(

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from clusterbvar.core.conditioning import on_steps
 from clusterbvar.core.dates import DateRange, covered
+from clusterbvar.core.real_time import RealTime
 
 
 class History(NamedTuple):
@@ -33,6 +35,8 @@ class Observations:
         If given, an origin sees only so many of the latest dates.
     skip
         The dates that a model must not learn from.
+    real_time
+        The ragged edges and the vintages of these series, if the job has any.
     """
 
     def __init__(
@@ -41,23 +45,31 @@ class Observations:
         horizons: Sequence[int],
         window: int | None = None,
         skip: Sequence[DateRange] = (),
+        real_time: RealTime | None = None,
     ) -> None:
         self.dates = pd.PeriodIndex(frame.index)
         self.window = window
         self.skipped = covered(self.dates, skip, "skip")
+        self._real_time = real_time or RealTime()
         self._horizons = np.array(horizons)
         self._values = np.array(frame, dtype=float, order="C")
         self._values.flags.writeable = False
 
     def as_of(self, origin: int) -> History:
         """Return what a forecast from `origin` may see."""
-        first = 0 if self.window is None else max(0, origin + 1 - self.window)
-        return History(self._values[first : origin + 1], first, self.skipped[first : origin + 1])
+        values, start, _ = self._real_time.known_at(origin, self._values)
+        first = start if self.window is None else max(start, origin + 1 - self.window)
+        return History(values[first - start :], first, self.skipped[first : origin + 1])
+
+    def edge(self, origin: int) -> np.ndarray:
+        """Return the values (step, series) after `origin` that it already knew, with NaN for the others."""
+        return self._real_time.known_at(origin, self._values).edge
 
     def outcomes(self, origin: int) -> np.ndarray:
-        """Return the values (horizon, series) that came about, for scoring only. They are NaN until known."""
-        rows = origin + self._horizons
-        known = rows < len(self._values)
-        outcomes = np.full((len(rows), self._values.shape[1]), np.nan)
-        outcomes[known] = self._values[rows[known]]
-        return outcomes
+        """Return the values (horizon, series) that came about, for scoring only.
+
+        They are NaN until they are known, and also if the origin knew them already.
+        """
+        steps = int(self._horizons.max())
+        outcomes = self._real_time.outcomes_after(origin, steps, self._values)
+        return np.where(np.isnan(on_steps(self.edge(origin), steps)), outcomes, np.nan)[self._horizons - 1]

@@ -1,17 +1,17 @@
-"""From the [data] table to a dated, checked panel."""
+"""From series that have been read to a dated, checked panel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from clusterbvar.core.real_time import RealTime
 from clusterbvar.core.series import SeriesInfo
 from clusterbvar.data.frozen import read_description
 from clusterbvar.data.grid import listed
 from clusterbvar.data.series_set import SeriesSet, TransformedSeries, lower_the_frequency
-from clusterbvar.data.settings import Data
-from clusterbvar.errors import InputError
+from clusterbvar.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -28,27 +28,13 @@ class Panel:
     """The description of each column of `frame`. Simulated data have none."""
     untransformed: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The series before transformation and scale, from the earliest date that a transformation used."""
+    real_time: RealTime = field(default_factory=RealTime)
+    """The ragged edges and the vintages of the columns of `frame`."""
 
 
-def load_panel(
-    settings: Data,
-    source: Any = None,
-    *,
-    modelled: Sequence[str] | None = None,
-    exogenous: Sequence[str] = (),
-) -> Panel:
-    """Read, transform, trim and check the series.
-
-    Parameters
-    ----------
-    settings
-        The [data] table.
-    source
-        A DataFrame or xarray object that replaces `settings.path`.
-    modelled, exogenous
-        The series that the panel holds, which alone must be complete. By default, every series.
-    """
-    series_set = SeriesSet(settings, source, None if modelled is None else [*modelled, *exogenous])
+def panel_of(series_set: SeriesSet, modelled: Sequence[str] | None, exogenous: Sequence[str] = ()) -> Panel:
+    """Trim and check series that have been read."""
+    settings = series_set.settings
     _refuse_placeholders(series_set, modelled, exogenous)
     for name in (*(modelled or ()), *exogenous):
         series_set.require(name)
@@ -78,11 +64,35 @@ def load_panel(
     for each in given:
         each.check_defined(later)
     modelled_series = [each for each in used if each.name not in exogenous] or used
-    trimmed = _trimming_notices(used, modelled_series, dates, series_set.start, series_set.end)
-    series, untransformed = (
-        read_description(settings.description, frame) if settings.description else _describe(used, dates)
+    notices = series_set.notices + _trimming_notices(series_set, used, modelled_series, dates)
+    if settings.description:
+        return Panel(frame, _frame(given, later), notices, *read_description(settings.description, frame))
+    real_time = _ragged_edge(series_set, used, exogenous, dates[-1])
+    return Panel(frame, _frame(given, later), notices, *_describe(used, dates), real_time)
+
+
+def _ragged_edge(
+    series_set: SeriesSet, used: list[TransformedSeries], exogenous: Sequence[str], last: pd.Period
+) -> RealTime:
+    """Return the values after the `last` complete date, and how far each series leads the slowest."""
+    settings, modelled = series_set.settings, [each for each in used if each.name not in exogenous]
+    if not (settings.ragged or settings.delays):
+        return RealTime()
+    end = max([last, *(each.last for each in modelled)])
+    later = pd.period_range(last + 1, min(end, series_set.end or end), name="date")
+    for each in modelled:
+        each.check_defined(later)
+    edge = _frame(modelled, later).reindex(
+        pd.period_range(last + 1, periods=max(1, len(later))), columns=[each.name for each in used]
     )
-    return Panel(frame, _frame(given, later), series_set.notices + trimmed, series, untransformed)
+    for name in settings.delays:
+        if name not in series_set.series:
+            raise InputError(f"data.delays: {unknown('series', name, series_set.series)}")
+        if name in exogenous:
+            raise InputError(f"data.delays: '{name}' is exogenous, so its future is given. Leave it out.")
+    delays = np.array([settings.delays.get(each.name, 0) for each in used])
+    lead = np.where(edge.columns.isin(exogenous), 0, delays.max() - delays)
+    return RealTime(edge.to_numpy(dtype=float), lead if settings.delays else None)
 
 
 def _refuse_placeholders(
@@ -128,13 +138,12 @@ def _shared_dates(
 
 
 def _trimming_notices(
+    series_set: SeriesSet,
     used: list[TransformedSeries],
     modelled: list[TransformedSeries],
     dates: pd.PeriodIndex,
-    start: pd.Period | None,
-    end: pd.Period | None,
 ) -> list[str]:
-    notices = []
+    notices, start, end = [], series_set.start, series_set.end
     # The periods that a transformation costs are no surprise.
     lost = max(each.periods_lost for each in used)
     if dates[0] > (expected := start or min(each.raw.index[0] for each in modelled) + lost):
@@ -146,7 +155,12 @@ def _trimming_notices(
     final = max(each.last if len(modelled) < len(used) else each.raw.index[-1] for each in modelled)
     if dates[-1] < (expected := end or final):
         names = listed((each.name for each in used if each.last == dates[-1]), 4)
-        notices.append(
-            f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}."
-        )
+        notice = f"The sample is trimmed to end at {dates[-1]}, not {expected}: no later value for {names}."
+        if ahead := [each.name for each in modelled if each.last > dates[-1]]:
+            later = f"the later values of {listed(ahead, 4)}"
+            if series_set.settings.ragged or series_set.settings.delays:
+                notice = f"The last complete date is {dates[-1]}. Its forecasts are conditional on {later}."
+            else:
+                notice += f" To make the forecasts conditional on {later}, set ragged = true under [data]."
+        notices.append(notice)
     return notices

@@ -1,6 +1,6 @@
 """The series that a [data] table asks for, from all their files, on one date axis."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,19 @@ MOST_VALUES = 20_000_000
 
 
 class SeriesSet:
-    """Every entry of [data.series], and those other columns that are `wanted`, read and transformed."""
+    """Every entry of [data.series], and those other columns that are `wanted`, read and transformed.
 
-    def __init__(self, settings: Data, source: Any = None, wanted: Collection[str] | None = None) -> None:
-        self.settings, self.source = settings, source
+    If `table_of` is given, it supplies the table of each entry in place of the entry's file.
+    """
+
+    def __init__(
+        self,
+        settings: Data,
+        source: Any = None,
+        wanted: Collection[str] | None = None,
+        table_of: Callable[[Series], Table] | None = None,
+    ) -> None:
+        self.settings, self.source, self._table_of = settings, source, table_of
         self.notices: list[str] = []
         self._tables: dict[str, Table] = {}
         self.placeholders: dict[str, Placeholder] = {}
@@ -93,13 +102,17 @@ class SeriesSet:
 
     def _table(self, entry: Series) -> Table:
         file = self.settings.file_of(entry)
-        key = file.model_dump_json()
+        # Among vintages with a column each, every series has a table of its own.
+        key = file.model_dump_json() + (repr(entry.column) if self._table_of and not file.path else "")
         if key not in self._tables:
             if len(self._tables) == MOST_FILES:
                 raise InputError(f"A job may read {MOST_FILES} files. Join some of them into one.")
             source = self.source if entry.path is None else None
-            self._tables[key] = read_table(file, source, self.settings.frequency)
-            self.notices += self._tables[key].notices
+            table = (
+                self._table_of(entry) if self._table_of else read_table(file, source, self.settings.frequency)
+            )
+            self._tables[key] = table
+            self.notices += [notice for notice in table.notices if notice not in self.notices]
             _check_values(sum(len(table.dates) * len(table.series) for table in self._tables.values()))
         return self._tables[key]
 

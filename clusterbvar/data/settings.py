@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from clusterbvar.core.dates import DateText
 from clusterbvar.data.fetch import is_url
@@ -13,6 +13,7 @@ MOST_SERIES = 5_000
 LONGEST_LIST = 100
 LONGEST_TEXT = 8_000
 LONGEST_CAPTION = 200
+LONGEST_DELAY = 36
 
 Transform = Literal["none", "log", "diff", "log_diff", "diff2", "log_diff2", "pct", "yoy", "fred"]
 Aggregate = Literal["mean", "last", "sum"]
@@ -92,6 +93,15 @@ class Data(File):
         ``"fred"`` takes it from the codes of a raw FRED-MD or FRED-QD file.
     frequency, aggregate
         The frequency wanted, and how data of a higher frequency reach it.
+    ragged
+        Make the forecasts from the last complete date conditional on the later values that some series have.
+    delays
+        By how many periods some series come out after the others, such as ``{"gdp": 1}``. Every earlier
+        origin then has that ragged edge. It implies `ragged`.
+    vintages
+        In place of `path`: a folder with a file for each vintage, or files with a column for each.
+    outcome
+        The release of the `vintages` on which forecasts are scored: "first", a number, or "latest".
     missing, not_missing
         Further marks for no value, and real numbers that look like such a mark.
     sheet, encoding, decimal, date_column, date_order, first_date, name_column
@@ -113,6 +123,10 @@ class Data(File):
     transform: Transform = "none"
     series: dict[str, Series] = Field(default_factory=dict)
     others: Literal["all", "complete"] | None = None
+    ragged: bool = False
+    delays: dict[str, Annotated[int, Field(ge=0, le=LONGEST_DELAY)]] = Field(default_factory=dict)
+    vintages: Texts | None = None
+    outcome: Literal["first", "latest"] | Annotated[int, Field(gt=0)] | None = None
     description: Text | None = None
     """The file in which `submit` describes the series that it froze."""
 
@@ -130,11 +144,25 @@ class Data(File):
                 raise ValueError(f"a series cannot be called '{name}'. Give it another name.")
         return series
 
+    @model_validator(mode="after")
+    def _check_real_time(self) -> Self:
+        if self.vintages and self.path:
+            raise ValueError("vintages takes the place of path. Give only one of them.")
+        if self.vintages and self.delays:
+            raise ValueError("vintages have their own delays. Remove delays, and set ragged = true.")
+        if self.outcome and not self.vintages:
+            raise ValueError("outcome chooses among vintages. Give vintages too, or remove it.")
+        if self.delays and not self.ragged and "ragged" in self.model_fields_set:
+            raise ValueError("delays make ragged edges. Remove either delays or ragged = false.")
+        return self
+
     def rooted(self, folder: Path) -> Self:
         """Return a copy in which every relative path starts at `folder`."""
         series = {name: entry.rooted(folder) for name, entry in self.series.items()}
         described = {"description": str(folder / self.description)} if self.description else {}
-        return super().rooted(folder).model_copy(update={"series": series} | described)
+        paths = [File(path=path).rooted(folder).path for path in self.vintages or ()]
+        vintages = {"vintages": paths} if paths else {}
+        return super().rooted(folder).model_copy(update={"series": series} | described | vintages)
 
     def file_of(self, entry: Series) -> File:
         """Return how an entry's file is read. An entry without a `path` inherits this table's keys."""

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Pos
 
 from clusterbvar.core import variables as stored
 from clusterbvar.core.dates import DateRange, DateText, parse_date
+from clusterbvar.core.real_time import RealTime
 from clusterbvar.core.series import SeriesInfo
 from clusterbvar.core.variables import Output, declare
 from clusterbvar.data.observations import Observations
@@ -146,6 +147,8 @@ class Problem:
     """For simulated data: ``inclusion`` (equation, regressor) and ``psi_inclusion``, as 1 or 0."""
     series_info: Mapping[str, SeriesInfo] = field(default_factory=dict)
     """The units of the series, for messages. It is empty for simulated data and on workers."""
+    real_time: RealTime = field(default_factory=RealTime)
+    """The ragged edges and the vintages. Models see them through `observations`."""
 
     def random(self, origin: int, *keys: int | str) -> np.random.Generator:
         """The stream of this model, replication, origin date and `keys` (a chain, say)."""
@@ -181,9 +184,22 @@ class Problem:
             raise InputError(f"last_origin is {given}, before the first origin, {dates[first]}. Move it.")
         return range(last if first is None else first, last + 1)
 
+    def real_time_origins(self) -> Sequence[int]:
+        """The `origins`, but if the job has vintages, only those at which one of them ends."""
+        dates, rows = self.data.index, self.origins()
+        if not (origins := self.real_time.origins(rows)):
+            raise InputError(
+                f"no vintage has its last complete date from {dates[rows[0]]} to {dates[rows[-1]]}. Set "
+                "first_origin and last_origin around one that has."
+            )
+        return origins
+
     def observations(self, series: Sequence[str], skip: Sequence[DateRange] | None = None) -> Observations:
         """What each origin may see of these series, and what its forecasts are scored on."""
-        return Observations(self.data[list(series)], self.forecast.horizons, self.forecast.window, skip or ())
+        forecast, real_time = self.forecast, self.real_time.of(self.data.columns.get_indexer(series))
+        return Observations(
+            self.data[list(series)], forecast.horizons, forecast.window, skip or (), real_time
+        )
 
     def actual(self, origin: int, variables: Sequence[str]) -> np.ndarray:
         """The outcomes (horizon, variable), for scoring only; NaN beyond the data."""
@@ -231,6 +247,8 @@ class Estimator(ABC):
     """The worker sets this. A step may keep there what saves it work when the data have grown."""
     all_origins_at_once = False
     """If true, there is one fit, at the last origin, and its outputs lead with an axis of all `origins`."""
+    follows_real_time = False
+    """Whether each origin reads only its own `Observations`, and its forecasts are given their `edge`."""
 
     def inputs(self, origin: int, step: Step) -> Sequence[Step]:
         """The steps whose results `step` needs: a few dozen at most, each needed by no other step."""

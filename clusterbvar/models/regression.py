@@ -28,7 +28,7 @@ class Design:
         self.exogenous = problem.series(model.exogenous)
         self.variables = _variables(model, problem)
         self.observations = problem.observations(self.variables, model.skip)
-        self.origins = problem.origins()
+        self.origins = problem.real_time_origins()
         self.direct = problem.forecast.method == "direct"
         self.fitted_horizons = problem.forecast.horizons if self.direct else [1]
         self.dates = problem.data.index.astype(str).tolist()
@@ -162,7 +162,7 @@ def axes_in_use(axes: Mapping[str, Sequence[Any]], estimator: Estimator) -> dict
     return {dim: axes[dim] for dims in shapes for dim in dims}
 
 
-def require_rows(data: Observations, origins: range, rows: int, presample: int, smaller: str) -> None:
+def require_rows(data: Observations, origins: Sequence[int], rows: int, presample: int, smaller: str) -> None:
     """Refuse a job in which an origin has under `rows` dates to learn from, after those for its first lags.
 
     `smaller` tells the user how to need fewer.
@@ -172,9 +172,9 @@ def require_rows(data: Observations, origins: range, rows: int, presample: int, 
         fault, cure = f"the data has {len(dates)}", "Give more data"
     elif data.window is not None and data.window < needed:
         fault, cure = f"the window holds {data.window}", f"Set window to {needed} or more"
-    elif first + 1 < needed:
-        fault = f"the first origin, {dates[first]}, sees {first + 1}"
-        cure = f"Set first_origin to {dates[needed - 1]} or later"
+    elif (seen := len(data.as_of(first).values)) < needed:
+        fault = f"the first origin, {dates[first]}, sees {seen}"
+        cure = f"Set first_origin to {dates[first] + needed - seen} or later"
     else:
         left = {origin: np.count_nonzero(~data.as_of(origin).skipped[presample:]) for origin in origins}
         if left[worst := min(left, key=left.__getitem__)] >= rows:

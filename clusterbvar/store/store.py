@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from clusterbvar.core import variables
+from clusterbvar.core.real_time import RealTime
 from clusterbvar.core.series import SeriesInfo
 from clusterbvar.errors import InputError, StoreError
 from clusterbvar.store.adapter import CheckedAdapter
@@ -170,6 +171,12 @@ class Store:
         """
         values = self.dataset("data").get("untransformed")
         return None if values is None else values.rename(source_date="date")
+
+    @cached_property
+    def real_time(self) -> RealTime:
+        """The ragged edges and the vintages of the data, if the job has any."""
+        names = self.attributes["sample"].get("real_time", ())
+        return RealTime(**{name: self.dataset("data")[name].to_numpy() for name in names})
 
     def progress(self) -> list[Progress]:
         ledger = Ledger(self.files)

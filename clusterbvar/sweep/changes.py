@@ -35,7 +35,7 @@ def refuse_other_job(study: Study, store: Store, mode: Mode) -> None:
     for difference in _job_differences(study, store):
         raise InputError(f"{store.url} holds another job: {difference}. {CURE}")
     if not study.job.simulate and mode != "update":
-        for difference in _data_differences(study.panel.frame, store):
+        for difference in _data_differences(study, store):
             raise InputError(
                 f"{store.url} holds results for other data: {difference}. `run --update` takes the new "
                 "data and keeps these results as an earlier release; `run --overwrite` discards them."
@@ -55,6 +55,7 @@ def _job_differences(study: Study, store: Store) -> Iterator[str]:
         yield "one simulates its data and the other does not"
     elif (was := store.attributes["frequency"]) != study.panel.frame.index.freqstr:
         yield f"the frequency of the data is {was} there and {study.panel.frame.index.freqstr} here"
+    yield from _real_time_differences(study, store)
     for name, member in old.members().items():
         if name not in study.members:
             yield f"it has a model '{name}', which this job lacks"
@@ -65,6 +66,18 @@ def _job_differences(study: Study, store: Store) -> Iterator[str]:
             settings = _with_stored_values(settings, store.attributes["models"][name]["settings"])
         yield from _differences(f"models.{name}", settings, study.members[name].resolved())
         yield from _differences(f"the series of '{name}'", work["series"], list(estimator.series))
+
+
+def _real_time_differences(study: Study, store: Store) -> Iterator[str]:
+    """Vintages and delays decide what every origin sees, so they are part of the job."""
+    sample, real_time = store.attributes["sample"], study.panel.real_time
+    if ("vintages" in sample.get("real_time", ())) != (real_time.vintages is not None):
+        yield "one has vintages and the other does not"
+    columns = study.panel.frame.columns
+    leads = {} if real_time.lead is None else dict(zip(columns, real_time.lead.tolist(), strict=True))
+    for name in columns.intersection(list(sample["digests"])):
+        if (was := sample.get("lead", {}).get(name, 0)) != (now := leads.get(name, 0)):
+            yield f"by data.delays, '{name}' runs past each origin by {was} there and by {now} here"
 
 
 def _with_stored_values(settings: Any, stored: Any) -> Any:
@@ -85,16 +98,38 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{key} is {before} there and {now} here"
 
 
-def _data_differences(frame: pd.DataFrame, store: Store) -> Iterator[str]:
-    sample = store.attributes["sample"]
+def _data_differences(study: Study, store: Store) -> Iterator[str]:
+    frame, sample = study.panel.frame, store.attributes["sample"]
     if str(frame.index[0]) != sample["first"]:
         yield f"it starts in {sample['first']}, and this data in {frame.index[0]}"
     if len(frame) < sample["rows"]:
         yield f"it runs to {frame.index[0] + sample['rows'] - 1}, and this data only to {frame.index[-1]}"
+    if study.panel.real_time.vintages is not None:
+        # A new vintage revises the latest data, but nothing that an earlier origin saw.
+        for origin in _origins_of_changed_vintages(study, store):
+            yield f"the vintage of the origin {frame.index[0] + origin} has changed"
+        return
     for name, old in _revised_series(frame, store).items():
         row = _revised_rows(old, frame[name])[0]
         values = f", first in {frame.index[row]} from {float(old[row])!r} to {float(frame[name].iloc[row])!r}"
         yield f"the series '{name}' has been revised{'' if np.isnan(old).all() else values}"
+
+
+def _origins_of_changed_vintages(study: Study, store: Store) -> list[int]:
+    frame, names = study.panel.frame, list(store.attributes["sample"]["digests"])
+    shared = [name for name in names if name in frame.columns]
+    new, data = study.panel.real_time.of(frame.columns.get_indexer(shared)), frame[shared].to_numpy()
+    try:
+        old = store.real_time.of([names.index(name) for name in shared])
+    except (KeyError, ValueError):  # the store's copy is damaged, and each fit's stamp will tell
+        return []
+    origins = new.origins(range(len(frame)))
+    return [
+        origin
+        for origin in old.origins(range(store.attributes["sample"]["rows"]))
+        if origin not in origins
+        or not np.array_equal(old.known_at(origin, data).values, new.known_at(origin, data).values)
+    ]
 
 
 def _revised_series(frame: pd.DataFrame, store: Store) -> dict[str, np.ndarray]:
@@ -137,7 +172,9 @@ def find_changes(study: Study, store: Store | None, mode: Mode) -> Changes:
     pagings = page_study(study, record, keep_origins=not update)
     changes = Changes(pagings, update, record.get("code") != code_fingerprint())
     moved = str(frame.index[0]) != record["sample"]["first"] or len(frame) < record["sample"]["rows"]
-    revised = _revised_series(frame, store) if update and not moved else {}
+    has_vintages, comparable = study.panel.real_time.vintages is not None, update and not moved
+    revised = _revised_series(frame, store) if comparable and not has_vintages else {}
+    other_vintage = set(_origins_of_changed_vintages(study, store) if comparable and has_vintages else ())
     rows = {name: _revised_rows(old, frame[name]) for name, old in revised.items()}
     corrected = []
     for name, work in record["work"].items():
@@ -149,7 +186,9 @@ def find_changes(study: Study, store: Store | None, mode: Mode) -> Changes:
             changes.restarted.add(name)
         elif (changes.new_code or new_epoch) and _stores_other_arrays(store, paging):
             corrected.append(name)
-        elif obsolete := _obsolete_origins(paging, origins, rows, record["sample"]["rows"] * new_epoch):
+        elif obsolete := other_vintage.intersection(origins) or _obsolete_origins(
+            paging, origins, rows, record["sample"]["rows"] * new_epoch
+        ):
             changes.obsolete[name] = obsolete
     changes.restarted.update(corrected)
     changes.new_release = update or bool(corrected)
@@ -167,9 +206,9 @@ def find_changes(study: Study, store: Store | None, mode: Mode) -> Changes:
 def _has_other_data(study: Study, store: Store) -> bool:
     if study.job.simulate:
         return False
-    frame, record = study.panel.frame, store.attributes
+    record = store.attributes
     epochs = (Paging(study, name, work).epoch == work["epoch"] for name, work in record["work"].items())
-    return any(_data_differences(frame, store)) or not all(epochs)
+    return any(_data_differences(study, store)) or not all(epochs)
 
 
 def _obsolete_origins(

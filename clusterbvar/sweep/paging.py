@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clusterbvar.core import variables as stored
+from clusterbvar.core.real_time import RealTime, fingerprint
 from clusterbvar.core.variables import Output
 from clusterbvar.store import group_name
 from clusterbvar.store.arrays import ArraySpec, Layout, Region
@@ -90,20 +91,47 @@ class Paging:
 
     @cached_property
     def epoch(self) -> str:
-        """A tag of the data that changes with new dates, and with the future of the exogenous series."""
+        """A tag of the data that changes with new dates, and with all that lies beyond the last one."""
         dates, values = [], []
         if self.exogenous:
             known = self.study.panel.future[self.exogenous].dropna(how="all")
             dates, values = list(map(str, known.index)), known.to_numpy().tolist()
         content = repr((len(self.study.panel.frame), dates, values))
+        real_time = self.study.panel.real_time
+        if real_time.vintages is not None:
+            content += "".join(map(self._vintage_tag, self.estimator.origins))
+        elif real_time.edge is not None:
+            edge = self._real_time.known_at(len(self._data) - 1, self._data).edge
+            content += fingerprint(edge) if len(edge) else ""
         return hashlib.sha256(content.encode()).hexdigest()[:8]
 
     def stamp(self, origin: int) -> str:
         """Return the tag that a finished fit must carry to stay valid.
 
-        It is empty once all the fit's outcomes are known, because added dates then change nothing.
+        Without vintages, it is empty once all the fit's outcomes are known: added dates then change nothing.
         """
-        return "" if self.rows_used(origin)[-1] < len(self.study.panel.frame) else self.epoch
+        own = "" if self.study.panel.real_time.vintages is None else self._vintage_tag(origin)
+        return own + ("" if self.rows_used(origin)[-1] < len(self.study.panel.frame) else self.epoch)
+
+    @cached_property
+    def _data(self) -> np.ndarray:
+        return self.study.panel.frame[list(self.estimator.series)].to_numpy()
+
+    @cached_property
+    def _real_time(self) -> RealTime:
+        return self.study.panel.real_time.of(
+            self.study.panel.frame.columns.get_indexer(self.estimator.series)
+        )
+
+    def _vintage_tag(self, origin: int) -> str:
+        """Return a tag of all that one origin reads of the vintages."""
+        known, steps = (
+            self._real_time.known_at(origin, self._data),
+            self.estimator.problem.forecast.horizons[-1],
+        )
+        return fingerprint(
+            known.values, known.edge, self._real_time.outcomes_after(origin, steps, self._data)
+        )
 
     def rows_used(self, origin: int) -> range:
         """Return the rows of the data that the results at one origin can depend on, outcomes included."""

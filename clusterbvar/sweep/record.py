@@ -11,6 +11,7 @@ import pandas as pd
 
 from clusterbvar import __version__
 from clusterbvar.core import variables
+from clusterbvar.core.real_time import ARRAYS
 from clusterbvar.data import Panel
 from clusterbvar.data.fetch import public_name
 from clusterbvar.store import FORMAT_VERSION, Store
@@ -28,7 +29,7 @@ MODELS_CREATED_FIRST = 32
 
 def build_record(study: Study, pagings: Mapping[str, Paging], before: Store | None) -> dict[str, Any]:
     """Return the root's attributes for a run that follows the state `before`."""
-    frame, job = study.panel.frame, study.job
+    frame, job, real_time = study.panel.frame, study.job, study.panel.real_time
     given = {key: value for key, value in job.given().items() if key not in ("store", "data")}
     models = {
         name: {
@@ -60,6 +61,8 @@ def build_record(study: Study, pagings: Mapping[str, Paging], before: Store | No
             "digests": {name: digest(frame[name].to_numpy()) for name in frame.columns},
             "exogenous": list(study.panel.future.columns),
             "future_rows": len(study.panel.future) if study.panel.future.size else 0,
+            "real_time": list(real_time.arrays()),
+            "lead": {} if real_time.lead is None else dict(zip(frame, real_time.lead.tolist(), strict=True)),
         },
         "series": {name: info._asdict() for name, info in study.panel.series.items()},
         "models": models,
@@ -86,6 +89,13 @@ def root_layout(study: Study, record: Mapping[str, Any]) -> Layout:
             "future_date": future.index,
             "exogenous": future.columns,
         }
+        for name, values in study.panel.real_time.arrays().items():
+            layout.constants[f"data/{name}"] = (ARRAYS[name], values)
+            sizes = dict(zip(ARRAYS[name], values.shape, strict=True))
+            for axis, first in (("edge_date", frame.index[-1] + 1), ("vintage_date", frame.index[0])):
+                axes |= {axis: pd.period_range(first, periods=sizes[axis])} if axis in sizes else {}
+        if (origins := study.panel.real_time.vintage_origin) is not None:
+            axes["vintage"] = frame.index[origins]
         layout.label("data", {dim: [str(label) for label in labels] for dim, labels in axes.items()})
         layout.add_times(frame.index.freqstr)
     return layout
@@ -110,7 +120,7 @@ def stored_study(store: Store) -> Study:
         if store.attributes["sample"]["future_rows"]
         else frame[exogenous].iloc[:0]
     )
-    return Study(job, Panel(frame, future, []))
+    return Study(job, Panel(frame, future, [], real_time=store.real_time))
 
 
 def digest(values: np.ndarray) -> str:

@@ -13,6 +13,7 @@ from clusterbvar.data.frozen import freeze
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.limits import MAX_FITS
 from clusterbvar.models.base import Estimator, Problem
+from clusterbvar.models.edge import check_real_time
 from clusterbvar.sweep.extremes import warn_of_extremes
 from clusterbvar.sweep.job import Job
 from clusterbvar.sweep.simulate import Truth
@@ -41,6 +42,11 @@ class Study:
         base_names = {name: member.base_name for name, member in study.members.items()}
         for name, pool in job.pools.items():
             pool.check(name, [study.estimator(model) for model in pool.members(name, base_names)])
+            if pool.weights != "equal" and job.data and job.data.outcome == "latest":
+                raise InputError(
+                    f"The pool '{name}' learns its weights from outcomes, but no origin knew the latest "
+                    'release. Set outcome = "first" or a number under [data], or weights = "equal".'
+                )
         if study.fit_count > MAX_FITS:
             raise InputError(
                 f"The job has {study.fit_count:,} fits, and the limit is {MAX_FITS:,}. "
@@ -99,12 +105,15 @@ class Study:
     def _build(self, problem: Problem) -> Estimator:
         if self.job.simulate and problem.name == TRUTH:
             return Truth(self.job.simulate, problem)
-        return self.members[problem.name].model.estimator(problem)
+        model = self.members[problem.name].model
+        check_real_time(estimator := model.estimator(problem), model.kind)
+        return estimator
 
     def _problem(self, name: str) -> Problem:
         owner = self.members.get(name, self.job)
         frame, future = self.panel.frame, self.panel.future
         known: dict[str, Any] = {"truth": self._truth, "series_info": self.panel.series}
+        known["real_time"] = self.panel.real_time
         return Problem(name, frame, future, owner.forecast, owner.sampler, self.job.seed, **known)
 
     @cached_property
@@ -117,7 +126,9 @@ class Study:
         if self.job.simulate:
             return {"job.toml": tomli_w.dumps(job)}
         panel = self.panel
-        job["data"], files = freeze(panel.frame, panel.future, panel.series, panel.untransformed)
+        job["data"], files = freeze(
+            panel.frame, panel.future, panel.series, panel.untransformed, panel.real_time
+        )
         return {"job.toml": tomli_w.dumps(job)} | files
 
 

@@ -79,7 +79,8 @@ def test_ragged_ends_are_trimmed_with_a_notice():
     assert (str(loaded.frame.index[0]), str(loaded.frame.index[-1])) == ("2000Q2", "2001Q3")
     assert [notice.split(": ")[1] for notice in loaded.notices] == [
         "no earlier value for a.",
-        "no later value for b.",
+        "no later value for b. To make the forecasts conditional on the later values of a, c, set ragged = "
+        "true under [data].",
     ]
 
 

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.frames import label
+from clusterbvar.analysis.published.known import StoredData
 from clusterbvar.analysis.query import JOINT, NotApplicable, Query
 from clusterbvar.analysis.tables import comparisons
 from clusterbvar.analysis.tables.forecasts import forecasts
@@ -50,14 +51,14 @@ def fan(query: Query, *, history: Annotated[int, Field(gt=0, le=100_000)] = 20) 
     if table.empty:
         raise NotApplicable("A fan chart shows single variables. Choose one.")
     figure, panels = _grid(query, table, "Forecasts", f"Predictive distributions.{case}", height=2.3)
-    data = query.store.data()
-    if "replication" in data.dims:
-        data = data.sel(replication=table["replication"].iloc[0])
+    data = StoredData(query.store, table["replication"].iloc[0] if "replication" in table else None)
     handles: dict[str, Any] = {}
     for variable in dict.fromkeys(rows["variable"].iloc[0] for _, rows in panels):
         own = [(axes, rows) for axes, rows in panels if rows["variable"].iloc[0] == variable]
         for axes, rows in own:
-            handles |= _draw_fan(query, axes, rows, data.sel(series=variable).values, history)
+            origin = query.dates.get_loc(rows["origin"].iloc[0])
+            series = data.series_seen_from(origin, variable, query.measures.get(variable))
+            handles |= _draw_fan(query, axes, rows, series, history)
             canvas.caption(axes, "date", query.units(variable))
         _scale_fans(own)
     canvas.legend(figure, handles)
@@ -86,19 +87,22 @@ def _draw_fan(
     query: Query, axes: Axes, rows: pd.DataFrame, series: np.ndarray, history: int
 ) -> dict[str, Any]:
     origin = query.dates.get_loc(rows["origin"].iloc[0])
-    seen = slice(max(0, origin - history), origin + 1 + rows["horizon"].max())
+    # An annual measure has values at the ends of years only, and its fan opens from the last of them.
+    filled = np.flatnonzero(np.isfinite(series))
+    start = filled[filled <= origin][-1:]
+    seen = filled[(filled >= min([origin - history, *start])) & (filled <= origin + rows["horizon"].max())]
     past = canvas.positions(query, query.dates[seen])
-    ahead = canvas.positions(query, [query.dates[origin], *rows["date"]])
+    ahead = canvas.positions(query, [*query.dates[start], *rows["date"]])
     handles: dict[str, Any] = {"data": axes.plot(past, series[seen], color=canvas.INK, lw=1.2, zorder=4)[0]}
 
     def path(column: str) -> np.ndarray:
-        return np.r_[series[origin], rows[column]]
+        return np.r_[series[start], rows[column]]
 
     mean_style: dict[str, Any] = {"color": canvas.BLUE, "lw": 1.6, "marker": "o", "ms": 2.5, "zorder": 3}
-    handles["mean"] = axes.plot(ahead, path("mean"), markevery=slice(1, None), **mean_style)[0]
+    handles["mean"] = axes.plot(ahead, path("mean"), markevery=slice(len(start), None), **mean_style)[0]
     handles |= canvas.bands(axes, ahead, rows, path)
     axes.axvline(ahead[0], color=canvas.MUTED, lw=0.6, ls=":")
-    canvas.date_axis(query, axes, past[0], ahead[-1], most=4)
+    canvas.date_axis(query, axes, min(*past, *ahead), ahead[-1], most=4)
     return handles
 
 

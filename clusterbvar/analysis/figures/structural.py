@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from clusterbvar.analysis.figures import canvas
+from clusterbvar.analysis.published.known import StoredData
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural import tables
 from clusterbvar.analysis.structural.dynamics import cumulations
@@ -119,21 +120,22 @@ def conditional(
         meaning = f"Only shocks to {', '.join(shocks)} deliver the path, of up to {largest:.1f} sd."
     count = len(variables)
     figure, panels = canvas.panels(f"Scenario of {model}", meaning + said, count, canvas.columns_for(count))
-    fit = StoredFit(
-        query.store, model, table["origin"].iloc[0], table.get("replication", pd.Series([None])).iloc[0]
-    )
+    data = StoredData(query.store, table.get("replication", pd.Series([None])).iloc[0])
+    origin = query.dates.get_loc(table["origin"].iloc[0])
     for variable, axes in zip(variables, panels, strict=True):
         rows = table[table["variable"] == variable]
-        x, seen = canvas.positions(query, rows["date"]), slice(-max(8, len(rows)), None)
-        past = fit.dates.asi8[seen]
-        handles = {
-            "data": axes.plot(past, fit.data[seen, fit.position(variable)], color=canvas.INK, lw=1.2)[0]
-        }
+        values = data.series_seen_from(origin, variable, query.measures.get(variable))[: origin + 1]
+        x, seen = (
+            canvas.positions(query, rows["date"]),
+            np.flatnonzero(np.isfinite(values))[-max(8, len(rows)) :],
+        )
+        past = data.dates.asi8[seen]
+        handles = {"data": axes.plot(past, values[seen], color=canvas.INK, lw=1.2)[0]}
         handles |= _centre_and_bands(axes, x, rows)
         handles["baseline mean"] = axes.plot(
             x, rows["baseline"], color=canvas.ORANGE, ls="--", lw=1.4, zorder=4
         )[0]
-        canvas.date_axis(query, axes, past[0], x[-1])
+        canvas.date_axis(query, axes, min(*past, *x), x[-1])
         canvas.heading(axes, variable)
         canvas.caption(axes, "date", query.units(variable))
     canvas.legend(figure, handles)

@@ -152,12 +152,15 @@ class Pool:
     def _weights(self, members: Members, score: Variable) -> np.ndarray:
         """Return the weights as (replication, origin, horizon, member)."""
         scores = members.stacked(score)
-        origins = pd.PeriodIndex(
-            self.template["origin"].values.tolist(), freq=self.store.attributes["frequency"]
-        ).asi8
+        dates = [self.store.attributes["sample"]["first"], *self.template["origin"].values.tolist()]
+        ordinals = pd.PeriodIndex(dates, freq=self.store.attributes["frequency"]).asi8
+        origins = ordinals[1:] - ordinals[0]
         weights = np.empty(scores.shape)
         for step, horizon in enumerate(members.forecasts[0]["horizon"].values):
             ages = origins[:, None] - (origins + horizon)
+            if (released := self.store.real_time.outcome_origin) is not None:
+                # Among vintages, an outcome may come out well after its date.
+                ages[origins[:, None] < released[np.minimum(origins + horizon, len(released) - 1)]] = -1
             for sample, own in enumerate(scores[:, :, step]):
                 weights[sample, :, step] = pool_weights(
                     own, ages, self.settings["weights"], self.settings["forgetting"]

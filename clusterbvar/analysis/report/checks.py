@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from clusterbvar.analysis.query import Query
-from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, LARGEST_RHAT
+from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, FEWEST_WEIGHTED_DRAWS, LARGEST_RHAT
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
 
@@ -86,6 +86,19 @@ def draws_explode(query: Query, model: str) -> Measure:
         )
 
     return Measure(query.array(model, stored.explosive_share), MAX_EXPLOSIVE_SHARE, explain)
+
+
+@check(stored.edge_draws)
+def edge_rests_on_few_draws(query: Query, model: str) -> Measure:
+    def explain(worst: xr.DataArray, where: str) -> str:
+        return (
+            f"the ragged edge is so unlikely {where} that as few as {worst.item():.0f} draws carry the "
+            "forecast. Raise draws under [sampler], or give the model fewer series or a tighter prior."
+        )
+
+    sampler = query.settings(model)["sampler"]
+    limit = min(FEWEST_WEIGHTED_DRAWS, sampler["draws"] * sampler["chains"] / 4)
+    return Measure(query.array(model, stored.edge_draws), limit, explain, is_minimum=True)
 
 
 @check(stored.regime_count_probability)

@@ -2,7 +2,8 @@
 
 Given a draw, the future is y = μ + Rε with standard normal shocks ε, and the path restricts Cε. The chosen
 shocks move as little as they can to meet it, and the others keep their distribution (Antolín-Díaz, Petrella
-and Rubio-Ramírez, 2021). With all shocks chosen, that is the usual Gaussian conditional.
+and Rubio-Ramírez, 2021). With all shocks chosen, that is the usual Gaussian conditional. A ragged edge is
+always news, and is conditioned on first.
 
 There are D draws, S steps, n variables, C targets and J chosen shocks.
 """
@@ -18,27 +19,39 @@ from clusterbvar.analysis.frames import quantile_column
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.identification import ShockOptions, identify
 from clusterbvar.analysis.structural.options import Levels, Order, Steps
+from clusterbvar.analysis.structural.paths import PATHS, converted, paths_of
 from clusterbvar.analysis.structural.targets import Paths, Targets, read_targets
+from clusterbvar.convergence import FEWEST_WEIGHTED_DRAWS
 from clusterbvar.core import variables
-from clusterbvar.core.draws import BLOCK_VALUES, VARDraws
+from clusterbvar.core.conditioning import (
+    Combinations,
+    Conditioned,
+    Futures,
+    given_edge,
+    values_per_draw,
+    with_edge,
+)
+from clusterbvar.core.draws import BLOCK_VALUES, VARDraws, systematic_sample
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.mixture import LEAST_POINTS, Mixture, sorted_quantiles
 
-FEW_EFFECTIVE_DRAWS = 200
 # For each draw, so many paths within the bands are proposed, and one of them is kept.
 BAND_PROPOSALS = 32
 UNUSUAL = 0.05
-MOST_VALUES_A_DRAW = 2**24
 
 
-class Conditioned(NamedTuple):
+class Scenario(NamedTuple):
     """What each draw says of the future, given the targets."""
 
     mean: np.ndarray
     """(D, S, n), as is `sd`."""
     sd: np.ndarray
+    baseline: np.ndarray
+    """(D, S, n): the mean without the targets."""
+    paths: np.ndarray
+    """(D, S, n, m): random paths, if a published measure needs them."""
     log_density: np.ndarray
-    """(D,): of the targets, up to a constant."""
+    """(D,): of the targets given the ragged edge, up to a constant."""
     largest_shock: np.ndarray
     """(D,): the largest of the chosen shocks that are needed, in sds; NaN if they cannot deliver."""
     tail_probability: np.ndarray
@@ -61,45 +74,77 @@ def conditional(
     ``"equal"``, the default for chosen shocks, the path says nothing about the parameters.
     """
     fit.require_iterated("joint distribution over horizons")
-    targets = read_targets(fit, path)
-    length = max(steps or fit.horizons[-1], targets.length)
-    draws, impact = _futures(fit, length, shocks, options)
-    found = _condition_in_blocks(fit, draws, targets, length, impact)
-    weight = np.log(draws.probability if len(found.mean) == len(draws) else np.ones(len(found.mean)))
+    targets = read_targets(fit, path, steps)
+    draws, impact = _futures(fit, targets.weights.shape[1], shocks, options)
+    draws = fit.informed(draws)
+    found = _condition_in_blocks(fit, draws, targets, impact)
+    prior = (
+        draws.probability if len(found.mean) == len(draws) else np.full(len(found.mean), 1 / len(found.mean))
+    )
+    weight, baseline = np.log(prior), np.tensordot(prior, found.baseline, 1)
     if (weights or ("equal" if shocks else "path")) == "path":
         weight += found.log_density
     weight = softmax(np.where(_deliverable(fit, found, shocks), weight, -np.inf))
-    if (effective := 1 / (weight @ weight)) < min(FEW_EFFECTIVE_DRAWS, len(weight) / 2):
+    if (effective := 1 / (weight @ weight)) < min(FEWEST_WEIGHTED_DRAWS, len(weight) / 2):
         fit.note(
             f"The path is so unlikely under '{fit.model}' that about {effective:.0f} of {len(weight):,} "
             "draws "
             'carry the weight. Store more draws, or set weights = "equal".'
         )
-    found, weight = Conditioned(*(values[weight > 0] for values in found)), weight[weight > 0]
-
-    levels, mixture, rows = fit.levels(quantiles), Mixture(weight, np.random.default_rng(0)), []
-    exact = {
-        (step, variable): low for step, variable, low, high in zip(*targets[:4], strict=True) if low == high
+    found, weight = Scenario(*(values[weight > 0] for values in found)), weight[weight > 0]
+    levels = fit.levels(quantiles)
+    if found.paths.size:
+        rows = _in_measures(fit, found.paths, weight, paths_of(fit, draws, len(baseline)), levels)
+    else:
+        rows = _in_own_units(found, weight, baseline, levels)
+    given = {
+        (step, variable): fit.edge[step, variable] for step, variable in np.argwhere(~np.isnan(fit.edge))
     }
-    for variable, step in np.ndindex(len(fit.variables), steps or length):
-        mean, sd = found.mean[:, step, variable], found.sd[:, step, variable]
-        if (value := exact.get((step, variable))) is None:
-            summary = [*mixture.moments(mean, sd), *sorted_quantiles(mixture.points(mean, sd), levels)]
-        else:
-            summary = [value, 0.0, *[value] * len(levels)]
-        rows.append([fit.variables[variable], step + 1, fit.date(step + 1), *summary])
+    for cell, value in ({} if found.paths.size else given).items() | targets.exact.items():
+        rows[cell][:-1] = [value, 0.0, *[value] * len(levels)]
     table = pd.DataFrame(
-        rows, columns=["variable", "horizon", "date", "mean", "sd", *map(quantile_column, levels)]
+        [
+            [name, horizon, fit.date(horizon), *rows[horizon - 1, variable]]
+            for variable, name in enumerate(fit.variables)
+            for horizon in sorted(set(map(fit.conversion(name).last_step, range(1, targets.horizon + 1))))
+        ],
+        columns=["variable", "horizon", "date", "mean", "sd", *map(quantile_column, levels), "baseline"],
     )
-    table["baseline"] = np.tensordot(draws.probability, draws.means(steps or length), 1).T.ravel()
     return _with_interpretation(fit, table, found, shocks)
+
+
+def _in_own_units(
+    found: Scenario, weight: np.ndarray, baseline: np.ndarray, levels: list[float]
+) -> np.ndarray:
+    """The mean, sd, quantiles and baseline (S, n, column) of the mixture of the draws' normals."""
+    mixture, rows = Mixture(weight, np.random.default_rng(0)), np.empty((*baseline.shape, 3 + len(levels)))
+    for cell, unconditional in np.ndenumerate(baseline):
+        mean, sd = found.mean[:, *cell], found.sd[:, *cell]
+        bands = sorted_quantiles(mixture.points(mean, sd), levels)
+        rows[cell] = [*mixture.moments(mean, sd), *bands, unconditional]
+    return rows
+
+
+def _in_measures(
+    fit: StoredFit, paths: np.ndarray, weight: np.ndarray, baseline: np.ndarray, levels: list[float]
+) -> np.ndarray:
+    """The same from the draws' `paths` (D, S, n, m), and from `baseline` paths (S, n, N)."""
+    count, steps, n, each = paths.shape
+    chosen = systematic_sample(np.repeat(weight, each), count * each)
+    paths = with_edge(np.moveaxis(paths, 0, 2).reshape(steps, n, -1)[..., chosen], fit.edge)
+    rows = np.empty((steps, n, 3 + len(levels)))
+    for variable, name in enumerate(fit.variables):
+        values, unconditional = converted(fit, paths, name), converted(fit, baseline, name).mean(axis=1)
+        sd, bands = (values - values[:, :1]).std(axis=1), np.quantile(values, levels, axis=1, method="hazen")
+        rows[:, variable] = np.column_stack([values.mean(axis=1), sd, *bands, unconditional])
+    return rows
 
 
 def _futures(
     fit: StoredFit, steps: int, chosen: list[str] | None, options: ShockOptions
 ) -> tuple[VARDraws, np.ndarray | None]:
     """The VARs over the `steps`, and the impacts (D, S|1, n, J) of the `chosen` shocks."""
-    held = 4 * steps * len(fit.variables)
+    held = 7 * steps * len(fit.variables)
     if not chosen:
         if options:
             raise InputError(
@@ -119,65 +164,57 @@ def _futures(
             "restrictions or an instrument. Identify the shocks by signs and zeros."
         )
     draws = fit.future(shocks.parameters, steps, breaks=False)
-    return draws, shocks.impact(draws)[..., [shocks.position(name) for name in dict.fromkeys(chosen)]]
+    impact = shocks.impact(draws)[..., [shocks.position(name) for name in dict.fromkeys(chosen)]]
+    if len(fit.edge):
+        fit.note(f"Some values are known up to {fit.date(len(fit.edge))}, so the shocks act only after that.")
+        impact = impact * (np.arange(steps) >= len(fit.edge))[:, None, None]
+    return draws, impact
 
 
 def _condition_in_blocks(
-    fit: StoredFit, draws: VARDraws, targets: Targets, steps: int, impact: np.ndarray | None
-) -> Conditioned:
-    n = len(fit.variables)
-    if (values := steps * n * (n + 3 * len(targets.step))) > MOST_VALUES_A_DRAW:
-        raise InputError(
-            f"{len(targets.step):,} values over {steps} steps would not fit in memory. Give a shorter path."
-        )
-    which = np.arange(len(draws))
+    fit: StoredFit, draws: VARDraws, targets: Targets, impact: np.ndarray | None
+) -> Scenario:
+    steps, which = targets.weights.shape[1], np.arange(len(draws))
     if targets.has_bands and len(draws) < LEAST_POINTS:  # each draw gives one path within the bands
         which = draws.spread_evenly(len(draws) * math.ceil(LEAST_POINTS / len(draws)))
+    pairs = math.ceil(PATHS / 2 / len(which)) if fit.measures.keys() & fit.variables else 0
+    values = values_per_draw(steps, fit.edge) + 3 * targets.weights.size
     rng, parts = np.random.default_rng(0), []
     try:
         for part in np.array_split(which, min(len(which), math.ceil(len(which) * values / BLOCK_VALUES))):
-            parts.append(
-                condition(draws.take(part), targets, steps, None if impact is None else impact[part], rng)
-            )
+            futures = given_edge(draws.take(part), steps, fit.edge)
+            parts.append(condition(futures, targets, None if impact is None else impact[part], pairs, rng))
     except np.linalg.LinAlgError:
         raise InputError(
             f"Some draws of '{fit.model}' explode over this path. Shorten it, or fit with stable = true."
         ) from None
-    return Conditioned(*map(np.concatenate, zip(*parts, strict=True)))
+    return Scenario(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def condition(
-    draws: VARDraws, targets: Targets, steps: int, impact: np.ndarray | None, rng: np.random.Generator
-) -> Conditioned:
+    futures: Futures, targets: Targets, impact: np.ndarray | None, pairs: int, rng: np.random.Generator
+) -> Scenario:
     """Each draw's future given the `targets`, delivered by the shocks with this `impact` or else by all."""
-    count, cells = len(targets.step), (slice(None), targets.step, targets.variable)
-    chosen = np.zeros((count, steps, draws.recent.shape[1]))
-    chosen[np.arange(count), targets.step, targets.variable] = 1
-    loadings = draws.loadings(chosen).transpose(0, 2, 3, 1)
-    # The VAR turns errors into paths, and so turns the targets' covariances with the errors into
-    # their covariances (D, S, n, C) with the whole path.
-    with_path = draws.propagate(draws.sigma @ loadings)
-    baseline, covariance = draws.means(steps), with_path[cells]
-    gap, log_density = _draw_gaps(baseline[cells], np.linalg.cholesky(covariance), targets, rng)
-
-    delivered, possible = with_path, np.ones(len(draws), dtype=bool)
+    draws, known = futures.draws, Combinations(futures, targets.weights)
+    gap, log_density = _draw_gaps(known.mean, known.root, targets, rng)
+    direction, possible, largest = None, np.ones(len(draws), dtype=bool), np.zeros(len(draws))
     if impact is not None:
-        delivered = draws.propagate(impact @ (impact.mT @ loadings))
-        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        possible = np.linalg.eigvalsh(whiten @ delivered[cells] @ whiten.mT)[:, 0] > 1e-10
-    inverse = np.linalg.inv(np.where(possible[:, None, None], delivered[cells], covariance))
-    gain, multiplier = delivered @ inverse[:, None], np.einsum("dij,dj->di", inverse, gap)
-    variance = np.einsum("dsii->dsi", draws.covariances(steps))
-    variance = variance + np.einsum("dsnc,dsnc->dsn", gain, gain @ covariance[:, None] - 2 * with_path)
-    largest = np.zeros(len(draws))
+        on_shocks = impact.mT @ draws.loadings(targets.weights).transpose(0, 2, 3, 1)
+        direction, whiten = draws.propagate(impact @ on_shocks), np.linalg.inv(known.root)
+        possible = np.linalg.eigvalsh(whiten @ known.of(direction) @ whiten.mT)[:, 0] > 1e-10
+        direction = np.where(possible[:, None, None, None], direction, known.with_path)
+    given = Conditioned(known, gap, direction)
+    multiplier = np.einsum("dij,dj->di", given.inverse, gap)
     if impact is not None:
-        largest = np.abs(np.einsum("dsjc,dc->dsj", impact.mT @ loadings, multiplier)).max(axis=(1, 2))
-    return Conditioned(
-        baseline + np.einsum("dsnc,dc->dsn", gain, gap),
-        np.sqrt(np.maximum(variance, 0)),
+        largest = np.abs(np.einsum("dsjc,dc->dsj", on_shocks, multiplier)).max(axis=(1, 2))
+    return Scenario(
+        given.mean,
+        given.standard_deviations(),
+        futures.mean,
+        given.simulate(pairs, rng) if pairs else np.empty((*futures.mean.shape, 0)),
         log_density,
         np.where(possible, largest, np.nan),
-        chdtrc(count, np.vecdot(gap, multiplier)),
+        chdtrc(len(targets.weights), np.vecdot(gap, multiplier)),
     )
 
 
@@ -214,7 +251,7 @@ def _draw_gaps(
     return np.einsum("dij,dj->di", root, kept), logsumexp(log_weight, axis=1)
 
 
-def _deliverable(fit: StoredFit, found: Conditioned, shocks: list[str] | None) -> np.ndarray:
+def _deliverable(fit: StoredFit, found: Scenario, shocks: list[str] | None) -> np.ndarray:
     possible = ~np.isnan(found.largest_shock)
     if possible.mean() < 0.5:
         raise InputError(
@@ -231,7 +268,7 @@ def _deliverable(fit: StoredFit, found: Conditioned, shocks: list[str] | None) -
 
 
 def _with_interpretation(
-    fit: StoredFit, table: pd.DataFrame, found: Conditioned, shocks: list[str] | None
+    fit: StoredFit, table: pd.DataFrame, found: Scenario, shocks: list[str] | None
 ) -> pd.DataFrame:
     if not shocks:
         fit.note(

@@ -1,16 +1,22 @@
 """One fit in a store, and the VARs that its draws stand for before, at and after its origin."""
 
 import math
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.structural.parameters import Parameters
+from clusterbvar.analysis.published.conversion import Conversion
+from clusterbvar.analysis.published.known import StoredData
+from clusterbvar.analysis.published.measures import Measure, units_of
+from clusterbvar.analysis.structural.parameters import Parameters, UnfinishedError
+from clusterbvar.convergence import FEWEST_WEIGHTED_DRAWS
 from clusterbvar.core import variables
 from clusterbvar.core.breaks import RegimePrior, allow_for_a_break
+from clusterbvar.core.conditioning import reweighted
 from clusterbvar.core.dates import DateRange, covered, parse_date
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.core.future import Timeline, project
@@ -42,6 +48,8 @@ class StoredFit:
 
     client: "Client | None" = None
     """Where heavy work on this fit may run."""
+    measures: Mapping[str, Measure] = {}
+    """The published measure of each variable that questions about the future are put in."""
 
     def __init__(
         self, store: Store, model: str, origin: str | None = None, replication: int | None = None
@@ -55,19 +63,31 @@ class StoredFit:
         self.origin = origin or store.models[model]["last_origin"]
         self._stored = self._stored_parameters()
         self.variables: list[str] = self._stored["equation"].to_numpy().tolist()
-        self.lags: int = self.settings["lags"]
+        self.lags: int = self.settings.get("lags", 1)
         self.horizons: list[int] = self.settings["forecast"]["horizons"]
         self.direct = self.settings["forecast"]["method"] == "direct"
-        labels = store.data()["date"].to_numpy().tolist()
-        self.dates = pd.period_range(labels[0], self.origin, freq=store.attributes["frequency"])
+        self.stored_data = StoredData(store, replication)
+        self._move_to(self.origin)
+
+    def _move_to(self, origin: str) -> None:
+        self._require_draws_at(origin)
+        self.origin, row = origin, self.stored_data.dates.get_loc(origin)
+        self.dates = self.stored_data.dates[: row + 1]
         """The dates of the data, up to the origin."""
+        self.data = self.stored_data.past(row, self.variables)
+        """The values (date, variable) up to the origin, in its own vintage."""
+        _, self._start, self.edge = self.stored_data.known(row, self.variables)
+        """The `edge` holds the values (step, variable) after the origin that it knew, and NaN elsewhere."""
 
-    @cached_property
-    def data(self) -> np.ndarray:
-        """The values (date, variable) up to the origin."""
-        return self._own(self.store.data().sel(series=self.variables)).to_numpy()[: len(self.dates)]
+    def at(self, origin: str) -> Self:
+        """The same model at another origin. That is much quicker than to open it."""
+        if "draw" not in self._stored.dims and self.replication is None:
+            self._stored = self._stored.load()
+        other = copy(self)
+        other._move_to(origin)
+        return other
 
-    @cached_property
+    @property
     def skipped(self) -> np.ndarray:
         """Which of the `dates` the model learned nothing from."""
         return covered(
@@ -77,9 +97,8 @@ class StoredFit:
     @property
     def first_row(self) -> int:
         """The row of the data at which the one-step regression starts."""
-        return (
-            max(0, len(self.dates) - (self.settings["forecast"].get("window") or len(self.dates))) + self.lags
-        )
+        window = self.settings["forecast"].get("window") or len(self.dates)
+        return max(self._start, len(self.dates) - window) + self.lags
 
     @property
     def changes_over_time(self) -> bool:
@@ -122,9 +141,43 @@ class StoredFit:
 
     def check_units(self, what: str, variable: str, value: float) -> None:
         """Note a `value` of the user's that lies far from its series."""
-        history, info = self.data[:, self.position(variable)], self.store.series().get(variable)
-        if warning := units_warning(f"The {what} for {variable}", value, history, info):
-            self.note(warning)
+        history, info = self.conversion(variable).history(), self.stored_data.series[variable]
+        if measure := self.measures.get(variable):
+            info = info._replace(units=units_of(variable, info, measure), transform=None)
+        cure = "To write it as a level or an annual rate, choose one with `as`, such as --as level."
+        history = history[np.isfinite(history)]
+        if len(history) and (warning := units_warning(f"The {what} for {variable}", value, history, info)):
+            self.note(warning if info.transform in (None, "none") else f"{warning} {cure}")
+
+    def conversion(self, variable: str) -> Conversion:
+        """What takes the paths of a variable to its measure."""
+        self.position(variable)
+        return self.stored_data.conversion(len(self.dates) - 1, variable, self.measures.get(variable))
+
+    def steps_for(self, horizon: int) -> int:
+        """The steps that cover the ragged edge, and every measure up to a horizon."""
+        annual = [name for name in self.variables if name in self.measures and self.measures[name].annual]
+        return max(
+            horizon, len(self.edge), *(self.conversion(name).last_step(horizon) for name in annual[:1])
+        )
+
+    def outcomes(self, steps: int) -> np.ndarray:
+        """The path (step, variable) that came about, as far as it is known."""
+        return self.stored_data.outcomes(len(self.dates) - 1, self.variables, steps)
+
+    def informed(self, draws: VARDraws) -> VARDraws:
+        """Weigh the `future` VARs by the density that they give to the ragged edge."""
+        try:
+            weighted = reweighted(draws, self.edge)
+        except np.linalg.LinAlgError:
+            raise UnfinishedError(self._unfinished) from None
+        effective = 1 / (weighted.probability @ weighted.probability)
+        if len(self.edge) and effective < min(FEWEST_WEIGHTED_DRAWS, len(draws) / 4):
+            self.note(
+                f"The ragged edge at {self.origin} leaves the weight on about {effective:.0f} draws of "
+                f"'{self.model}'. Store more draws."
+            )
+        return weighted
 
     def parameters(self, steps: int = 0, held: int = 0, span: int = 1) -> Parameters:
         """The draws, thinned for a query that follows each over `steps` and holds `held` more numbers.
@@ -229,11 +282,15 @@ class StoredFit:
 
     def _term_values(self, ahead: int = 0) -> np.ndarray:
         """The terms at the dates of the data and after them. A constant alone is not stored."""
-        summary = self.store.dataset(f"{self.model}/summary")
-        if variables.term_values.name in summary:
-            return summary[variables.term_values.name].to_numpy().copy()
+        if self._stored_terms is not None:
+            return self._stored_terms.copy()
         count = self._stored.sizes["regressor"] - len(self.variables) * self.lags
         return np.ones((len(self.dates) + ahead, count))
+
+    @cached_property
+    def _stored_terms(self) -> np.ndarray | None:
+        terms = self.store.dataset(f"{self.model}/summary").get(variables.term_values.name)
+        return None if terms is None else terms.to_numpy()
 
     def _future_terms(self, steps: int, span: int) -> np.ndarray:
         """The terms at the last p dates and at each step, as the stored forecasts took them."""
@@ -268,9 +325,11 @@ class StoredFit:
                 variables.sigma_mean.name: variables.sigma.name,
             }
             return store.dataset(f"{model}/summary")[list(names)].rename(names)
-        posterior, last = store.dataset(f"{model}/posterior"), store.models[model]["last_origin"]
-        if self.origin != last and "origin" not in posterior.dims:
+        return store.dataset(f"{model}/posterior")
+
+    def _require_draws_at(self, origin: str) -> None:
+        last = self.store.models[self.model]["last_origin"]
+        if origin != last and "draw" in self._stored.dims and "origin" not in self._stored.dims:
             raise InputError(
-                f"Model '{model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
+                f"Model '{self.model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
             )
-        return posterior

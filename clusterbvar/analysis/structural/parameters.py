@@ -9,6 +9,10 @@ from clusterbvar.core import variables
 from clusterbvar.errors import InputError
 
 
+class UnfinishedError(InputError):
+    """A fit has failed or has not run yet."""
+
+
 class Parameters(Mapping[str, np.ndarray]):
     """Arrays that lead with one axis of draws. Point estimates count as a single draw.
 
@@ -25,7 +29,7 @@ class Parameters(Mapping[str, np.ndarray]):
             own = [size for dim, size in array.sizes.items() if dim not in ("chain", "draw")]
             values = array.to_numpy().astype(float).reshape(-1, *own)
             if name in (variables.coef.name, variables.sigma.name) and not np.isfinite(values).all():
-                raise InputError(self._unfinished)
+                raise UnfinishedError(self._unfinished)
             self._loaded[name] = values
         return self._loaded[name] if self._which is None else self._loaded[name][self._which]
 

@@ -9,11 +9,13 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
+from clusterbvar.analysis.published.measures import AS, units_of
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural import conditioning, divergence, events, history, responses
 from clusterbvar.analysis.structural.fits import StoredFit, holds_vars
 from clusterbvar.analysis.structural.schemes import load_shocks
 from clusterbvar.analysis.structural.spread import spread
+from clusterbvar.analysis.structural.walk import open_fit
 from clusterbvar.errors import InputError
 from clusterbvar.store import Store
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 Question = Callable[..., pd.DataFrame]
 MOST_FAULTS_SHOWN = 3
+ABOUT_THE_FUTURE = (events.event, conditioning.conditional)
 
 
 class Address(NamedTuple):
@@ -56,12 +59,15 @@ def answer(
 ) -> pd.DataFrame | str:
     """One fit's rows, with its notes in ``attrs``, or the reason why it cannot answer."""
     try:
-        fit = StoredFit(store, *address)
-        fit.client = client
+        fit = (open_fit if question in ABOUT_THE_FUTURE else StoredFit)(store, *address)
+        fit.client, fit.measures = client, options.get(AS, {})
         with np.errstate(all="ignore"):
-            table = question(fit, **options)
+            table = question(fit, **{key: value for key, value in options.items() if key != AS})
     except InputError as fault:
         return str(fault)
+    if fit.measures and "variable" in table:
+        series = fit.stored_data.series
+        table["units"] = [units_of(name, series[name], fit.measures.get(name)) for name in table["variable"]]
     table.insert(0, "origin", fit.origin)
     if fit.replication is not None:
         table.insert(0, "replication", fit.replication)
@@ -86,6 +92,7 @@ def _over_fits(question: Question) -> Callable[..., pd.DataFrame]:
     def over_fits(query: Query, **options: Any) -> pd.DataFrame:
         if "identification" in options:
             options["identification"] = load_shocks(options["identification"])
+        options[AS] = query.measures
         models = chosen_models(query)
         if "model" not in query.filters:
             models = [name for name in models if name != options.get("other")] or models

@@ -11,9 +11,12 @@ from pydantic import BeforeValidator
 
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.options import MOST_STEPS
+from clusterbvar.core.conditioning import on_steps
 from clusterbvar.core.dates import parse_date
 from clusterbvar.errors import InputError
 
+FREE = -math.inf, math.inf
+MOST_VALUES_A_DRAW = 2**24
 HOW_TO_WRITE = "Write it like 'interest=1,1,,2; gdp=0..1', where a gap leaves a step free and 0..1 is a band."
 
 
@@ -81,29 +84,34 @@ Paths = Annotated[dict[str, dict[int | str, tuple[float, float]]], BeforeValidat
 class Targets(NamedTuple):
     """C values that are given or bounded. Those that are given exactly come first."""
 
-    step: np.ndarray
-    """(C,), from 0."""
-    variable: np.ndarray
+    weights: np.ndarray
+    """(C, S, n): the linear combination of the model's path that each restricts."""
     low: np.ndarray
     high: np.ndarray
-    length: int
-    """The steps of the longest path, free ones included."""
+    exact: dict[tuple[int, int], float]
+    """The values that were given exactly, in the user's measure, by step (from 0) and variable."""
+    horizon: int
+    """The last to show, by default that of the longest path, free steps included."""
 
     @property
     def has_bands(self) -> bool:
         return bool((self.low < self.high).any())
 
 
-def read_targets(fit: StoredFit, path: Mapping[str, Any]) -> Targets:
+def read_targets(fit: StoredFit, path: Mapping[str, Any], horizon: int | None) -> Targets:
+    """Read a path for a table that ends at `horizon`."""
     bands: dict[tuple[int, int], tuple[float, float]] = {}
     for name, values in _read_paths(path).items():
+        convert = fit.conversion(name)
         for label, band in values.items():
-            cell = _horizon(fit, name, label) - 1, fit.position(name)
-            if bands.setdefault(cell, band) is not band:
+            cell = convert.last_step(_horizon(fit, name, label)) - 1, fit.position(name)
+            if bands.get(cell, FREE) == FREE:
+                bands[cell] = band
+            elif band != FREE:
                 raise InputError(f"The path for {name} has two values in {fit.date(cell[0] + 1)}. Give one.")
         ends = [end for band in values.values() for end in band if math.isfinite(end)]
         if ends:
-            usual = np.median(fit.data[:, fit.position(name)])
+            usual = np.nanmedian(np.append(convert.history(), ends[0]))
             fit.check_units("path", name, max(ends, key=lambda end: abs(end - usual)))
     cells = sorted(
         (low < high, *cell, low, high)
@@ -112,8 +120,36 @@ def read_targets(fit: StoredFit, path: Mapping[str, Any]) -> Targets:
     )
     if not cells:
         raise InputError(f"The path needs at least one value. {HOW_TO_WRITE}")
-    _, step, variable, low, high = map(np.array, zip(*cells, strict=True))
-    return Targets(step, variable, low, high, 1 + max(step for step, _ in bands))
+    longest = max(fit.horizons[-1] * (horizon is None), 1 + max(step for step, _ in bands))
+    steps, n = fit.steps_for(max(longest, horizon or 0)), len(fit.variables)
+    if steps * n * (n + 3 * len(cells)) > MOST_VALUES_A_DRAW:
+        raise InputError(
+            f"{len(cells):,} values over {steps} steps would not fit in memory. Give a shorter path."
+        )
+    weights, bounds = np.zeros((len(cells), steps, n)), np.empty((2, len(cells)))
+    for place, (_, step, variable, *band) in enumerate(cells):
+        weights[place, :, variable], bounds[:, place] = _restriction(fit, variable, step + 1, steps, band)
+    exact = {(step, variable): low for is_band, step, variable, low, _ in cells if not is_band}
+    return Targets(weights, bounds[0], bounds[1], exact, horizon or longest)
+
+
+def _restriction(
+    fit: StoredFit, variable: int, horizon: int, steps: int, band: list[float]
+) -> tuple[np.ndarray, list[float]]:
+    """The weights on one variable's path, and the bounds of that combination."""
+    name, date = fit.variables[variable], fit.date(horizon)
+    if (linear := fit.conversion(name).linear(horizon, steps)) is None:
+        raise InputError(
+            f"The path for {name} cannot be met exactly: in {date}, that measure is not linear in the "
+            f"model's units ({fit.stored_data.series[name].units}). Choose another with `as`, or give it in "
+            "those units."
+        )
+    if not linear.weights[np.isnan(on_steps(fit.edge, steps)[:, variable])].any():
+        raise InputError(f"The data already give {name} in {date}. Leave that value out of the path.")
+    low, high = (linear.value(end) if math.isfinite(end) else end for end in band)
+    if not high > -math.inf or math.isnan(low):
+        raise InputError(f"No path of {name} reaches {band[1]:g} in {date}. Check its units.")
+    return linear.weights, [low, high]
 
 
 def _horizon(fit: StoredFit, name: str, label: int | str) -> int:
@@ -123,7 +159,10 @@ def _horizon(fit: StoredFit, name: str, label: int | str) -> int:
     elif (period := parse_date(label, fit.dates.freqstr, key)) != parse_date(
         label, fit.dates.freqstr, key, last=True
     ):
-        raise InputError(f"{key}, {label}, spans several periods. Give a value for each, as in {period}.")
+        last = parse_date(label, fit.dates.freqstr, key, last=True)
+        horizon = last.ordinal - fit.dates[-1].ordinal
+        if fit.conversion(name).last_step(horizon - (last - period).n) != horizon:
+            raise InputError(f"{key}, {label}, spans several periods. Give a value for each, as in {period}.")
     else:
         horizon = period.ordinal - fit.dates[-1].ordinal
     if not 1 <= horizon <= MOST_STEPS:

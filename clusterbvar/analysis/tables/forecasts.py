@@ -34,7 +34,12 @@ def forecasts(query: Query) -> pd.DataFrame:
         frame.insert(frame.columns.get_loc("horizon") + 1, "date", dates)
         return frame
 
+    if query.measures and "origin" not in query.filters:
+        query = query.narrowed(origin="last")  # the only one whose draws are kept by default
     table = query.gather(stored.mean, "forecasts", rows)
+    if annual := [name for name, measure in query.measures.items() if measure.annual]:
+        years = table["date"].str[:4].where(table["variable"].isin(annual))
+        table.insert(table.columns.get_loc("date") + 1, "year", years)
     return table.assign(units=table["variable"].map({v: query.units(v) for v in table["variable"].unique()}))
 
 

@@ -32,7 +32,11 @@ def hit_rates(query: Query, *, event: str) -> pd.DataFrame:
     ]
     if not forecasters:
         raise query.not_applicable(f"a model that forecasts {' and '.join(names)}")
-    at_origin = {name: data.sel(series=name).values.ravel() for name in names}
+    at_origin = {name: data.sel(series=name).values.flatten() for name in names}
+    if (origins := query.store.real_time.vintage_origin) is not None:
+        vintages = query.store.dataset("data")["vintages"].sel(series=names).values
+        for column, name in enumerate(names):
+            at_origin[name][origins] = vintages[np.arange(len(origins)), origins, column]
     for condition in conditions:
         name, threshold = condition.variable, condition.threshold
         if threshold is not None and len(history := at_origin[name][np.isfinite(at_origin[name])]):

@@ -11,6 +11,7 @@ from clusterbvar.core.future import assemble
 from clusterbvar.core.least_squares import LeastSquares
 from clusterbvar.kernels.gaussian import LOG_TWO_PI, gaussian_forecast
 from clusterbvar.models.base import Arrays, Estimator, Problem, Step, forecast_outputs
+from clusterbvar.models.edge import gaussian_forecast_given
 from clusterbvar.models.regression import Design, axes_in_use
 from clusterbvar.models.terms import RegressionModel
 
@@ -81,6 +82,8 @@ class SeparateDesign(Design):
 
 
 class OLSEstimator(Estimator):
+    follows_real_time = True
+
     def __init__(self, design: Design) -> None:
         self.design = design
         self.problem = design.problem
@@ -103,7 +106,9 @@ class OLSEstimator(Estimator):
         wanted = slice(None) if design.direct else np.array(forecast.horizons) - 1
         mean, covariance = np.array(means)[wanted], np.array(covariances)[wanted]
         summary = {key: np.stack([fit[key] for fit in fits]) for key in fits[0]} if design.direct else fits[0]
-        actual = design.observations.outcomes(origin)
+        actual, edge = design.observations.outcomes(origin), design.observations.edge(origin)
+        if len(edge):
+            return gaussian_forecast_given(edge, fitted, actual, forecast) | summary
         return gaussian_forecast(mean, covariance, actual, forecast.quantiles) | summary
 
     def summarise(self, sample: Sample) -> Arrays:

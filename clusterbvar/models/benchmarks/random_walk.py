@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from clusterbvar.core.dates import Dates, covered
+from clusterbvar.core.draws import VARDraws
 from clusterbvar.data.observations import History
 from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gaussian import gaussian_forecast
 from clusterbvar.models.base import Arrays, Estimator, Model, Problem, Step, forecast_outputs
+from clusterbvar.models.edge import gaussian_forecast_given
 from clusterbvar.models.regression import require_rows
 
 
@@ -40,29 +42,35 @@ class RandomWalk(Model):
 
 
 class RandomWalkEstimator(Estimator):
+    follows_real_time = True
+
     def __init__(self, model: RandomWalk, problem: Problem) -> None:
         forecast = problem.forecast
         self.problem = problem
         self.series = problem.series(model.variables)
         if not self.series:
             raise InputError("every series is exogenous, so none is left to model. List some in variables.")
-        self.origins = problem.origins()
+        self.origins = problem.real_time_origins()
         self.outputs = forecast_outputs()
         self.axes = {"horizon": forecast.horizons, "variable": self.series, "quantile": forecast.quantiles}
         self._direct = forecast.method == "direct"
         self._observations = problem.observations(self.series, model.skip)
         longest_change = forecast.horizons[-1] if self._direct else 1
-        require_rows(self._observations, problem.origins(), 2, longest_change, "leave this model out")
+        require_rows(self._observations, self.origins, 2, longest_change, "leave this model out")
 
     def run(self, origin: int, step: Step, inputs: Iterable[Arrays]) -> Arrays:
         forecast = self.problem.forecast
-        seen = self._observations.as_of(origin)
+        seen, actual = self._observations.as_of(origin), self._observations.outcomes(origin)
+        if len(edge := self._observations.edge(origin)):
+            n, sigma = len(self.series), self._mean_square_change(seen, 1)
+            walk = VARDraws(np.zeros((1, 1, n)), np.eye(n)[None, None], sigma[None, None], seen.values[-1:])
+            return gaussian_forecast_given(edge, walk, actual, forecast)
         if self._direct:
             covariance = np.stack([self._mean_square_change(seen, span) for span in forecast.horizons])
         else:
             covariance = np.multiply.outer(forecast.horizons, self._mean_square_change(seen, 1))
         mean = np.tile(seen.values[-1], (len(forecast.horizons), 1))
-        return gaussian_forecast(mean, covariance, self._observations.outcomes(origin), forecast.quantiles)
+        return gaussian_forecast(mean, covariance, actual, forecast.quantiles)
 
     def seconds(self, origin: int) -> float:
         return 5e-4 + 2e-9 * len(self.problem.forecast.horizons) * len(self.series) ** 3

@@ -18,7 +18,7 @@ from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays, Estimator, Step, forecast_outputs
 from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.mcmc.chain import nest, unnest
-from clusterbvar.models.mcmc.forecast import forecast
+from clusterbvar.models.mcmc.forecast import Cells, forecast
 from clusterbvar.models.mcmc.runner import ChainRunner, largest_thin
 from clusterbvar.models.mcmc.summary import Summariser, draws_for_share, evenly_spaced
 from clusterbvar.models.regression import Design, axes_in_use
@@ -39,6 +39,8 @@ class Schedule(NamedTuple):
 
 
 class SampledEstimator(Estimator):
+    follows_real_time = True
+
     def __init__(self, design: Design, spec: Specification, stable: bool) -> None:
         self.design, self.spec, self.problem = design, spec, design.problem
         self.series, self.origins = design.series, design.origins
@@ -59,6 +61,8 @@ class SampledEstimator(Estimator):
         each_fit = ["horizon"] * design.direct
         self._summaries = [*self.summariser.summaries, *spec.summaries, *[variables.thin] * self._lengthens]
         self.outputs = forecast_outputs() | variables.declare(*self._summaries, leading=each_fit)
+        if self.problem.real_time.edge is not None and not design.direct:
+            self.outputs |= variables.declare(variables.edge_draws)
         self.constants = {each.key: (each.dims, values) for each, values in spec.constants.items()}
         if sampler.keep != "none":
             self.outputs |= variables.declare(*spec.draws, leading=["chain", "draw", *each_fit])
@@ -126,7 +130,9 @@ class SampledEstimator(Estimator):
         count = self.sampler.chains * self.sampler.draws
         pooled = {name: values.reshape(count, *values.shape[2:]) for name, values in draws.items()}
         rng = self.problem.random(origin, horizon, "forecast")
-        return forecast(posterior, pooled, steps, actual, settings.quantiles, rng)
+        cells = Cells(steps, actual, self.design.observations.edge(origin))
+        found = forecast(posterior, pooled, cells, settings.quantiles, rng)
+        return {key: values for key, values in found.items() if key in self.outputs}
 
     @property
     def _all_iterations(self) -> int:

@@ -1,37 +1,53 @@
 """The predictive of a sampled model: a mixture of one Gaussian per draw."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from clusterbvar.core import variables
+from clusterbvar.core.conditioning import values_per_draw
 from clusterbvar.core.draws import BLOCK_VALUES, VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.gaussian import LOG_TWO_PI
 from clusterbvar.kernels.mixture import Mixture, sorted_crps, sorted_quantiles
 from clusterbvar.models.base import Arrays
+from clusterbvar.models.edge import moments_given, with_known_values
 from clusterbvar.models.mcmc.base import Posterior
+
+
+class Cells(NamedTuple):
+    """What is to be forecast: n variables at H horizons."""
+
+    steps: Sequence[int]
+    """The steps of the horizons, counted from 0."""
+    actual: np.ndarray
+    """(H, n): the outcomes to score."""
+    edge: np.ndarray = np.empty((0, 0))
+    """(E, n): the values after the origin that it knew, with NaN for the others."""
 
 
 @np.errstate(all="ignore")
 def forecast(
-    posterior: Posterior,
-    draws: Arrays,
-    steps: Sequence[int],
-    actual: np.ndarray,
-    quantiles: Sequence[float],
-    rng: np.random.Generator,
+    posterior: Posterior, draws: Arrays, cells: Cells, quantiles: Sequence[float], rng: np.random.Generator
 ) -> Arrays:
-    """The forecast group at `steps` (counted from 0), from draws led by one axis and outcomes (H, n)."""
+    """The forecast group, and how many draws the ragged edge leaves, from draws led by one axis."""
+    steps, actual, edge = cells
     count, n, k = draws[variables.coef.name].shape
     size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
     blocks = []
     for first in range(0, count, size):
         block = {name: values[first : first + size] for name, values in draws.items()}
         share = len(block[variables.coef.name]) / count
-        blocks.append(_components(posterior.project(block, rng), share, steps, actual))
+        future = posterior.project(block, rng)
+        blocks += (
+            _given_edge(future, share, cells) if len(edge) else [_components(future, share, steps, actual)]
+        )
     weights, means, sds, joints = zip(*blocks, strict=True)
-    mixture = Mixture(np.concatenate(weights), rng)
+    weight = softmax(np.concatenate(weights)) if len(edge) else np.concatenate(weights)
+    mixture = Mixture(weight, rng)
 
     centre, spread, log_score, crps, pit = np.full((5, *actual.shape), np.nan)
     bands = np.empty((*actual.shape, len(quantiles)))
@@ -51,7 +67,7 @@ def forecast(
     joint = np.full(len(actual), np.nan)
     for row, densities in enumerate(np.concatenate(joints, axis=1)):
         joint[row] = mixture.log_average(densities)
-    return {
+    found = {
         variables.mean.key: centre,
         variables.sd.key: spread,
         variables.quantiles.key: bands,
@@ -60,7 +76,22 @@ def forecast(
         variables.joint_log_score.key: joint,
         variables.crps.key: crps,
         variables.pit.key: pit,
+        variables.edge_draws.key: np.array(min(count, 1 / (weight @ weight)) if len(edge) else np.nan),
     }
+    return with_known_values(found, edge, steps) if len(edge) else found
+
+
+def _given_edge(draws: VARDraws, share: float, cells: Cells) -> list[tuple[np.ndarray, ...]]:
+    """Like `_components` for each of some blocks, but with log weights that hold the density of the edge."""
+    steps, actual, edge = cells
+    probability = draws.probability
+    draws = replace(draws, weight=probability)
+    blocks: list[tuple[np.ndarray, ...]] = []
+    for block in draws.blocks(values_per_draw(steps[-1] + 1, edge), np.flatnonzero(probability)):
+        found = moments_given(edge, block, steps, actual)
+        log_weight = np.log(share * np.asarray(block.weight)) + found.log_density
+        blocks.append((log_weight, found.mean.transpose(1, 2, 0), found.sd.transpose(1, 2, 0), found.joint.T))
+    return blocks
 
 
 def _components(

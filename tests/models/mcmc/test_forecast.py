@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.models.benchmarks.ols import OLS
-from clusterbvar.models.mcmc.forecast import forecast
+from clusterbvar.models.mcmc.forecast import Cells, forecast
 from clusterbvar.models.regression import Design
 from tests.helpers import problem, var_frame
 
@@ -31,7 +31,7 @@ class Given:
 
 def predict(posterior, scenarios, steps, actual):
     draws = scenarios._asdict() | {"coef": scenarios.lag_coef[:, 0]}
-    return forecast(posterior, draws, steps, actual, LEVELS, np.random.default_rng(0))
+    return forecast(posterior, draws, Cells(steps, actual), LEVELS, np.random.default_rng(0))
 
 
 def companion_moments(intercept, lag_coef, sigma, recent, steps):

@@ -3,7 +3,7 @@ import pytest
 
 from clusterbvar.core.breaks import prior_predictive
 from clusterbvar.kernels.gibbs.ssvs import State
-from clusterbvar.models.mcmc.forecast import forecast
+from clusterbvar.models.mcmc.forecast import Cells, forecast
 from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs.settings import SSVS
 from tests.helpers import problem, var_frame
@@ -28,7 +28,7 @@ def test_the_last_regime_has_just_the_chance_of_no_break_within_the_horizon(meth
     rng, posterior = np.random.default_rng(0), posterior_for(method, horizon)
     rate, horizons = rng.uniform(0, 0.1, 4000), [1, 4, 12] if method == "iterated" else [4]
     steps = [0, 3, 11] if method == "iterated" else [0]
-    found = forecast(posterior, random_walks(rate), steps, np.zeros((len(steps), 2)), [0.5], rng)
+    found = forecast(posterior, random_walks(rate), Cells(steps, np.zeros((len(steps), 2))), [0.5], rng)
 
     last, lasts = FRAME.to_numpy()[-1], np.mean((1 - rate) ** np.array(horizons)[:, None], axis=1)[:, None]
     np.testing.assert_allclose(found["forecast/mean"], lasts * last)
@@ -41,7 +41,7 @@ def test_the_last_regime_has_just_the_chance_of_no_break_within_the_horizon(meth
 
 def test_without_any_chance_of_a_break_the_last_regime_goes_on():
     rng, posterior = np.random.default_rng(0), posterior_for("iterated", 1)
-    found = forecast(posterior, random_walks(np.zeros(5)), [0, 3], np.zeros((2, 2)), [0.5], rng)
+    found = forecast(posterior, random_walks(np.zeros(5)), Cells([0, 3], np.zeros((2, 2))), [0.5], rng)
     np.testing.assert_allclose(found["forecast/sd"], [[1, 1], [2, 2]])
 
 

@@ -1,0 +1,128 @@
+"""From vintages to a panel: the latest as its data, one for each origin, and the outcomes to score on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clusterbvar.core.real_time import RealTime
+from clusterbvar.data.panel import Panel, panel_of
+from clusterbvar.data.series_set import SeriesSet
+from clusterbvar.data.settings import Data, Series
+from clusterbvar.data.vintage_files import VintageFiles
+from clusterbvar.errors import InputError
+
+MOST_VALUES = 40_000_000
+
+
+class Vintage(NamedTuple):
+    """The series of a job as they stood on one day, on the dates of the latest vintage."""
+
+    day: date
+    origin: int
+    """The row of its last complete date."""
+    values: np.ndarray
+    """(dates, series), up to the last date at which any series has a value."""
+    sources: np.ndarray
+    released: list[date]
+    """The day on which each series had last come out."""
+
+
+def latest_vintage(settings: Data) -> SeriesSet:
+    files = VintageFiles(settings)
+    return files.series_set(files.days()[-1], settings, None)
+
+
+def real_time_panel(settings: Data, modelled: Sequence[str] | None) -> Panel:
+    """Read every vintage of the `modelled` series, by default of all."""
+    files = VintageFiles(settings)
+    latest = panel_of(files.series_set(files.days()[-1], settings, modelled), modelled)
+    rows = len(latest.frame)
+    vintages: list[Vintage] = []
+    outcomes = _Outcomes(latest.frame.shape, settings.outcome or "first")
+    for vintage in _read_all(files, latest):
+        outcomes.take_from(vintage)
+        # Of vintages that end at the same date, a later one would change forecasts that were already made.
+        if (vintages[-1].origin if vintages else 0) < vintage.origin < rows:
+            vintages.append(vintage)
+        if len(vintages) * latest.frame.size > MOST_VALUES:
+            raise InputError(
+                f"The vintages hold over {MOST_VALUES:,} values. Use fewer series or vintages, or a later "
+                "start."
+            )
+    length = max(len(each.values) for each in vintages) if settings.ragged else rows
+    stacked = np.full((len(vintages), length, latest.frame.shape[1]), np.nan)
+    for own, vintage in zip(stacked, vintages, strict=True):
+        seen = vintage.values if settings.ragged else vintage.values[: vintage.origin + 1]
+        own[: len(seen)] = seen
+    origins = np.array([each.origin for each in vintages])
+    day_known = np.searchsorted([each.day.toordinal() for each in vintages], outcomes.day.max(axis=1))
+    real_time = RealTime(
+        edge=latest.real_time.edge,
+        vintages=stacked,
+        vintage_sources=np.stack([each.sources for each in vintages]),
+        vintage_origin=origins,
+        vintage_name=np.array([str(each.day) for each in vintages]),
+        outcomes=outcomes.complete_after(origins[0]),
+        outcome_origin=np.append(origins, rows)[day_known],
+    )
+    first, last = latest.frame.index[origins[[0, -1]]]
+    summary = f"The vintages give {len(origins)} origin{'s' * (len(origins) > 1)}, from {first} to {last}."
+    return replace(latest, notices=[*files.notices, *latest.notices, summary], real_time=real_time)
+
+
+def _read_all(files: VintageFiles, latest: Panel) -> Iterator[Vintage]:
+    """Yield the vintages in order, each with the series and the transformations of the `latest`."""
+    given, names, dates = files.settings.series, list(latest.frame.columns), latest.frame.index
+    entries = {}
+    for name in names:
+        entry = given.get(name, Series())
+        fixed = {"column": entry.column or name, "transform": latest.series[name].transform}
+        entries[name] = entry.model_copy(update=fixed)
+    settings = files.settings.model_copy(update={"series": entries, "others": None, "ragged": True})
+    for day in files.days(list(entries.values())):
+        try:
+            series_set = files.series_set(day, settings, None)
+            if min(each.last for each in series_set.series.values()) <= dates[0]:
+                continue
+            panel = panel_of(series_set, None)
+        except InputError as error:
+            raise InputError(f"In the vintage of {day}: {error}") from None
+        last, edge = panel.frame.index[-1], np.asarray(panel.real_time.edge)
+        values = np.vstack([panel.frame.reindex(pd.period_range(dates[0], last)), edge])
+        sources = panel.untransformed.reindex(latest.untransformed.index).to_numpy()
+        released = [files.released(entry, day) for entry in entries.values()]
+        yield Vintage(day, last.ordinal - dates[0].ordinal, values, sources, released)
+
+
+class _Outcomes:
+    """Collects one release of every value, from vintages that arrive in order."""
+
+    def __init__(self, shape: tuple[int, int], release: str | int) -> None:
+        self.wanted = {"first": 1, "latest": None}.get(str(release), release)
+        self.values, self.releases = np.full(shape, np.nan), np.zeros(shape, dtype=int)
+        self.day = np.full(shape, date.max.toordinal())
+        """When each value came out. The latest release is never final."""
+        self.released = np.zeros(shape[1], dtype=int)
+
+    def take_from(self, vintage: Vintage) -> None:
+        values = np.full(self.values.shape, np.nan)
+        values[: len(vintage.values)] = vintage.values[: len(values)]
+        released = np.array([day.toordinal() for day in vintage.released])
+        # A vintage that only brings news of other series is no new release of this one.
+        is_new = ~np.isnan(values) & ((released != self.released) | (self.releases == 0))
+        self.releases += is_new
+        self.released = released
+        if self.wanted is not None:
+            is_new &= self.releases == self.wanted
+            self.day[is_new] = vintage.day.toordinal()
+        self.values[is_new] = values[is_new]
+
+    def complete_after(self, origin: int) -> np.ndarray:
+        """Return the outcomes after the first origin, up to the first date at which one is still to come."""
+        complete = np.zeros(len(self.values), dtype=bool)
+        complete[origin + 1 :] = np.logical_and.accumulate(~np.isnan(self.values[origin + 1 :]).any(axis=1))
+        return np.where(complete[:, None], self.values, np.nan)
