@@ -60,7 +60,7 @@ def _with_filters(query: Query, function: Callable[..., Any], given: Mapping[str
     filters = {key: value for key, value in given.items() if key not in options}
     if (filters.get(AS) is not None or AS in query.filters) and function.__name__ not in TAKE_AS:
         raise InputError(f"as does not apply to {function.__name__}. It applies to: {', '.join(TAKE_AS)}.")
-    return Query(query.store, query.filters | filters, client=query.client, strict=query.strict)
+    return query.afresh(**filters)
 
 
 def _each(key: str, given: Any) -> list[Any]:

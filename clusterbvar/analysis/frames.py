@@ -50,3 +50,11 @@ def labels(table: pd.DataFrame) -> pd.Series:
     axes = [axis for axis in VARIANTS if axis in table and table[axis].nunique() > 1]
     names = [label(row, axes) for row in table[["model", *axes]].to_dict("records")]
     return pd.Series(names, index=table.index, dtype=object)
+
+
+def as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    """Return consecutive positions as a slice, which Zarr reads faster."""
+    if not len(positions):
+        return slice(0, 0)
+    unbroken = (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if unbroken else positions

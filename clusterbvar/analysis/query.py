@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
-from clusterbvar.analysis.frames import VARIANTS, tidy
+from clusterbvar.analysis.frames import VARIANTS, as_slice, tidy
 from clusterbvar.analysis.from_paths import PublishedForecasts
 from clusterbvar.analysis.pools.pool import Pool, pool_records
 from clusterbvar.analysis.published.measures import AS, read_measures, units_of
@@ -61,6 +61,7 @@ class Query:
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
         self.swept_keys = list({key: None for model in self.models.values() for key in model["swept"]})
         self._pools: dict[str, Pool] = {}
+        self._pooled_arrays: dict[Any, xr.Variable] = {}
         self._choose(self._passing_models())
 
     def _choose(self, names: list[str]) -> None:
@@ -69,11 +70,16 @@ class Query:
         self.pools = [name for name in names if name not in self.store.models]
         """The pools that pass the filters. They have forecasts and nothing else."""
 
-    def narrowed(self, **filters: Any) -> "Query":
-        """Return this query with some filters replaced. A value of None removes a filter."""
+    def afresh(self, /, **filters: Any) -> "Query":
+        """Return a query for another table, with some filters replaced. A value of None removes a filter."""
         query = Query(self.store, self.filters | filters, client=self.client, strict=self.strict)
-        query._datasets, query._labels_seen, query.notes = self._datasets, self._labels_seen, self.notes
-        query._pools = self._pools
+        query._datasets, query._pools, query._pooled_arrays = self._datasets, self._pools, self._pooled_arrays
+        return query
+
+    def narrowed(self, /, **filters: Any) -> "Query":
+        """Return a query like `afresh` for a part of the same table, whose notes it shares."""
+        query = self.afresh(**filters)
+        query._labels_seen, query.notes = self._labels_seen, self.notes
         return query
 
     def only(self, model: str) -> "Query":
@@ -140,7 +146,7 @@ class Query:
 
     def pool(self, name: str) -> Pool:
         if name not in self._pools:
-            self._pools[name] = Pool(self.store, self.settings(name))
+            self._pools[name] = Pool(self.store, self.settings(name), self._pooled_arrays)
         return self._pools[name]
 
     def has_joint(self, model: str) -> bool:
@@ -222,7 +228,7 @@ class Query:
             key = "variable" if axis in _VARIABLE_AXES and axis not in self.filters else axis
             wanted = self.filters.get(key, ["last"] if last and axis == "origin" else None)
             if wanted is not None and axis not in keep:
-                positions[axis] = _as_slice(np.flatnonzero(self.mask(key, dataset[axis].values, wanted)))
+                positions[axis] = as_slice(np.flatnonzero(self.mask(key, dataset[axis].values, wanted)))
         return dataset.isel(positions)
 
     def mask(self, key: str, labels: Collection[Any], wanted: Sequence[Any] | None = None) -> np.ndarray:
@@ -364,11 +370,3 @@ class Query:
                 shown = ", ".join(map(str, labels[:24])) + (", ..." if len(labels) > 24 else "")
                 raise InputError(f"There is no {key} {value} here. Choose from: {shown}.")
             raise InputError(unknown(key, value, labels))
-
-
-def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
-    """Zarr reads a slice faster than a list of positions."""
-    if not len(positions):
-        return slice(0, 0)
-    unbroken = positions[-1] - positions[0] + 1 == len(positions)
-    return slice(positions[0], positions[-1] + 1) if unbroken else positions

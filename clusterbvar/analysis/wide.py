@@ -80,7 +80,8 @@ def _with_stars(
     if "pvalue" not in table:
         if loss is None:
             return table, ""
-        lenient = Query(query.store, query.filters, strict=False)
+        lenient = query.afresh()
+        lenient.strict = False
         tests = make_table(lenient, "diebold_mariano", **given | {"loss": loss})
         if tests.empty:
             return table, ""

@@ -1,6 +1,6 @@
 """One pool of a job, which reads its members' forecasts and looks like a model's to a query."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clusterbvar.analysis.frames import label
+from clusterbvar.analysis.frames import as_slice, label
 from clusterbvar.analysis.pools.weights import pool_weights
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
@@ -47,11 +47,18 @@ class Members(NamedTuple):
     """The members that forecast one variable, or all variables jointly."""
 
     names: list[str]
-    forecasts: list[xr.Dataset]
+    levels: list[np.ndarray]
+    """The levels of each member's stored quantiles."""
+    forecasts: list[dict[Variable, np.ndarray]]
+    """Each member's arrays, with the axes (replication, origin, horizon) first."""
 
     def stacked(self, array: Variable) -> np.ndarray:
         """Return an array of theirs as (replication, origin, horizon, member)."""
-        return np.stack([forecast[array.name].values for forecast in self.forecasts], axis=-1)
+        return np.stack([forecast[array] for forecast in self.forecasts], axis=-1)
+
+    def at(self, origins: np.ndarray) -> "Members":
+        """Keep the origins at these positions."""
+        return self._replace(forecasts=[{k: x[:, origins] for k, x in one.items()} for one in self.forecasts])
 
 
 class Pool:
@@ -60,8 +67,9 @@ class Pool:
     Each variable is pooled over the members that forecast it. Each horizon has its own weights.
     """
 
-    def __init__(self, store: "Store", settings: dict[str, Any]) -> None:
-        self.store, self.settings = store, settings
+    def __init__(self, store: "Store", settings: dict[str, Any], loaded: dict[Any, xr.Variable]) -> None:
+        """`loaded` keeps what was read, for other pools of the same members."""
+        self.store, self.settings, self._loaded = store, settings, loaded
         self.models = {name: store.dataset(f"{name}/forecast") for name in settings["models"]}
 
     @cached_property
@@ -82,13 +90,13 @@ class Pool:
 
     def fill(self, part: xr.Dataset) -> xr.Dataset:
         """Compute a part of the `template`."""
-        part = part.map(lambda array: xr.full_like(array, np.nan))
+        part = part.copy(data={name: np.full(array.shape, np.nan) for name, array in part.items()})
         at = self.template.indexes["origin"].get_indexer(part["origin"].values.tolist())
         if not all(part.sizes.values()):
             return part
         if stored.joint_log_score.name in part:
             [joint] = self._members(part, [stored.joint_log_score], [None])
-            weights = self._weights(joint, stored.joint_log_score)[:, at]
+            weights = self._weights(part, joint, stored.joint_log_score)[:, at]
             pooled = _log_average(weights, joint.stacked(stored.joint_log_score)[:, at])
             part[stored.joint_log_score.name].values[...] = pooled.reshape(
                 part[stored.joint_log_score.name].shape
@@ -97,10 +105,10 @@ class Pool:
             shaped = [stored.quantiles, stored.sd] * bool({stored.quantiles, stored.crps} & set(wanted))
             arrays = [stored.mean, stored.log_score, *wanted, *shaped]
             for i, members in enumerate(self._members(part, arrays, part["variable"].values.tolist())):
-                weights = self._weights(members, stored.log_score)[:, at]
-                chosen = members._replace(forecasts=[one.isel(origin=at) for one in members.forecasts])
+                weights = self._weights(part, members, stored.log_score)[:, at]
+                chosen = members.at(at)
                 for array in wanted:
-                    target = part[array.name].isel(variable=i).values
+                    target = part.variables[array.name].isel(variable=i).values
                     target[...] = _mix(array, chosen, weights, part.coords.get("quantile")).reshape(
                         target.shape
                     )
@@ -110,53 +118,67 @@ class Pool:
         """Return the weights for a variable, or for the joint score if None, in a part of the `template`."""
         score = stored.log_score if variable else stored.joint_log_score
         [members] = self._members(part, [score, stored.mean], [variable])
-        done = [one[stored.mean.name].notnull() for one in members.forecasts]
-        finished = reduce(
-            xr.DataArray.__and__, (x.all("variable") if "variable" in x.dims else x for x in done)
-        )
-        weights = finished.expand_dims(member=members.names, axis=-1).copy(data=self._weights(members, score))
-        weights = weights.where(finished).sel(origin=part["origin"].values)
-        return weights if "replication" in part.dims else weights.isel(replication=0)
+        weights, means = self._weights(part, members, score), members.stacked(stored.mean)
+        weights[np.isnan(means).any(axis=tuple(range(3, means.ndim)))] = np.nan
+        labels = {"origin": self.template["origin"].values, "member": members.names}
+        found = xr.DataArray(weights, labels, ("replication", "origin", "horizon", "member"))
+        found = found if "replication" in part.dims else found.isel(replication=0)
+        return found.sel(origin=part["origin"].values).assign_coords(part.drop_dims("variable").coords)
 
     def _members(
         self, part: xr.Dataset, arrays: Sequence[Variable], variables: Sequence[str | None]
-    ) -> Iterator[Members]:
+    ) -> list[Members]:
         """Read the members' forecasts from all the pool's origins, since weights need the earlier ones."""
-        labels = {axis: part[axis].values for axis in ("replication", "horizon") if axis in part.dims}
-        loaded = {}
+        wanted = {
+            axis: part[axis].values.tolist() for axis in ("replication", "horizon") if axis in part.dims
+        }
+        wanted |= {"origin": self.template["origin"].values.tolist(), "rule": [self.settings["rule"]]}
+        found = [Members([], [], []) for _ in variables]
         for name, model in self.models.items():
-            model = model[list({array.name: None for array in arrays})]
-            if None not in variables:
-                model = model.isel(variable=np.isin(model["variable"].values.tolist(), variables))
-            if "rule" in model.dims:
-                model = model.sel(rule=self.settings["rule"], drop=True)
-            model = model.sel(labels).sel(origin=self.template["origin"].values).compute()
-            model = model if "replication" in model.dims else model.expand_dims("replication")
+            own = [v for v in model.indexes["variable"] if v in variables or None in variables]
+            if not own:
+                continue
+            loaded = {array: self._load(name, array, wanted | {"variable": own}) for array in arrays}
             axes = [axis for axis in ("alpha", "kappa") if axis in model.dims]
-            for values in product(*(model[axis].values.tolist() for axis in axes)):
-                variant = dict(zip(axes, values, strict=True))
-                own_name = label({"model": name} | variant, [axis for axis in axes if model.sizes[axis] > 1])
-                loaded[own_name] = model.sel(variant, drop=True).transpose(
-                    "replication", "origin", "horizon", ...
-                )
-        for variable in variables:
-            having = loaded
-            if variable is not None:
-                having = {
-                    k: x.sel(variable=variable, drop=True)
-                    for k, x in loaded.items()
-                    if variable in x.indexes["variable"]
-                }
-            yield Members(list(having), list(having.values()))
+            for places in product(*(range(model.sizes[axis]) for axis in axes)):
+                cell = dict(zip(axes, places, strict=True))
+                variant = {axis: model.indexes[axis][i] for axis, i in cell.items() if model.sizes[axis] > 1}
+                for variable, members in zip(variables, found, strict=True):
+                    if variable is None or variable in own:
+                        index = cell | {"rule": 0} | ({"variable": own.index(variable)} if variable else {})
+                        members.names.append(label({"model": name} | variant))
+                        members.levels.append(model["quantile"].values)
+                        members.forecasts.append(
+                            {
+                                array: x.isel(index, missing_dims="ignore").values
+                                for array, x in loaded.items()
+                            }
+                        )
+        return found
 
-    def _weights(self, members: Members, score: Variable) -> np.ndarray:
+    def _load(self, model: str, array: Variable, labels: dict[str, list[Any]]) -> xr.Variable:
+        key = model, array, repr(labels)
+        if key not in self._loaded:
+            dataset = self.models[model]
+            values = dataset.variables[array.name]
+            axes = [axis for axis in labels if axis in values.dims]
+            values = values.isel(
+                {a: as_slice(dataset.indexes[a].get_indexer(labels[a])) for a in axes}
+            ).compute()
+            values = (
+                values if "replication" in values.dims else values.set_dims(("replication", *values.dims))
+            )
+            self._loaded[key] = values.transpose("replication", "origin", "horizon", ...)
+        return self._loaded[key]
+
+    def _weights(self, part: xr.Dataset, members: Members, score: Variable) -> np.ndarray:
         """Return the weights as (replication, origin, horizon, member)."""
         scores = members.stacked(score)
         dates = [self.store.attributes["sample"]["first"], *self.template["origin"].values.tolist()]
         ordinals = pd.PeriodIndex(dates, freq=self.store.attributes["frequency"]).asi8
         origins = ordinals[1:] - ordinals[0]
         weights = np.empty(scores.shape)
-        for step, horizon in enumerate(members.forecasts[0]["horizon"].values):
+        for step, horizon in enumerate(part["horizon"].values):
             ages = origins[:, None] - (origins + horizon)
             if (released := self.store.real_time.outcome_origin) is not None:
                 # Among vintages, an outcome may come out well after its date.
@@ -193,11 +215,9 @@ def _mix(array: Variable, members: Members, weights: np.ndarray, levels: xr.Data
         rows = slice(start, start + FORECASTS_AT_ONCE)
         marginals = [
             Marginal.through(
-                one["quantile"].values,
-                one[stored.quantiles.name].values.reshape(len(flat), -1)[rows],
-                one[stored.sd.name].values.ravel()[rows],
+                own, one[stored.quantiles].reshape(len(flat), -1)[rows], one[stored.sd].ravel()[rows]
             )
-            for one in members.forecasts
+            for own, one in zip(members.levels, members.forecasts, strict=True)
         ]
         if array is stored.crps:
             average = (flat[rows] * members.stacked(array).reshape(flat.shape)[rows]).sum(axis=-1)
