@@ -123,7 +123,9 @@ class Pool:
         labels = {"origin": self.template["origin"].values, "member": members.names}
         found = xr.DataArray(weights, labels, ("replication", "origin", "horizon", "member"))
         found = found if "replication" in part.dims else found.isel(replication=0)
-        return found.sel(origin=part["origin"].values).assign_coords(part.drop_dims("variable").coords)
+        return found.sel(origin=part["origin"].values).assign_coords(
+            {axis: part[axis] for axis in found.dims if axis != "member"}
+        )
 
     def _members(
         self, part: xr.Dataset, arrays: Sequence[Variable], variables: Sequence[str | None]
