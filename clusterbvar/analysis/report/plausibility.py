@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -26,21 +27,30 @@ def _data_of(query: Query, forecasts: xr.DataArray) -> xr.DataArray:
     return data.sel({axis: forecasts[axis].values for axis in data.dims if axis != "origin"})
 
 
+def _so_far(data: xr.DataArray, level: float) -> xr.DataArray:
+    """Return a quantile of the data up to each origin."""
+    data = data.transpose("origin", ...)
+    columns = pd.DataFrame(data.values.reshape(len(data), -1))
+    return data.copy(data=columns.expanding().quantile(level).to_numpy().reshape(data.shape))
+
+
 @check(stored.mean)
 def forecast_leaves_range(query: Query, model: str) -> Measure:
-    """Measure how far a forecast lies outside the data up to its origin, in widths of their range."""
+    """Measure how far a forecast lies outside the data up to its origin, in widths of their usual range."""
     mean = query.array(model, stored.mean)
     data, origins = _data_of(query, mean), mean["origin"].values
-    low, high = (
-        data.copy(data=extreme.accumulate(data.values, axis=data.dims.index("origin"))).sel(origin=origins)
-        for extreme in (np.fmin, np.fmax)
-    )
+    low, high, usual_low, usual_high = (_so_far(data, q).sel(origin=origins) for q in (0, 1, 0.05, 0.95))
+    # The usual range leaves out extreme dates, which would otherwise excuse almost any forecast.
+    width = (usual_high - usual_low).clip(min=(high - low) / 5).where(high > low)
     # A steady trend leaves the range by one width in as many periods as the data span.
     periods = xr.DataArray(query.dates.get_indexer(origins.tolist()) + 1, dims="origin")
-    allowed = (high - low).where(high > low) * np.maximum(1, 2 * mean["horizon"] / periods)
-    outside = ((mean - mean.clip(low, high)).pipe(abs) / allowed).assign_coords(
-        forecast=mean, low=low, high=high
-    )
+    outside = abs(mean - mean.clip(low, high)) / (width * np.maximum(1, 2 * mean["horizon"] / periods))
+    levels = query.labels(model, "quantile")
+    if levels and min(levels) <= 0.1 and max(levels) >= 0.9:
+        # A mean beyond its own band comes from a few explosive draws or models, so no distance is allowed.
+        band = query.narrowed(quantile=[min(levels), max(levels)]).array(model, stored.quantiles)
+        outside += (outside > 0) & ((mean < band.min("quantile")) | (mean > band.max("quantile")))
+    outside = outside.assign_coords(forecast=mean, low=low, high=high)
 
     def explain(worst: xr.DataArray, where: str) -> str:
         name, origin, horizon = (worst[axis].item() for axis in ("variable", "origin", "horizon"))

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
+from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.report.plausibility import autoregression_sd
+from clusterbvar.core import variables
 from tests.analysis.stores import FRAME, OLS, RANDOM_WALK, run
 from tests.helpers import var_frame
 
@@ -32,6 +34,27 @@ def test_every_kind_is_warned_of_a_forecast_far_outside_the_data():
         f"a is forecast at {mean:.4g} for 2005Q2, where its data ran from {frame['a'].min():.4g}"
         in found["ols"]
     )
+
+
+def test_an_extreme_date_does_not_excuse_a_wild_forecast():
+    frame = FRAME[["a"]].copy()
+    frame.loc["1992Q1", "a"] = -80
+    frame.loc["2004Q3":, "a"] = [10, 20]
+    results = run({"ols": OLS | {"forecast": {"window": 8, "horizons": [2]}}}, frame)
+    assert 20 < results.table("forecasts")["mean"].item() < 20 + np.ptp(frame["a"])
+    assert "ols" in about("far outside the data's range", results)
+
+
+def test_a_mean_beyond_both_the_data_and_its_own_band_is_warned_of(monkeypatch):
+    results, read = run({"ols": OLS}, FRAME[["a"]]), Query.array
+
+    def with_higher_mean(query, model, array):
+        values = read(query, model, array)
+        return values * 0 + FRAME["a"].max() + 0.1 if array is variables.mean else values
+
+    assert results.table("forecasts")["q95"].item() < FRAME["a"].max()
+    monkeypatch.setattr(Query, "array", with_higher_mean)
+    assert "ols" in about("far outside the data's range", results)
 
 
 def test_a_trend_may_leave_the_range_and_a_random_walk_may_be_wide():
