@@ -46,18 +46,15 @@ class PublishedForecasts:
 
     def obstacle(self, members: Sequence[str], part: xr.Dataset) -> str | None:
         """Say why one of some models has no paths from the origins of a `part` of a template."""
-        replication = next(iter(_labels(part, "replication")), None)
         if not all(part.sizes.values()):
             return None
         if mixed := [name for name in members if self.store.models[name]["kind"] == "dds"]:
             return f"Model '{mixed[0]}' has no joint distribution over horizons. Choose another for `as`."
+        origins, replication = _labels(part, "origin"), _labels(part, "replication")[0]
         try:
-            for model, origin in product(
-                members, _labels(part, "origin")[:: max(1, part.sizes["origin"] - 1)]
-            ):
-                self.fits.open(model, origin, replication).require_iterated(
-                    "joint distribution over horizons"
-                )
+            for model, origin in product(members, (origins[0], origins[-1])):
+                fit = self.fits.open(model, origin, replication)
+                fit.require_iterated("joint distribution over horizons")
         except InputError as fault:
             return str(fault)
         return None
@@ -69,13 +66,15 @@ class PublishedForecasts:
             raise InputError(fault)
         if not all(part.sizes.values()):
             return part
-        variables, wanted = _labels(part, "variable"), _labels(part, "horizon")
-        levels = _labels(part, "quantile") if "quantile" in part.dims else []
-        samples, origins = _labels(part, "replication"), _labels(part, "origin")
         if stored.log_score.name in part and NO_LOG_SCORES not in self.fits.notes:
             self.fits.notes.append(NO_LOG_SCORES)
+        samples, origins, wanted, variables = (
+            _labels(part, axis) for axis in (*_FIT_AXES, *stored.mean.dims)
+        )
+        levels = _labels(part, "quantile") if "quantile" in part.dims else []
         found = np.full((len(samples), len(origins), len(wanted), len(variables), 5 + len(levels)), np.nan)
         weights = {name: _weights(pool, part, name) for name in variables} if pool else {}
+        nearest = np.minimum(np.searchsorted(horizons, wanted), len(horizons) - 1)
         for (i, replication), (j, origin) in product(enumerate(samples), enumerate(origins)):
             fits = [self.fits.open(name, origin, replication) for name in members]
             try:
@@ -83,17 +82,13 @@ class PublishedForecasts:
             except UnfinishedError:
                 continue
             for k, name in enumerate(variables):
-                own = [(fit, converted(fit, each, name)) for fit, each in paths if name in fit.variables]
-                convert = (fit := own[0][0]).conversion(name)
-                actual = convert(fit.outcomes(len(own[0][1]))[:, [fit.position(name)]])[:, 0]
-                shown = self._shown(fit, name, horizons)
-                for row, horizon in (
-                    (row, horizon) for row, horizon in enumerate(wanted) if horizon in shown
-                ):
-                    values = [each[horizon - 1] for _, each in own]
-                    nearest = min(int(np.searchsorted(horizons, horizon)), len(horizons) - 1)
-                    sample = mix(values, weights[name][i, j, nearest]) if pool else values[0]
-                    found[i, j, row, k] = _summary(sample, actual[horizon - 1], levels)
+                own = [converted(fit, each, name) for fit, each in paths if name in fit.variables]
+                fit = next(fit for fit in fits if name in fit.variables)
+                actual, shown = fit.outcomes(name, len(own[0])), self._shown(fit, name, horizons)
+                for row in np.flatnonzero(np.isin(wanted, shown)):
+                    values = [each[wanted[row] - 1] for each in own]
+                    sample = mix(values, weights[name][i, j, nearest[row]]) if pool else values[0]
+                    found[i, j, row, k] = _summary(sample, actual[wanted[row] - 1], levels)
         found = found if "replication" in part.dims else found[0]
         scalars = stored.mean, stored.sd, stored.actual, stored.crps, stored.pit
         arrays = {array.name: found[..., place] for place, array in enumerate(scalars)}
@@ -103,10 +98,8 @@ class PublishedForecasts:
     def paths(self, model: str, part: xr.Dataset, steps: int, count: int, pool: Pool | None) -> xr.DataArray:
         """Return the paths (path, horizon, variable) from the one origin of a `part` of the template."""
         (origin,), (replication,) = _labels(part, "origin"), _labels(part, "replication")
-        fits = [
-            self.fits.open(name, origin, replication)
-            for name in (pool.settings["models"] if pool else [model])
-        ]
+        names = pool.settings["models"] if pool else [model]
+        fits = [self.fits.open(name, origin, replication) for name in names]
         variables = _labels(part, "variable")
         if count * steps * sum(len(fit.variables) for fit in fits) > MOST_VALUES:
             raise InputError(
@@ -132,10 +125,10 @@ class PublishedForecasts:
     def _is_annual(self, variable: str) -> bool:
         return variable in self.measures and self.measures[variable].annual
 
-    def _shown(self, fit: StoredFit, variable: str, horizons: Sequence[int]) -> set[int]:
+    def _shown(self, fit: StoredFit, variable: str, horizons: Sequence[int]) -> list[int]:
         """Return the job's `horizons`, or the ends of all the years that they reach."""
         reached = range(1, horizons[-1] + 1) if self._is_annual(variable) else horizons
-        return set(map(fit.conversion(variable).last_step, reached))
+        return list(map(fit.conversion(variable).last_step, reached))
 
 
 def _labels(part: xr.Dataset, axis: str) -> list[Any]:

@@ -11,10 +11,12 @@ ARRAYS = {
     "edge": ("edge_date", "series"),
     "lead": ("series",),
     "vintages": ("vintage", "vintage_date", "series"),
-    "vintage_sources": ("vintage", "source_date", "series"),
     "vintage_origin": ("vintage",),
-    "vintage_name": ("vintage",),
+    "vintage_release": ("vintage",),
+    "releases": ("release", "source_date", "series"),
+    "release_day": ("release",),
     "outcomes": ("date", "series"),
+    "outcome_release": ("date", "series"),
     "outcome_origin": ("date",),
 }
 """The arrays of `RealTime` with their axes, as a store's group ``data`` holds them."""
@@ -43,13 +45,17 @@ class RealTime:
     """By how many periods each series runs past every earlier origin."""
     vintages: np.ndarray | None = None
     """Each vintage at the dates of the data and after them. It is NaN where the vintage has no value."""
-    vintage_sources: np.ndarray | None = None
-    """The same before the transformations, up to the vintage's origin."""
     vintage_origin: np.ndarray | None = None
     """The origin that sees each vintage, ascending."""
-    vintage_name: np.ndarray | None = None
+    releases: np.ndarray | None = None
+    """Those vintages and the ones that give outcomes, before the transformations."""
+    release_day: np.ndarray | None = None
+    vintage_release: np.ndarray | None = None
+    """The position of each origin's vintage among the `releases`."""
     outcomes: np.ndarray | None = None
     """The release of each value on which forecasts are scored."""
+    outcome_release: np.ndarray | None = None
+    """The position among the `releases` of the one that gives each outcome, or -1."""
     outcome_origin: np.ndarray | None = None
     """The first origin that knows the outcomes of each date."""
     columns: list[int] | slice = field(default_factory=lambda: slice(None))
@@ -83,9 +89,17 @@ class RealTime:
 
     def sources_at(self, origin: int, sources: np.ndarray) -> np.ndarray:
         """Return the untransformed `sources` (source date, series) in the vintage of an origin."""
-        if self.vintage_sources is None:
+        if self.releases is None or self.vintage_release is None:
             return sources
-        return self.vintage_sources[self._vintage(origin)][:, self.columns]
+        return self.releases[self.vintage_release[self._vintage(origin)]][:, self.columns]
+
+    def sources_of_outcome(self, row: int, sources: np.ndarray) -> np.ndarray:
+        """Return each of the `sources` in the release that gives its outcome at a row. NaN if none does."""
+        if self.releases is None or self.outcome_release is None:
+            return sources
+        columns = np.arange(self.releases.shape[2])[self.columns]
+        chosen = self.outcome_release[row, columns]
+        return np.where(chosen >= 0, self.releases[chosen, :, columns].T, np.nan)
 
     def outcomes_after(self, origin: int, steps: int, data: np.ndarray) -> np.ndarray:
         """Return the values (steps, series) that came about after an origin. They are NaN until known."""

@@ -27,6 +27,7 @@ class Vintage(NamedTuple):
     values: np.ndarray
     """(dates, series), up to the last date at which any series has a value."""
     sources: np.ndarray
+    """The series before their transformations."""
     released: list[date]
     """The day on which each series had last come out."""
 
@@ -42,36 +43,47 @@ def real_time_panel(settings: Data, modelled: Sequence[str] | None) -> Panel:
     latest = panel_of(files.series_set(files.days()[-1], settings, modelled), modelled)
     rows = len(latest.frame)
     vintages: list[Vintage] = []
+    releases: dict[int, np.ndarray] = {}
     outcomes = _Outcomes(latest.frame.shape, settings.outcome or "first")
     for vintage in _read_all(files, latest):
-        outcomes.take_from(vintage)
         # Of vintages that end at the same date, a later one would change forecasts that were already made.
         if (vintages[-1].origin if vintages else 0) < vintage.origin < rows:
             vintages.append(vintage)
-        if len(vintages) * latest.frame.size > MOST_VALUES:
+        outcomes.take_from(vintage)
+        releases[vintage.day.toordinal()] = vintage.sources
+        needed = {each.day.toordinal() for each in vintages}.union(np.unique(outcomes.day).tolist())
+        releases = {day: sources for day, sources in releases.items() if day in needed}
+        if len(releases) * latest.frame.size > MOST_VALUES:
             raise InputError(
                 f"The vintages hold over {MOST_VALUES:,} values. Use fewer series or vintages, or a later "
                 "start."
             )
-    length = max(len(each.values) for each in vintages) if settings.ragged else rows
-    stacked = np.full((len(vintages), length, latest.frame.shape[1]), np.nan)
-    for own, vintage in zip(stacked, vintages, strict=True):
-        seen = vintage.values if settings.ragged else vintage.values[: vintage.origin + 1]
-        own[: len(seen)] = seen
-    origins = np.array([each.origin for each in vintages])
-    day_known = np.searchsorted([each.day.toordinal() for each in vintages], outcomes.day.max(axis=1))
+    origins, days = np.array([(each.origin, each.day.toordinal()) for each in vintages]).T.copy()
+    scored = outcomes.complete_after(origins[0])[:, None]
+    # The latest release is never final, so no origin knows it.
+    known_from = np.searchsorted(days, outcomes.day.max(axis=1)) if outcomes.wanted else len(days)
     real_time = RealTime(
         edge=latest.real_time.edge,
-        vintages=stacked,
-        vintage_sources=np.stack([each.sources for each in vintages]),
+        vintages=_stacked(vintages, settings.ragged),
         vintage_origin=origins,
-        vintage_name=np.array([str(each.day) for each in vintages]),
-        outcomes=outcomes.complete_after(origins[0]),
-        outcome_origin=np.append(origins, rows)[day_known],
+        releases=np.stack(list(releases.values())),
+        release_day=np.array([str(date.fromordinal(day)) for day in releases]),
+        vintage_release=np.searchsorted(list(releases), days),
+        outcomes=np.where(scored, outcomes.values, np.nan),
+        outcome_release=np.where(scored, np.searchsorted(list(releases), outcomes.day), -1),
+        outcome_origin=np.where(scored[:, 0], np.append(origins, rows)[known_from], rows),
     )
     first, last = latest.frame.index[origins[[0, -1]]]
     summary = f"The vintages give {len(origins)} origin{'s' * (len(origins) > 1)}, from {first} to {last}."
     return replace(latest, notices=[*files.notices, *latest.notices, summary], real_time=real_time)
+
+
+def _stacked(vintages: list[Vintage], with_edges: bool) -> np.ndarray:
+    seen = [each.values if with_edges else each.values[: each.origin + 1] for each in vintages]
+    stacked = np.full((len(seen), max(map(len, seen)), seen[0].shape[1]), np.nan)
+    for own, values in zip(stacked, seen, strict=True):
+        own[: len(values)] = values
+    return stacked
 
 
 def _read_all(files: VintageFiles, latest: Panel) -> Iterator[Vintage]:
@@ -93,9 +105,9 @@ def _read_all(files: VintageFiles, latest: Panel) -> Iterator[Vintage]:
             raise InputError(f"In the vintage of {day}: {error}") from None
         last, edge = panel.frame.index[-1], np.asarray(panel.real_time.edge)
         values = np.vstack([panel.frame.reindex(pd.period_range(dates[0], last)), edge])
-        sources = panel.untransformed.reindex(latest.untransformed.index).to_numpy()
+        raw = [each.raw.reindex(latest.untransformed.index) for each in series_set.series.values()]
         released = [files.released(entry, day) for entry in entries.values()]
-        yield Vintage(day, last.ordinal - dates[0].ordinal, values, sources, released)
+        yield Vintage(day, last.ordinal - dates[0].ordinal, values, np.column_stack(raw), released)
 
 
 class _Outcomes:
@@ -105,7 +117,7 @@ class _Outcomes:
         self.wanted = {"first": 1, "latest": None}.get(str(release), release)
         self.values, self.releases = np.full(shape, np.nan), np.zeros(shape, dtype=int)
         self.day = np.full(shape, date.max.toordinal())
-        """When each value came out. The latest release is never final."""
+        """When each value came out."""
         self.released = np.zeros(shape[1], dtype=int)
 
     def take_from(self, vintage: Vintage) -> None:
@@ -118,11 +130,10 @@ class _Outcomes:
         self.released = released
         if self.wanted is not None:
             is_new &= self.releases == self.wanted
-            self.day[is_new] = vintage.day.toordinal()
-        self.values[is_new] = values[is_new]
+        self.values[is_new], self.day[is_new] = values[is_new], vintage.day.toordinal()
 
     def complete_after(self, origin: int) -> np.ndarray:
-        """Return the outcomes after the first origin, up to the first date at which one is still to come."""
+        """Return which dates follow the first origin, and precede any whose outcomes are still to come."""
         complete = np.zeros(len(self.values), dtype=bool)
         complete[origin + 1 :] = np.logical_and.accumulate(~np.isnan(self.values[origin + 1 :]).any(axis=1))
-        return np.where(complete[:, None], self.values, np.nan)
+        return complete

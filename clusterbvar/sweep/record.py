@@ -95,7 +95,7 @@ def root_layout(study: Study, record: Mapping[str, Any]) -> Layout:
             for axis, first in (("edge_date", frame.index[-1] + 1), ("vintage_date", frame.index[0])):
                 axes |= {axis: pd.period_range(first, periods=sizes[axis])} if axis in sizes else {}
         if (origins := study.panel.real_time.vintage_origin) is not None:
-            axes["vintage"] = frame.index[origins]
+            axes |= {"vintage": frame.index[origins], "release": study.panel.real_time.release_day}
         layout.label("data", {dim: [str(label) for label in labels] for dim, labels in axes.items()})
         layout.add_times(frame.index.freqstr)
     return layout

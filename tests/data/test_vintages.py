@@ -93,7 +93,7 @@ def test_a_column_for_each_vintage_gives_the_same_as_a_file_for_each(folder, tmp
     expected = panel(folder, ragged=True).real_time.arrays()
     found = panel(write_columns(tmp_path / "columns", *LAYOUTS[layout]), ragged=True).real_time.arrays()
     assert found.keys() == expected.keys()
-    assert [name[:4] for name in found.pop("vintage_name")] == [str(day(rows).year) for rows in ROWS]
+    assert [name[:4] for name in found.pop("release_day")] == [str(day(rows).year) for rows in ROWS]
     for name, values in found.items():
         assert_array_equal(values, expected[name], err_msg=name)
 
@@ -132,6 +132,17 @@ def test_the_outcome_is_the_release_that_was_chosen(folder, outcome, later):
         expected = [vintage(n)[name].diff().iloc[row] for n, name in zip(rows, TRUTH, strict=True)]
         assert_allclose(real_time.outcomes[row - 1], expected if rows[0] in ROWS else np.nan)
         assert real_time.outcome_origin[row - 1] == (45 if later is None else min(row - 1 + later, 45))
+
+
+def test_an_outcome_in_a_measure_comes_from_one_release_whatever_its_base_year(tmp_path):
+    folder = write_folder(tmp_path / "v", change=lambda rows, frame: frame * (3 if rows > 41 else 1))
+    data = {"vintages": folder, "transform": "log_diff2", "outcome": 2}
+    results = cb.fit(None, MODELS, data_settings=data, forecast=FORECAST)
+    chosen = {"model": "ols", "origin": str(TRUTH.index[39]), "variable": "GDP", "horizon": 2}
+    release, own = vintage(43)["GDP"].to_numpy(), vintage(40)["GDP"].to_numpy()
+    yoy, level = (results.table("forecasts", as_=each, **chosen)["actual"] for each in ("yoy", "level"))
+    assert_allclose(yoy, 100 * (release[41] / release[37] - 1))
+    assert_allclose(level, own[39] * release[41] / release[39])
 
 
 @pytest.mark.parametrize("outcome", ["first", 2])

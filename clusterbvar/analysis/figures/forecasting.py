@@ -50,7 +50,10 @@ def fan(query: Query, *, history: Annotated[int, Field(gt=0, le=100_000)] = 20) 
     table = table[table["variable"] != JOINT]
     if table.empty:
         raise NotApplicable("A fan chart shows single variables. Choose one.")
-    figure, panels = _grid(query, table, "Forecasts", f"Predictive distributions.{case}", height=2.3)
+    left_out = "".join(f" {note}" for note in dict.fromkeys(query.notes) if "left out" in note.lower())
+    figure, panels = _grid(
+        query, table, "Forecasts", f"Predictive distributions.{case}{left_out}", height=2.3
+    )
     data = StoredData(query.store, table["replication"].iloc[0] if "replication" in table else None)
     handles: dict[str, Any] = {}
     for variable in dict.fromkeys(rows["variable"].iloc[0] for _, rows in panels):

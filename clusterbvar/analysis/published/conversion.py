@@ -69,6 +69,18 @@ class ToMeasure(Conversion):
         levels = np.concatenate([np.full(2 * self.year, np.nan), self.past])[:, None]
         return self._measured(levels, len(levels), range(1 - len(self.past), 1))[:, 0]
 
+    @np.errstate(all="ignore")
+    def outcome(self, levels: np.ndarray, horizon: int) -> float:
+        """Return the value at a horizon in a later release, whose `levels` start where `past` does.
+
+        A series that is modelled by its growth may have been rebased, so it is scaled to the origin's level.
+        """
+        known = len(self.past)
+        if not self._back and (self.transformation.log or self.transformation.change_over):
+            levels = levels * (self.past[-1] / levels[known - 1])
+        padded = np.concatenate([np.full(2 * self.year, np.nan), levels])[:, None]
+        return float(self._measured(padded, known + 2 * self.year, range(horizon, horizon + 1))[0, 0])
+
     def _rows(self, known: int, horizon: int) -> tuple[slice, slice]:
         """Return the rows that a value averages, and those that it compares with, after `known` rows."""
         stop, length = known + self.last_step(horizon), self.year if self.measure.annual else 1

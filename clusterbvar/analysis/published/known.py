@@ -33,34 +33,27 @@ class StoredData:
         values, first_row, _ = self.known(origin, variables)
         return np.vstack([np.full((first_row, len(variables)), np.nan), values])
 
-    def outcomes(self, origin: int, variables: Sequence[str], steps: int) -> np.ndarray:
-        """Return the path (steps, variable) that came about, with the ragged edge as the origin knew it."""
-        real_time, values = self._of(variables)
-        path, edge = (
-            real_time.outcomes_after(origin, steps, values),
-            self.known(origin, variables).edge[:steps],
-        )
-        path[: len(edge)] = np.where(np.isnan(edge), path[: len(edge)], edge)
-        return path
-
     def conversion(self, origin: int, variable: str, measure: Measure | None) -> Conversion:
         """Return what takes paths of a variable from this origin to a measure."""
-        past, info = self.past(origin, [variable])[:, 0], self.series[variable]
         if measure is None:
-            return Conversion(past)
-        if self._sources is not None:
-            column = [self._names.index(variable)]
-            sources = self.store.real_time.of(column).sources_at(origin, self._sources[:, column])
-            levels = sources[: len(sources) - len(self.dates) + origin + 1, 0]
-        elif info.transform in ("none", "log"):
-            levels = np.exp(past / info.scale) if info.transform == "log" else past / info.scale
-        else:
-            raise InputError(
-                f"This store holds no levels of '{variable}', which `as` needs. Run its job again: that adds "
-                "them, and fits nothing anew."
-            )
+            return Conversion(self.past(origin, [variable])[:, 0])
+        real_time, sources = self._levels(variable)
+        past = real_time.sources_at(origin, sources)[: len(sources) - len(self.dates) + origin + 1, 0]
         year = PERIODS_A_YEAR[frequency_name(self.dates.freqstr)]
-        return ToMeasure(levels, measure, info, year, self.dates[origin].ordinal)
+        return ToMeasure(past, measure, self.series[variable], year, self.dates[origin].ordinal)
+
+    def outcomes(self, origin: int, variable: str, convert: Conversion, steps: int) -> np.ndarray:
+        """Return what came about after an origin, in the measure of its conversion. It is NaN until known."""
+        if not isinstance(convert, ToMeasure):
+            real_time, values = self._of([variable])
+            return real_time.outcomes_after(origin, steps, values)[:, 0]
+        (real_time, sources), outcomes = self._levels(variable), np.full(steps, np.nan)
+        for horizon in range(1, steps + 1):
+            if (row := origin + convert.last_step(horizon)) < len(self.dates):
+                outcomes[horizon - 1] = convert.outcome(
+                    real_time.sources_of_outcome(row, sources)[:, 0], horizon
+                )
+        return outcomes
 
     def series_seen_from(self, origin: int, variable: str, measure: Measure | None) -> np.ndarray:
         """Return a value for every date: the origin's own up to it, and then the outcomes.
@@ -68,11 +61,21 @@ class StoredData:
         An annual measure has a value at the end of each year only.
         """
         convert, later = self.conversion(origin, variable, measure), len(self.dates) - origin - 1
-        values = np.append(
-            convert.history()[-origin - 1 :], convert(self.outcomes(origin, [variable], later))
-        )
+        values = np.append(convert.history()[-origin - 1 :], self.outcomes(origin, variable, convert, later))
         horizons = range(-origin, later + 1)
         return np.where([convert.last_step(each) == each for each in horizons], values, np.nan)
+
+    def _levels(self, variable: str) -> tuple[RealTime, np.ndarray]:
+        """Return a series (source date, 1) before its transformation, which ends where the data do."""
+        (real_time, values), info = self._of([variable]), self.series[variable]
+        if self._sources is not None:
+            return real_time, self._sources[:, real_time.columns]
+        if info.transform not in ("none", "log"):
+            raise InputError(
+                f"This store holds no levels of '{variable}', which `as` needs. Run its job again: that adds "
+                "them, and fits nothing anew."
+            )
+        return real_time, np.exp(values / info.scale) if info.transform == "log" else values / info.scale
 
     def _of(self, variables: Sequence[str]) -> tuple[RealTime, np.ndarray]:
         columns = [self._names.index(name) for name in variables]

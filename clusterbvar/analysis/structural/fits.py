@@ -161,9 +161,9 @@ class StoredFit:
             horizon, len(self.edge), *(self.conversion(name).last_step(horizon) for name in annual[:1])
         )
 
-    def outcomes(self, steps: int) -> np.ndarray:
-        """The path (step, variable) that came about, as far as it is known."""
-        return self.stored_data.outcomes(len(self.dates) - 1, self.variables, steps)
+    def outcomes(self, variable: str, steps: int) -> np.ndarray:
+        """What came about over some steps, in the variable's measure. It is NaN until known."""
+        return self.stored_data.outcomes(len(self.dates) - 1, variable, self.conversion(variable), steps)
 
     def informed(self, draws: VARDraws) -> VARDraws:
         """Weigh the `future` VARs by the density that they give to the ragged edge."""
