@@ -1,11 +1,15 @@
-"""The driver's checks before a run, which need no cluster."""
+"""What the driver checks before a run, and which exit status it gives its pod."""
 
 import os
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from clusterbvar.cluster.kubernetes.driver import drive, volume_problem
+import pytest
+
+from clusterbvar.cluster.kubernetes import driver
+from clusterbvar.cluster.kubernetes.driver import TRY_AGAIN, drive, volume_problem
+from clusterbvar.cluster.kubernetes.watchdog import _client_ids
 from tests.cluster.tools import free_ports
 
 
@@ -38,3 +42,14 @@ def test_a_writable_volume_passes_and_is_left_empty(tmp_path):
 def test_a_cluster_that_never_starts_ends_the_run_after_the_timeout(tmp_path, capsys):
     assert drive(f"tcp://127.0.0.1:{free_ports(1)[0]}", 0, Path("job.toml"), str(tmp_path)) == 1
     assert "did not start within start_timeout" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("run_status", "pod_status"), [(0, 0), (1, 1), (2, 2), (-9, TRY_AGAIN)])
+def test_only_a_run_that_was_cut_off_is_tried_again(run_status, pod_status, client, tmp_path, monkeypatch):
+    def run(command):
+        assert set(client.run_on_scheduler(_client_ids)) - before  # the watchdog can see the driver
+        return run_status
+
+    before = set(client.run_on_scheduler(_client_ids))
+    monkeypatch.setattr(driver, "_run", run)
+    assert drive(client.scheduler.address, 60, Path("job.toml"), str(tmp_path)) == pod_status

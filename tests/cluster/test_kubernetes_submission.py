@@ -4,10 +4,9 @@ import json
 
 import pytest
 
-from clusterbvar.cluster.commands import Submission
+from clusterbvar.cluster.commands import Submission, SubmissionError
 from clusterbvar.cluster.kubernetes.submission import cancel, queue, submit
 from clusterbvar.cluster.profile import KubernetesProfile
-from clusterbvar.errors import InputError
 from tests.cluster.pods import Kubectl
 from tests.cluster.tools import kubernetes_profile
 
@@ -42,7 +41,7 @@ def test_the_watchdog_owns_the_cluster_and_the_driver_owns_the_rest(commands):
 def test_a_submission_that_fails_half_way_is_taken_back(kind, answer, message, commands):
     refusal = f'*create*) read -r o; [[ $o != *\\"{kind}* ]] || {{ echo "{answer}" >&2; exit 1; }};;'
     kubectl = Kubectl(commands, refusal)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(SubmissionError, match=message):
         submit(PROFILE, "us", FROZEN)
     assert "delete jobs --selector=dask.org/cluster-name=clusterbvar-us-" in kubectl.calls()[-1]
 

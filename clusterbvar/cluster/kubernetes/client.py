@@ -11,7 +11,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from clusterbvar.cluster.commands import call, tell, uninterrupted
+from clusterbvar.cluster.commands import SubmissionError, call, tell, uninterrupted
 from clusterbvar.cluster.defaults import LOOPBACK
 from clusterbvar.cluster.kubernetes.manifests import run_name
 from clusterbvar.cluster.kubernetes.pods import PORT
@@ -47,7 +47,7 @@ def kubernetes_client(profile: KubernetesProfile) -> Iterator[Client]:
                     client.wait_for_workers(1, timeout=max(deadline - time.monotonic(), 1))
                 except OSError as error:
                     if time.monotonic() > deadline:
-                        raise InputError(_never_started(profile, name, error)) from None
+                        raise SubmissionError(_never_started(profile, name, error)) from None
                 else:
                     stack.enter_context(attempt.pop_all())
                     break

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
@@ -62,22 +62,24 @@ def drive(scheduler: str, timeout: float | None, job: Path, store: str) -> int:
     if problem := volume_problem(store):
         tell(f"Error: {problem}")
         return 2
-    try:
-        with patient_client(scheduler, timeout) as client:
+    arguments = [str(job), f"--store={store}", f"--scheduler={scheduler}", *run_flags(job.parent)]
+    with ExitStack() as stack:
+        try:
+            # The client stays connected, so that the watchdog sees a driver while the run checks its job.
+            client = stack.enter_context(patient_client(scheduler, timeout))
             tell("Waiting for a first worker.")
             client.wait_for_workers(1, timeout=timeout)
             scheduler_id = client.scheduler_info()["id"]
-    except TimeoutError:
-        tell(
-            "Error: the scheduler or its workers did not start within start_timeout. "
-            "`kubectl get events` tells why."
-        )
-        return 1
-    except OSError:
-        tell("The scheduler was lost before the run began. A new pod will try again.")
-        return TRY_AGAIN
-    arguments = [str(job), f"--store={store}", f"--scheduler={scheduler}", *run_flags(job.parent)]
-    status = _run([sys.executable, "-m", "clusterbvar", "run", *arguments])
+        except TimeoutError:
+            tell(
+                "Error: the scheduler or its workers did not start within start_timeout. "
+                "`kubectl get events` tells why."
+            )
+            return 1
+        except OSError:
+            tell("The scheduler was lost before the run began. A new pod will try again.")
+            return TRY_AGAIN
+        status = _run([sys.executable, "-m", "clusterbvar", "run", *arguments])
     if status == 0 or (status in (1, 2) and _still_running(scheduler, scheduler_id)):
         return status
     tell("The run was cut off. Finished work is saved, and a new pod will resume it.")

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import yaml
 
-from clusterbvar.cluster.commands import QueueEntry, Submission, call, uninterrupted
+from clusterbvar.cluster.commands import QueueEntry, Submission, SubmissionError, call, uninterrupted
 from clusterbvar.cluster.kubernetes.manifests import ROLE_LABEL, RUN_LABEL, manifests, run_name, tls_secret
 from clusterbvar.cluster.kubernetes.pods import Manifest
 from clusterbvar.cluster.profile import KubernetesProfile
@@ -76,11 +76,11 @@ def create(
             with suppress(InputError):
                 call(deletion(profile, name))
             if item["kind"] == "DaskCluster" and "no matches for kind" in str(error):
-                raise InputError(
+                raise SubmissionError(
                     f"The cluster {profile.context} has no Dask operator. Have it installed, "
                     "or use the manifests in deploy/manifests, which need none."
                 ) from None
-            raise
+            raise SubmissionError(str(error)) from None
 
 
 def deletion(profile: KubernetesProfile, name: str) -> list[str]:
