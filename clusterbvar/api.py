@@ -156,7 +156,7 @@ def local_cluster(study: "Study", workers: int | None, mode: "Mode", allow_long:
     workers = local_workers(study, workers)
     if not allow_long:
         store = existing_store(study, Files(study.job.store), mode)
-        refuse_long_run(study, store, mode, min(workers, CPU_COUNT))
+        refuse_long_run(study, store, mode, min(max(workers, 1), CPU_COUNT))
     return partial(connect, workers=workers)
 
 

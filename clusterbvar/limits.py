@@ -14,6 +14,8 @@ MAX_CHARACTERS = 100_000
 MAX_GRID = 10_000
 MAX_MODELS = 50_000
 MAX_FITS = 100_000_000
+IDLE_WORKER_BYTES = 250 * 2**20
+"""What a worker process needs before any work. It bounds the number of local workers."""
 
 MAX_WHOLE_NUMBER = 1_000_000
 """The limit of every whole number whose key is not named below. A field may set a lower one."""

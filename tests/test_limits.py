@@ -182,3 +182,9 @@ def test_the_manual_states_every_limit(pytestconfig):
         assert key == "seed" or f"{limit:,}" in row
     for name in ("DEPTH", "ENTRIES", "CHARACTERS", "GRID", "MODELS", "FITS", "WHOLE_NUMBER"):
         assert f"| {getattr(limits, f'MAX_{name}'):,}" in section
+
+
+@pytest.mark.parametrize("workers", [0, -1])
+def test_fewer_than_one_worker_is_refused(tmp_path, workers):
+    with pytest.raises(cb.InputError, match="at least 1"):
+        cb.run(cb.Job(store=tmp_path, models={"m": cb.OLS()}), data=var_frame(), workers=workers)

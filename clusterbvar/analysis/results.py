@@ -187,6 +187,38 @@ class Results:
         filters = {"model": model, "variable": variable, AS: as_}
         return joint_paths(Query(self.store, filters), count=count, **choices)
 
+    def compare(self, old: "Results | str | os.PathLike[str] | None" = None, **filters: Any) -> pd.DataFrame:
+        """Show how the forecasts from the last origin have moved since earlier results, and why.
+
+        Parameters
+        ----------
+        old
+            The earlier results, or the name of their store. By default, this store's previous release.
+        **filters
+            ``model``, ``variable`` or ``horizon``, as in `table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``old`` and ``new`` mean for each date, and their ``change``. For a VAR with constant
+            parameters, ``revisions``, the ``news`` of each series and ``reestimation`` add up to it.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, clusterbvar as cb
+        >>> dates = pd.period_range("2000Q1", "2009Q4", freq="Q")
+        >>> data = pd.DataFrame({"gdp": np.random.default_rng(0).normal(size=40)}, dates)
+        >>> moves = cb.fit(data, cb.OLS()).compare(cb.fit(data[:-1], cb.OLS()))
+        >>> list(moves.columns[-5:])
+        ['change', 'revisions', 'news_gdp', 'reestimation', 'units']
+        """
+        from clusterbvar.analysis.compare import compare, previous_release
+        from clusterbvar.store import Store
+
+        if old is None:
+            return compare(previous_release(self.store), self.store, filters)
+        return compare(old.store if isinstance(old, Results) else Store.open(old), self.store, filters)
+
     def report(
         self,
         path: str | os.PathLike[str],

@@ -10,7 +10,20 @@ from clusterbvar import __version__
 from clusterbvar.errors import InputError, RunError
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("init", "data", "plan", "run", "doctor", "submit", "status", "cancel", "show", "plot", "report")
+COMMANDS = (
+    "init",
+    "data",
+    "plan",
+    "run",
+    "doctor",
+    "submit",
+    "status",
+    "cancel",
+    "show",
+    "compare",
+    "plot",
+    "report",
+)
 
 
 def _refuse_repeats(ctx: click.Context, args: list[str]) -> None:

@@ -28,7 +28,7 @@ CHECK_SECONDS = 180
 @click.option("--store", metavar="STORE", help="The store to check. By default, this folder or the volume.")
 @click.option(
     "--wait",
-    type=click.IntRange(min=1),
+    type=click.IntRange(1, 86_400),
     default=60,
     show_default=True,
     metavar="SECONDS",

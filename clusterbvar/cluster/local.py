@@ -12,11 +12,12 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Nanny
+from distributed import Client, LocalCluster, Nanny, system
 
 from clusterbvar.cluster.defaults import CLOSED_SCHEDULER, LOOPBACK, ONE_THREAD, WORKER
 from clusterbvar.cluster.tls import local_keys, new_keys
 from clusterbvar.errors import InputError
+from clusterbvar.limits import IDLE_WORKER_BYTES
 
 # By default Dask closes a nanny for good if its worker happens to be down 15 s after a death.
 _KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "365d"}
@@ -35,6 +36,8 @@ def local_client(workers: int | None) -> Iterator[Client]:
     """Start `workers` processes of one thread each. They end with this process, however it ends."""
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
+    if workers is not None and workers > (most := system.MEMORY_LIMIT // IDLE_WORKER_BYTES):
+        raise InputError(f"So many workers do not fit in this machine's memory. Ask for 1 to {most}.")
     security, _ = new_keys()
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(CLOSED_SCHEDULER | WORKER | _KEEP_NANNIES | _FEW_MONITORS))

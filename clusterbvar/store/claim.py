@@ -18,6 +18,8 @@ from clusterbvar.store.ledger import CLAIM, Ledger
 
 BEAT_SECONDS = 3.0
 MISSED_BEATS = 5
+# A driver that ends waits this long for a beat that is stuck on a failing store.
+LEAVING_SECONDS = 15.0
 
 
 @contextmanager
@@ -42,6 +44,10 @@ def claim(files: Files) -> Iterator[str]:
                 if not _taken(files, mine["token"]):
                     mine["beat"] += 1
                     ledger.write_json(CLAIM, mine)
+        # The claim is given up here, so that no late beat can bring it back.
+        with suppress(Exception):
+            if not _taken(files, mine["token"]):
+                files.delete(CLAIM)
 
     heart = threading.Thread(target=beat, name="clusterbvar-claim", daemon=True)
     heart.start()
@@ -49,10 +55,7 @@ def claim(files: Files) -> Iterator[str]:
         yield mine["token"]
     finally:
         finished.set()
-        heart.join(BEAT_SECONDS)  # it may be retrying a write to a full disk
-        with suppress(Exception):
-            if not _taken(files, mine["token"]):
-                files.delete(CLAIM)
+        heart.join(LEAVING_SECONDS)
 
 
 def confirm(files: Files, token: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rich.filesize import decimal
 
 from clusterbvar.errors import InputError
-from clusterbvar.limits import short
+from clusterbvar.limits import IDLE_WORKER_BYTES
 from clusterbvar.store import Store
 from clusterbvar.store.files import Files
 from clusterbvar.store.ledger import Ledger
@@ -19,7 +19,6 @@ from clusterbvar.sweep.worker import one_blas_thread
 LONG_SECONDS = 24 * 3600
 # Formulas can be some times off, so a job within this factor of the limit is timed for a moment.
 CALIBRATION_MARGIN = 8
-IDLE_WORKER_BYTES = 250 * 2**20
 
 
 class Estimate(NamedTuple):
@@ -124,18 +123,12 @@ def refuse_long_run(study: Study, store: Store | None, mode: Mode, workers: int)
 
 
 def local_workers(study: Study, workers: int | None) -> int:
-    """Check a number of local workers. The default is one a core, or as many as fit in memory."""
+    """Check that the job fits this machine. By default it gets a worker a core, or as many as fit."""
     from dask.system import CPU_COUNT
 
     memory = machine_memory()
     refuse_too_large(study, memory, "this machine")
-    if workers is None:
-        return min(CPU_COUNT, memory // memory_needed(study)[0])
-    if not 1 <= workers <= (most := memory // IDLE_WORKER_BYTES):
-        raise InputError(
-            f"There cannot be {short(workers)} workers. Ask for 1 to {most}, which fit in memory here."
-        )
-    return workers
+    return min(CPU_COUNT, memory // memory_needed(study)[0]) if workers is None else workers
 
 
 def duration(seconds: float) -> str:

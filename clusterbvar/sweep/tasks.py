@@ -88,7 +88,8 @@ class Backlog:
             self.seconds[paging.name] = copies * sum(paging.fit_seconds.values())
         by_id = {paging.id: paging for paging in self.pagings}
         for page in self.marked | set(self.parts):
-            if paging := by_id.get(page.model_id):
+            if page.model_id in by_id:
+                paging = by_id[page.model_id]
                 for fit in set(self._wanted(paging, page)).difference(self._missing(paging, page)):
                     self.fit_count -= 1
                     self.seconds[paging.name] -= paging.fit_seconds[fit.origin]

@@ -4,7 +4,9 @@ import sys
 import pytest
 from click.testing import CliRunner
 
+import clusterbvar as cb
 from clusterbvar.cli import main
+from clusterbvar.models.benchmarks.ols import OLSEstimator
 from tests.helpers import var_frame
 from tests.sweep.tools import run_here, snapshot
 
@@ -114,3 +116,26 @@ def test_init_writes_the_quickstart_and_never_overwrites(folder, pytestconfig):
         pytestconfig.rootpath / "jobs/quickstart.toml"
     ).read_text()
     assert invoke("init").exit_code == 2 and (folder / "job.toml").read_text() == JOB
+
+
+def test_plan_shows_where_each_series_comes_from_and_its_units(folder):
+    series = '[data.series]\ngrowth = { column = "a", transform = "diff", scale = 4 }\n'
+    (folder / "job.toml").write_text(f'[data]\npath = "data.csv"\n{series}[models.m]\nkind = "ols"\n')
+    lines = [" ".join(line.split()) for line in invoke("plan", "job.toml").stdout.splitlines()]
+    assert "growth a diff 4 x change in a" in lines
+
+
+def test_a_notice_that_models_share_is_shown_once_before_any_work(folder, monkeypatch):
+    monkeypatch.setattr(OLSEstimator, "notices", lambda estimator: ["Mind this."])
+    (folder / "job.toml").write_text(
+        '[data]\npath = "data.csv"\n[models.m]\nkind = "ols"\ngrid.lags = [1, 2]'
+    )
+    (folder / "slurm.toml").write_text(
+        'kind = "slurm"\n[workers]\ncount = 1\nmemory = "2GB"\nwalltime = "01:00:00"'
+    )
+    monkeypatch.setattr("clusterbvar.sweep.driver.sweep", lambda *_, **__: sys.exit(7))
+    notice = "Models 'm[lags=1]', 'm[lags=2]': Mind this."
+    for arguments in ("plan job.toml", "submit job.toml --cluster slurm.toml --dry-run", "run job.toml"):
+        assert invoke(*arguments.split()).stderr.count(f"Note: {notice}") == 1
+    with pytest.warns(UserWarning, match="Model 'ols': Mind this"), pytest.raises(SystemExit):
+        cb.fit(var_frame(), cb.OLS())

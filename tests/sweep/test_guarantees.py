@@ -78,7 +78,8 @@ def test_an_interrupted_run_resumes_without_redoing_a_fit(store, tmp_path, monke
     progress = cb.open(tmp_path).store.progress()
     done, total = sum(row.done for row in progress), sum(row.total for row in progress)
     assert 0 < done < total
-    assert np.isnan(contents(tmp_path)["/tvp/forecast/mean"]).all()
+    waiting = next(row.model for row in progress if not row.done)
+    assert np.isnan(contents(tmp_path)[f"/{waiting}/forecast/mean"]).all()
     assert len(computed(run_here(tmp_path, FRAME, EVERY_KIND, forecast=FORECAST))) == total - done
     assert_identical(tmp_path, store)
 
