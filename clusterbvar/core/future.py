@@ -11,6 +11,7 @@ import numpy as np
 
 from clusterbvar.core import variables
 from clusterbvar.core.draws import VARDraws
+from clusterbvar.core.volatility import has_volatility, rescale, simulate_variances
 
 
 class Timeline(NamedTuple):
@@ -38,6 +39,8 @@ def project(draws: Mapping[str, np.ndarray], timeline: Timeline, rng: np.random.
     if (drifting := draws.get(variables.future_coef.name)) is not None:
         # Beyond the steps that were drawn, the coefficients stay where they are.
         coef = drifting[:, np.minimum(np.arange(len(timeline.step_terms)), drifting.shape[1] - 1)]
+    if has_volatility(draws):
+        sigma = rescale(sigma[:, 0], simulate_variances(draws, len(timeline.step_terms), timeline.span, rng))
     return assemble(coef, sigma, timeline, draws.get(variables.steady_state.name))
 
 

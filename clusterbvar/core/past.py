@@ -7,6 +7,7 @@ import numpy as np
 from clusterbvar.core import variables
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.core.future import Timeline, assemble
+from clusterbvar.core.volatility import has_volatility, past_variances, rescale
 
 
 def retrace(draws: Mapping[str, np.ndarray], timeline: Timeline, rows: np.ndarray) -> VARDraws:
@@ -23,4 +24,6 @@ def retrace(draws: Mapping[str, np.ndarray], timeline: Timeline, rows: np.ndarra
         coef, sigma = draws[variables.paths.name][:, rows], draws[variables.sigma.name][:, None]
     else:
         coef, sigma = draws[variables.coef.name][:, None], draws[variables.sigma.name][:, None]
+    if has_volatility(draws):
+        sigma = rescale(sigma[:, 0], past_variances(draws, rows))
     return assemble(coef, sigma, timeline, draws.get(variables.steady_state.name))

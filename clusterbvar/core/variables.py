@@ -119,6 +119,19 @@ psi_indicator = Variable(
 psi_inclusion = _summary("psi_inclusion", BY_EQUATION, "Posterior inclusion probability")
 top_psi_indicator = _summary("top_psi_indicator", ("rank", *BY_EQUATION), "The most visited models")
 
+# Volatility. The axis ``shock`` has the variables, or the one label "common".
+log_variance = _draw("log_variance", ("shock",), "Log variance at the origin, less its average in the sample")
+log_variance_path = Variable(
+    "posterior", "log_variance_path", ("date", "shock"), "Log variance, less its average", "float32"
+)
+volatility_step_sd = _draw("volatility_step_sd", ("shock",), "Standard deviation of the log variance's steps")
+volatility_persistence = _draw("volatility_persistence", ("shock",), "Persistence of the log variance")
+outlier_rate = _draw("outlier_rate", ("shock",), "Chance of an outlier at any one date")
+degrees_of_freedom = _draw("degrees_of_freedom", ("shock",), "Degrees of freedom of Student's t")
+volatility_mean, volatility_sd = moments(_draw("volatility", ("date", "equation"), "The error's usual sd"))
+outlier_probability = _summary("outlier_probability", ("date", "shock"), "Probability of an outlier")
+outlier_size = _summary("outlier_size", ("date", "shock"), "Mean multiple of the usual size, if an outlier")
+
 # Structural breaks.
 regime_count = Variable("posterior", "regime_count", (), "Number of regimes", "float32")
 regime_start = _draw("regime_start", ("regime",), "The row of the data, from 0, at which the regime starts")

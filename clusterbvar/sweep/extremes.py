@@ -63,7 +63,11 @@ def _cure(episodes: list[Episode], fits: list[_Fit]) -> str:
     span = {"start": str(episodes[0].first), "end": str(episodes[0].last), "each": True}
     skipping = {name for name, fit in one_of_each.items() if _accepts(fit, skip=ranges)}
     with_dummies = {name for name, fit in one_of_each.items() if _accepts(fit, dummies={"extreme": span})}
+    volatile = {name for name, fit in one_of_each.items() if _accepts(fit, volatility={"outliers": True})}
     cures = []
+    if volatile:
+        where = "" if len(volatile) == len(one_of_each) else " in a var or ssvs model"
+        cures.append(f'set volatility = {{ kind = "stochastic", outliers = true }}{where}')
     if skipping:
         part = " for the largest episodes" * (len(episodes) > MOST_EPISODES_NAMED)
         cures.append(f"set skip = {toml_list(ranges)}{part}")

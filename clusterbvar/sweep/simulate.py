@@ -1,14 +1,16 @@
 """Data from a known VAR, for Monte Carlo studies: the ``[simulate]`` table."""
 
 from collections.abc import Iterable
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from clusterbvar.core import variables as stored
+from clusterbvar.core.volatility import simulate_variances
 from clusterbvar.models.base import Arrays, Estimator, Names, Problem, Step, random_stream
+from clusterbvar.models.parts.keys import by_kind
 from clusterbvar.settings import Settings
 
 Matrix = list[list[float]]
@@ -36,6 +38,29 @@ class Break(Parameters):
     """New parameters from observation number `at` on."""
 
     at: PositiveInt
+
+
+class TrueVolatility(Settings):
+    """How the size of the shocks changes. Their log variances start at zero, where Σ is as given."""
+
+    kind: Literal["stochastic", "common"] = "stochastic"
+    step_sd: Annotated[float, Field(ge=0, le=10)] = 0.2
+    persistence: Annotated[float, Field(gt=-1, le=1)] = 1.0
+    outlier_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
+    degrees_of_freedom: Annotated[float, Field(gt=2)] | None = None
+
+    def scales(self, steps: int, shocks: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw what multiplies the shocks at each step: a column for each of them, or one for all."""
+        parameters = {
+            stored.log_variance: 0.0,
+            stored.volatility_step_sd: self.step_sd,
+            stored.volatility_persistence: self.persistence,
+            stored.outlier_rate: self.outlier_rate,
+            stored.degrees_of_freedom: self.degrees_of_freedom,
+        }
+        shape = 1, shocks if self.kind == "stochastic" else 1
+        draw = {each.name: np.full(shape, value) for each, value in parameters.items() if value is not None}
+        return np.sqrt(simulate_variances(draw, steps, 1, rng)[0])
 
 
 class Regime(NamedTuple):
@@ -80,6 +105,8 @@ class Simulate(Parameters):
         The error covariance Σ, or the upper triangular Ψ with Σ⁻¹ = ΨΨ'. The default is the identity.
     drift : float or list of list of float, default 0
         The variance of each coefficient's random-walk step.
+    volatility : str or dict, optional
+        Its ``kind``, ``step_sd``, ``persistence``, ``outlier_rate`` and ``degrees_of_freedom``.
     breaks : list of dict, optional
         For each break, the first observation ``at`` of the new regime and the parameters that change.
     burn : int, default 0
@@ -100,6 +127,7 @@ class Simulate(Parameters):
     coefficients: Matrix
     variables: Names | None = None
     drift: NonNegativeFloat | list[list[NonNegativeFloat]] = 0.0
+    volatility: Annotated[TrueVolatility, by_kind("stochastic", "common")] | None = None
     breaks: list[Break] = []
     burn: Annotated[int, Field(ge=0, le=10**6)] = 0
     limit: PositiveFloat | None = None
@@ -161,6 +189,8 @@ class Simulate(Parameters):
         values, means = np.full((2, first + self.observations + 1, n), np.nan)
         values[:p] = rng.uniform(size=(p, n)) + regime.level * regime.level_is_mean
         shocks = rng.standard_normal(values.shape)
+        if self.volatility:
+            shocks[first:] *= self.volatility.scales(len(shocks) - first, n, rng)
         drift_sd, impact = np.sqrt(self.drift), np.linalg.inv(regime.psi)
         with np.errstate(over="ignore", invalid="ignore"):
             for t in range(p, len(values)):

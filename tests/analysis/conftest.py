@@ -8,6 +8,8 @@ from clusterbvar.sweep.prepare import prepare
 from clusterbvar.sweep.study import Study
 from tests.analysis.stores import FRAME, OLS, POOLED, POOLED_FORECAST, POOLS, RANDOM_WALK, run
 
+VOLATILE = {"kind": "var", "volatility": {"outliers": True}}
+
 
 @pytest.fixture(scope="session")
 def results():
@@ -36,7 +38,7 @@ def changing():
     frame = FRAME.copy()
     frame.iloc[20:40] *= 20
     breaks = {"kind": "ssvs", "breaks": {"max_regimes": 2}}
-    return run({"tvp": {"kind": "tvp"}, "breaks": breaks}, frame[["a", "b"]])
+    return run({"tvp": {"kind": "tvp"}, "breaks": breaks, "volatile": VOLATILE}, frame[["a", "b"]])
 
 
 @pytest.fixture(scope="session")
@@ -81,6 +83,7 @@ def unfinished():
         "ssvs": {"kind": "ssvs"},
         "breaks": {"kind": "ssvs", "breaks": {}},
         "tvp": {"kind": "tvp"},
+        "volatile": VOLATILE,
         "ols": OLS,
     }
     simulate = {"replications": 2, "observations": 40, "coefficients": [[0.5, 0], [0, 0.5]]}

@@ -71,9 +71,10 @@ def test_unfinished_fits_are_not_drawn(unfinished, name):
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_axis_says_what_it_measures(results, changing, pooled, name):
-    filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}}
+    filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}, "outliers": {}}
     filters["conditional"] = {"path": "a=1", "variable": "b"}
-    store = {"breaks": changing, "paths": changing, "weights": pooled}.get(name, results)
+    store = changing if name in ("breaks", "paths", "volatility", "outliers") else results
+    store = pooled if name == "weights" else store
     figure = store.plot(name, **filters.get(name, {"variable": "b"}))
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)

@@ -24,6 +24,7 @@ EVERY_KIND = {
     "shared": {"kind": "dds", "targets": ["a"], "lags": 2, "training": 30, "engine": "shared"},
     "minnesota": {"kind": "var", "lags": 2, "prior": {"kind": "minnesota"}, "selection": {}},
     "steady": {"kind": "var", "prior": {"kind": "shrink"}, "steady_state": {"mean": 2, "sd": 1}},
+    "volatile": {"kind": "var", "volatility": {"outliers": True, "tails": True}},
     "ssvs": {"kind": "ssvs", "forecast": {"method": "direct"}},
     "breaks": {"kind": "ssvs", "breaks": {"max_regimes": 3}},
     "tvp": {"kind": "tvp", "selection": {}},

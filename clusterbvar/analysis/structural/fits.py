@@ -210,6 +210,11 @@ class StoredFit:
                 f"Model '{self.model}' kept draws of its last regime only. Run it with "
                 "breaks = { keep_regimes = true }."
             )
+        if self.settings.get("volatility") and not self.settings["volatility"]["keep_paths"]:
+            raise InputError(
+                f"Model '{self.model}' kept draws of its volatility at the origin only. Run it with "
+                "keep_paths = true in its volatility table."
+            )
         if self.kind != "tvp":
             return self.parameters(steps, held)
         if not self.settings["keep_paths"]:

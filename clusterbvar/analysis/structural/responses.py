@@ -1,6 +1,7 @@
 """Impulse responses and forecast error variance decompositions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -12,6 +13,8 @@ from clusterbvar.analysis.structural.dynamics import cumulations
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.identification import ShockOptions, Shocks, diagnostics_table, identify
 from clusterbvar.analysis.structural.options import Levels, Order, Steps
+from clusterbvar.core.draws import VARDraws
+from clusterbvar.core.volatility import expected_variances, has_volatility, rescale
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import moving_average
 
@@ -72,11 +75,15 @@ def fevd(
             "recursive", fit.variables, shocks.parameters, shocks.present, np.arange(len(cumulated))
         )
 
+    ahead = None
+    if has_volatility(shocks.parameters):
+        row = fit.row(options["at"], "at") if "at" in options else len(fit.dates) - 1
+        ahead = expected_variances(shocks.parameters, steps, row)
+        fit.note(f"The shares of '{fit.model}' weigh each later shock by its expected variance.")
+
     def shares(part: slice) -> np.ndarray:
-        own = np.cumsum(_responses(shocks, part, steps, cumulated) ** 2, axis=3)
-        total = (
-            own if all_shocks is shocks else np.cumsum(_responses(all_shocks, part, steps, cumulated) ** 2, 3)
-        )
+        own = _variances(shocks, part, steps, cumulated, ahead)
+        total = own if all_shocks is shocks else _variances(all_shocks, part, steps, cumulated, ahead)
         return own / total.sum(axis=2, keepdims=True)
 
     axes = {"variable": fit.variables, "shock": shocks.names, "horizon": range(1, steps + 1)}
@@ -92,13 +99,34 @@ def identification(fit: StoredFit, **options: Unpack[ShockOptions]) -> pd.DataFr
 def _responses(shocks: Shocks, part: slice, count: int, cumulated: list[int]) -> np.ndarray:
     """(draw, variable, shock, horizon)."""
     draws = shocks.present.take(part)
-    responses = (moving_average(draws.lag_coef[:, 0], count) @ shocks.impact(draws, part)).transpose(
-        0, 2, 3, 1
-    )
+    return (_to_errors(draws, count, cumulated) @ shocks.impact(draws, part)).transpose(0, 2, 3, 1)
+
+
+def _to_errors(draws: VARDraws, count: int, cumulated: list[int]) -> np.ndarray:
+    """The responses (draw, horizon, variable, error) to a unit in each equation's error."""
+    responses = moving_average(draws.lag_coef[:, 0], count)
     for variable, times in enumerate(cumulated):
         for _ in range(times):
-            responses[:, variable] = np.cumsum(responses[:, variable], axis=2)
+            responses[:, :, variable] = np.cumsum(responses[:, :, variable], axis=1)
     return responses
+
+
+def _variances(
+    shocks: Shocks, part: slice, count: int, cumulated: list[int], ahead: np.ndarray | None
+) -> np.ndarray:
+    """What each shock adds to the forecast error variances, (draw, variable, shock, horizon).
+
+    Under volatility, `ahead` has the variances that are expected at each step, over the present ones.
+    """
+    if ahead is None:
+        return np.cumsum(_responses(shocks, part, count, cumulated) ** 2, axis=3)
+    draws = shocks.present.take(part)
+    impact = shocks.impact(replace(draws, sigma=rescale(draws.sigma[:, 0], ahead[part])), part)
+    responses = _to_errors(draws, count, cumulated)
+    variances = np.zeros(impact.shape)
+    for step in range(count):
+        variances[:, step:] += (responses[:, : count - step] @ impact[:, step, None]) ** 2
+    return variances.transpose(0, 2, 3, 1)
 
 
 def _scales(fit: StoredFit, shocks: Shocks, impact: Mapping[str, float | Mapping[str, float]]) -> np.ndarray:

@@ -31,7 +31,7 @@ def upper_triangle(dataset: xr.Dataset) -> xr.DataArray:
     return rows <= xr.DataArray(np.arange(len(order)), dims="other_equation")
 
 
-def _table(query: Query, needs: str, **columns: Variable) -> pd.DataFrame:
+def summary_table(query: Query, needs: str, **columns: Variable) -> pd.DataFrame:
     first = next(iter(columns))
 
     def rows(model: str) -> pd.DataFrame:
@@ -110,7 +110,7 @@ def psi(query: Query) -> pd.DataFrame:
 
 
 def steady_state(query: Query) -> pd.DataFrame:
-    return _table(
+    return summary_table(
         query,
         "a var model with a steady_state",
         mean=stored.steady_state_mean,
@@ -121,23 +121,23 @@ def steady_state(query: Query) -> pd.DataFrame:
 
 
 def paths(query: Query) -> pd.DataFrame:
-    return _table(query, "a tvp model", mean=stored.path_mean, sd=stored.path_sd)
+    return summary_table(query, "a tvp model", mean=stored.path_mean, sd=stored.path_sd)
 
 
 def breaks(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability=stored.break_probability)
+    return summary_table(query, BREAKS, probability=stored.break_probability)
 
 
 def regime_count(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability=stored.regime_count_probability)
+    return summary_table(query, BREAKS, probability=stored.regime_count_probability)
 
 
 def regimes(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, probability=stored.regime_probability)
+    return summary_table(query, BREAKS, probability=stored.regime_probability)
 
 
 def regime_coefficients(query: Query) -> pd.DataFrame:
-    return _table(
+    return summary_table(
         query,
         BREAKS,
         mean=stored.regime_coef_mean,
@@ -147,7 +147,7 @@ def regime_coefficients(query: Query) -> pd.DataFrame:
 
 
 def regime_covariance(query: Query) -> pd.DataFrame:
-    return _table(query, BREAKS, mean=stored.regime_sigma_mean)
+    return summary_table(query, BREAKS, mean=stored.regime_sigma_mean)
 
 
 def regime_psi(query: Query) -> pd.DataFrame:
@@ -171,10 +171,12 @@ def bic(query: Query) -> pd.DataFrame:
         fit["bic"] = -2 * fit["log_likelihood"] + fit["parameters"] * np.log(fit["observations"])
         return tidy(fit, written=["log_likelihood"]).astype({"observations": int, "parameters": int})
 
-    needs = "an ols, var or ssvs model"
-    # Drifting coefficients have no number of parameters.
+    needs = "an ols, var or ssvs model without volatility"
+    # Drifting coefficients and variances have no number of parameters.
     counted = [
-        m for m in query.models_with(stored.log_likelihood, needs) if not query.has(m, stored.path_mean)
+        m
+        for m in query.models_with(stored.log_likelihood, needs)
+        if not (query.has(m, stored.path_mean) or query.has(m, stored.volatility_mean))
     ]
     if not counted:
         raise query.not_applicable(needs)

@@ -5,7 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 # A compiled kernel is cached by the text of all that its module imports, so every block is named here.
-from clusterbvar.kernels.gibbs import psi, selection, shrinkage, spike_slab, steady_state, wishart  # noqa: F401
+from clusterbvar.kernels.gibbs import (  # noqa: F401
+    psi,
+    selection,
+    shrinkage,
+    spike_slab,
+    steady_state,
+    volatile,
+    volatile_steady_state,
+    wishart,
+)
 from clusterbvar.kernels.gibbs.block import method
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.iteration import Blocks, iterate

@@ -1,14 +1,21 @@
-"""The posterior of any model that is assembled from the blocks of `kernels/gibbs`."""
+"""What the models that are assembled from the blocks of `kernels/gibbs` share: `var` and `ssvs`."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+import pandas as pd
+from pydantic import Field
 
+from clusterbvar.core import variables
 from clusterbvar.core.design import Sample
+from clusterbvar.core.variables import Variable
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
+from clusterbvar.models.mcmc.settings import SampledModel
+from clusterbvar.models.parts.errors.volatility import VolatilityKey, VolatilityPart
 from clusterbvar.models.parts.pilot import equation_groups, iteration_seconds
 from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
@@ -23,18 +30,44 @@ FAILED_FACTORISATION = (
 )
 
 
+class GibbsModel(SampledModel):
+    """The settings that such models share."""
+
+    volatility: VolatilityKey | None = None
+    top: Annotated[int, Field(gt=0, le=10_000)] = 10
+
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        return super().handled_dates(dates) | (self.volatility is not None)
+
+
 class GibbsSpecification(Specification):
-    """What such models share. `visits` counts the models of a search, if there is one."""
+    """`searched` has the prior probabilities of each kind of indicator whose models are to be counted."""
 
     allows_skip = True
 
-    def __init__(self, design: Design, visits: Visits | None) -> None:
-        self.design, self.visits = design, visits
-        if visits:
-            self.summaries, self.axes = visits.summaries, visits.axes
+    def __init__(
+        self,
+        model: GibbsModel,
+        design: Design,
+        draws: Sequence[Variable],
+        searched: Mapping[Variable, np.ndarray],
+    ) -> None:
+        self.design = design
+        self.visits = Visits(design, searched, model.top) if searched else None
+        self.volatility = VolatilityPart(model.volatility, design) if model.volatility else None
+        parts = [part for part in (self.visits, self.volatility) if part]
+        self.summaries = [each for part in parts for each in part.summaries]
+        self.axes = {dim: labels for part in parts for dim, labels in part.axes.items()}
+        self.draws = [*draws, *(self.volatility.draws if self.volatility else ())]
+        self.undiagnosed = self.volatility.undiagnosed if self.volatility else ()
 
     def iteration_seconds(self, rows: int) -> float:
-        return iteration_seconds([1] * len(self.design.variables), len(self.design.regressors))
+        return self.grouped_seconds([1] * len(self.design.variables), rows, len(self.design.regressors))
+
+    def grouped_seconds(self, group_sizes: Sequence[int], rows: int, regressors: int) -> float:
+        """Return the cost of an iteration that draws so many equations together."""
+        extra = self.volatility.seconds(rows, group_sizes) if self.volatility else 0.0
+        return iteration_seconds(group_sizes, regressors) + extra
 
 
 class GibbsPosterior(Posterior):
@@ -48,7 +81,8 @@ class GibbsPosterior(Posterior):
         super().__init__(sample)
         self.spec, self.blocks = spec, blocks
         count, width = blocks.coefficients.coef.shape
-        self.work = workspace(count, width, equation_groups(sigma, width))
+        cost = partial(spec.grouped_seconds, rows=len(sample.kept), regressors=width)
+        self.work = workspace(count, width, equation_groups(sigma, cost))
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
         states = [block.init(chain, rng) for block in self.blocks if block is not None]
@@ -62,7 +96,18 @@ class GibbsPosterior(Posterior):
         values, indicators = (self._record(state, dtype, draws, kept) for dtype in (np.float64, np.int8))
         if not run(with_state(self.blocks, state), self.work, thin, values, indicators, rng):
             raise FitError(self.failure)
+        if self.spec.volatility and (name := variables.log_variance_path.name) in kept:
+            kept[name] = self.spec.volatility.on_dates(self.sample, kept[name], np.float32)
         return kept
+
+    def burn(self, state: Arrays, iterations: int, rng: np.random.Generator) -> None:
+        super().burn(state, iterations, rng)
+        if self.spec.volatility:
+            state["sums"][:] = 0.0
+
+    def halve(self, state: Arrays, iterations: int) -> None:
+        if self.spec.volatility:
+            state["sums"] *= 0.5  # or the early, denser draws would outweigh the rest
 
     def _record(self, state: Arrays, dtype: type, draws: int, kept: Arrays) -> "Record":
         """Move the stored parts of `state` of this type into one array, and put their draws in `kept`."""
@@ -80,4 +125,6 @@ class GibbsPosterior(Posterior):
         return record
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
-        return self.spec.visits.summarise(draws, self.sample.horizon) if self.spec.visits else {}
+        visits, volatility = self.spec.visits, self.spec.volatility
+        summary = visits.summarise(draws, self.sample.horizon) if visits else {}
+        return summary | (volatility.summarise(self.sample, states) if volatility else {})

@@ -1,6 +1,6 @@
 """A rough fit, and what it decides before sampling: the cross-products and the groups of equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -63,8 +63,8 @@ def iteration_seconds(group_sizes: Sequence[int], regressors: int) -> float:
     return float(1e-9 * (500 + groups + 60 * count**2 + count**2 * regressors + 0.05 * count**4))
 
 
-def equation_groups(sigma: np.ndarray, regressors: int) -> list[list[int]]:
-    """Which equations to draw together, given a guess of their error covariance.
+def equation_groups(sigma: np.ndarray, seconds_of: Callable[[Sequence[int]], float]) -> list[list[int]]:
+    """Which equations to draw together, given a guess of their error covariance and the cost by group sizes.
 
     Drawn apart, equations with correlated errors hold one another in place: under a flat prior,
     equation i needs (ΣDΣ)_ii / Σ_ii iterations per effective draw, where D is the block diagonal of Σ⁻¹.
@@ -74,13 +74,11 @@ def equation_groups(sigma: np.ndarray, regressors: int) -> list[list[int]]:
     correlation = sigma / np.outer(scale, scale) + 1e-12 * np.eye(count)
     precision = np.linalg.inv(correlation)
     coupling = precision**2 / np.outer(np.diag(precision), np.diag(precision))
-    most_seconds = max(MOST_COST * iteration_seconds([1] * count, regressors), NEGLIGIBLE_SECONDS)
+    most_seconds = max(MOST_COST * seconds_of([1] * count), NEGLIGIBLE_SECONDS)
 
     labels = np.arange(count)
     best, best_cost = labels, np.inf
-    while (
-        seconds := iteration_seconds(np.unique_counts(labels).counts.tolist(), regressors)
-    ) <= most_seconds:
+    while (seconds := seconds_of(np.unique_counts(labels).counts.tolist())) <= most_seconds:
         together = labels[:, None] == labels
         cost = seconds * np.diag(correlation @ (precision * together) @ correlation).max()
         if cost < best_cost:

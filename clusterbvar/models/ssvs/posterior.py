@@ -11,10 +11,10 @@ from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts.gibbs import GibbsPosterior, GibbsSpecification
 from clusterbvar.models.parts.pilot import cross_products, pilot_fit, require_digits
 from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
-from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
 
 if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.block import Block
     from clusterbvar.kernels.gibbs.ssvs import Prior
 
 INDICATORS = (variables.indicator, variables.psi_indicator)
@@ -24,14 +24,8 @@ class SSVSSpecification(GibbsSpecification):
     def __init__(self, model: SearchModel, design: Design) -> None:
         self.prior = prior = SearchPrior(model, design)
         probabilities = dict(zip(INDICATORS, (prior.probability, prior.psi_probability), strict=True))
-        super().__init__(design, Visits(design, probabilities, model.top))
-        self.draws = [
-            variables.coef,
-            variables.indicator,
-            variables.sigma,
-            variables.psi,
-            variables.psi_indicator,
-        ]
+        draws = [variables.coef, variables.indicator, variables.sigma, variables.psi, variables.psi_indicator]
+        super().__init__(model, design, draws, probabilities)
         self.stages = 1 if model.threshold is None else 2
         if model.prior.kind == "fixed":
             self.least_rows = 2
@@ -57,7 +51,11 @@ class SSVSPosterior(GibbsPosterior):
         moments = cross_products(sample.x, sample.y, coef)
         require_digits(moments.gram, sigma, prior.coef.slab)
         coefficients = SpikeSlabCoefficients(coef, np.ones(coef.shape, np.int8), prior.coef)
-        errors = PsiErrors(Psi.around(sigma, prior.psi), prior.shape, prior.rate, moments)
+        root = Psi.around(sigma, prior.psi)
+        errors: Block = PsiErrors(root, prior.shape, prior.rate, moments)
+        if spec.volatility:
+            gamma = np.repeat([[prior.shape], [prior.rate]], len(sigma), axis=1)
+            errors = spec.volatility.errors(sample, sample.x, root, gamma)
         super().__init__(sample, spec, Blocks(coefficients, None, errors, None), sigma)
 
     def handover(self, draws: Arrays) -> Arrays:

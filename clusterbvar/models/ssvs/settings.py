@@ -30,6 +30,9 @@ class SSVS(SearchModel):
         The prior of Ψ.
     threshold
         If given, refit with all that has a lower inclusion probability held out, and the rest held in.
+    volatility
+        If given, the errors change in size over time: ``"stochastic"``, ``"common"``, or a table such as
+        ``{"kind": "stochastic", "outliers": True}``.
     top
         How many of the most visited models to store.
     breaks
@@ -52,7 +55,9 @@ class SSVS(SearchModel):
     breaks: Breaks | None = None
 
     @model_validator(mode="after")
-    def _check_threshold(self) -> Self:
+    def _check_combinations(self) -> Self:
+        if self.volatility is not None and self.breaks is not None:
+            raise ValueError("volatility cannot go with breaks, whose regimes each have one Σ. Remove one.")
         if self.threshold is not None and self.breaks is not None:
             raise ValueError("threshold cannot go with breaks, whose regimes differ by draw. Remove one.")
         if self.threshold is not None and self.select == "neither":

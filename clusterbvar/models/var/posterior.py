@@ -7,12 +7,11 @@ import numpy as np
 from clusterbvar.core import variables
 from clusterbvar.core.design import Sample
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.parts.errors.covariance import Jeffreys, Wishart
-from clusterbvar.models.parts.gibbs import GibbsPosterior, GibbsSpecification
-from clusterbvar.models.parts.latent.steady_state import SteadyStatePrior
+from clusterbvar.models.parts.errors.covariance import Jeffreys, Wishart, bartlett_prior
+from clusterbvar.models.parts.gibbs import GibbsModel, GibbsPosterior, GibbsSpecification
+from clusterbvar.models.parts.latent.steady_state import SteadyStatePrior, under_volatility
 from clusterbvar.models.parts.pilot import cross_products, pilot_fit, require_digits
 from clusterbvar.models.parts.priors.normal import NormalPrior
-from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
 
 # Under selection, the share of iterations that free one equation from the errors' covariances.
@@ -28,12 +27,7 @@ class VARPrior(NamedTuple):
 
 
 class VARSpecification(GibbsSpecification):
-    """Under selection, `top` says how many of the most visited models to store. Otherwise it is None."""
-
-    def __init__(self, design: Design, prior: VARPrior, top: int | None) -> None:
-        super().__init__(
-            design, Visits(design, {variables.indicator: prior.probability}, top) if top else None
-        )
+    def __init__(self, model: GibbsModel, design: Design, prior: VARPrior, selects: bool) -> None:
         self.prior, steady = prior, prior.steady_state
         self.dof, self.scale = prior.covariance.wishart(design.variables)
         if self.dof > 0:  # under Jeffreys' prior, a sample too short for OLS has an improper posterior
@@ -49,7 +43,8 @@ class VARSpecification(GibbsSpecification):
                 variables.steady_state_prior_mean: steady.mean,
                 variables.steady_state_prior_sd: steady.sd,
             }
-        self.draws = [*draws, *[variables.indicator] * bool(top), *prior.coefficients.draws()]
+        searched = {variables.indicator: prior.probability} if selects else {}
+        super().__init__(model, design, [*draws, *searched, *prior.coefficients.draws()], searched)
 
     def notices(self, sample: Sample) -> list[str]:
         normal, _, covariance, steady = self.prior
@@ -79,6 +74,10 @@ class VARSpecification(GibbsSpecification):
         free_chance = FREE_CHANCE if self.visits else 0.0
         errors = WishartErrors(pilot.sigma, pilot.sigma, float(self.dof), self.scale, moments, free_chance)
         blocks = Blocks(coefficients, normal.shrinkage(sample), errors, steady_state)
+        if self.volatility:
+            root, gamma = bartlett_prior(self.dof, self.scale, pilot.sigma)
+            volatile = self.volatility.errors(sample, sample.x[:, terms:], root, gamma)
+            blocks = blocks._replace(errors=volatile, steady_state=under_volatility(steady_state, sample))
         return (SteadyStatePosterior if terms else GibbsPosterior)(sample, self, blocks, pilot.sigma)
 
 

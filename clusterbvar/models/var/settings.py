@@ -1,13 +1,11 @@
 """A VAR with normal priors and, if wanted, variable selection and a steady-state prior."""
 
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from clusterbvar.errors import InputError
 from clusterbvar.models.mcmc.base import Specification
-from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.errors.covariance import CovariancePrior, Jeffreys
+from clusterbvar.models.parts.gibbs import GibbsModel
 from clusterbvar.models.parts.latent.steady_state import SteadyState, SteadyStatePrior
 from clusterbvar.models.parts.priors.normal import CoefficientPrior, Ridge
 from clusterbvar.models.parts.priors.selection import Selection
@@ -15,8 +13,8 @@ from clusterbvar.models.regression import Design
 from clusterbvar.models.var.posterior import VARPrior, VARSpecification
 
 
-class VAR(SampledModel):
-    """A Bayesian VAR with constant parameters.
+class VAR(GibbsModel):
+    """A Bayesian VAR with constant coefficients.
 
     Parameters
     ----------
@@ -28,6 +26,9 @@ class VAR(SampledModel):
         If given, each coefficient may be exactly zero; ``{}`` makes that as likely as not.
     steady_state
         If given, the ``mean`` and ``sd`` of a prior on where the variables settle.
+    volatility
+        If given, the errors change in size over time: ``"stochastic"``, ``"common"``, or a table such as
+        ``{"kind": "stochastic", "outliers": True}``.
     top
         Under selection, how many of the most visited models to store.
 
@@ -49,7 +50,6 @@ class VAR(SampledModel):
     covariance: CovariancePrior = Jeffreys()
     selection: Selection | None = None
     steady_state: SteadyState | None = None
-    top: Annotated[int, Field(gt=0, le=10_000)] = 10
 
     def specify(self, design: Design) -> Specification:
         self.prior.first_lag_means(design.variables)
@@ -64,4 +64,4 @@ class VAR(SampledModel):
             probability[:, : len(design.terms)] = 1.0
             steady_state = self.steady_state.prior(design)
         prior = VARPrior(self.prior, probability, self.covariance, steady_state)
-        return VARSpecification(design, prior, self.top if self.selection else None)
+        return VARSpecification(self, design, prior, selects=self.selection is not None)

@@ -96,6 +96,8 @@ SAMPLED = {
     "ssvs": cb.SSVS(),
     "breaks": cb.SSVS(breaks={"staying": [30, 1]}),
     "breaks_direct": cb.SSVS(breaks={"staying": [30, 1]}, forecast={"method": "direct"}),
+    "volatility": cb.VAR(volatility={"outliers": True, "step_sd": 0.5}),
+    "volatility_direct": cb.VAR(volatility={"kind": "common", "tails": True}, forecast={"method": "direct"}),
     "tvp": cb.TVP(),
     "tvp_one_step": cb.TVP(forecast={"horizons": [1]}),
     "tvp_direct": cb.TVP(forecast={"method": "direct"}),

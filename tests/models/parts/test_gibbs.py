@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clusterbvar.errors import FitError
-from clusterbvar.models.parts.pilot import equation_groups
+from clusterbvar.models.parts.pilot import equation_groups, iteration_seconds
 from clusterbvar.models.ssvs.settings import SSVS
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import fit_origin, problem, var_frame
@@ -56,11 +57,11 @@ def test_memory_does_not_grow_with_iterations_that_are_not_kept(name):
 
 
 def test_only_equations_with_tightly_coupled_errors_are_drawn_together():
-    sigma = 0.2 + 0.8 * np.eye(8)
-    assert equation_groups(sigma, 33) == [[i] for i in range(8)]
+    sigma, cost = 0.2 + 0.8 * np.eye(8), partial(iteration_seconds, regressors=33)
+    assert equation_groups(sigma, cost) == [[i] for i in range(8)]
     sigma[2, 5] = sigma[5, 2] = 0.999
     units = 10.0 ** np.arange(-2, 6)
-    assert equation_groups(sigma * np.outer(units, units), 33) == [[0], [1], [2, 5], [3], [4], [6], [7]]
+    assert equation_groups(sigma * np.outer(units, units), cost) == [[0], [1], [2, 5], [3], [4], [6], [7]]
 
 
 @pytest.mark.parametrize("selection", [None, {"probability": 0.8}])

@@ -1,7 +1,7 @@
 """Priors on the covariance Σ of the errors."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -11,6 +11,9 @@ from clusterbvar.errors import InputError
 from clusterbvar.models.parts.keys import by_kind, per_variable
 from clusterbvar.models.parts.notices import scale_notices
 from clusterbvar.settings import Settings
+
+if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.psi import Psi
 
 DEFAULT_SCALE = 1.0
 
@@ -46,6 +49,20 @@ class Wishart(Settings):
     def notices(self, sample: Sample, variables: Sequence[str]) -> Iterator[str]:
         if "scale" not in self.model_fields_set:
             yield from scale_notices(sample, variables, DEFAULT_SCALE, "covariance.scale")
+
+
+def bartlett_prior(dof: float, scale: np.ndarray, sigma: np.ndarray) -> tuple["Psi", np.ndarray]:
+    """Restate a Wishart prior with a diagonal `scale` as one on Ψ, by Bartlett's decomposition.
+
+    Returns the block of Ψ, which starts around `sigma`, and the shape and rate (2, n) of each ψ_jj².
+    """
+    from clusterbvar.kernels.gibbs.psi import Psi
+    from clusterbvar.kernels.gibbs.spike_slab import Mixture
+
+    count, diagonal = len(scale), np.diag(scale)
+    precision = np.repeat(diagonal[:, None], count, axis=1)
+    above = Mixture(precision, precision, np.zeros_like(scale), np.triu(np.ones_like(scale)))
+    return Psi.around(sigma, above), np.array([dof - count + np.arange(1, count + 1), diagonal]) / 2
 
 
 CovariancePrior = Annotated[Jeffreys | Wishart, Field(discriminator="kind"), by_kind("jeffreys", "wishart")]

@@ -16,6 +16,7 @@ from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs import steady_state as kernel
+    from clusterbvar.kernels.gibbs.volatile_steady_state import VolatileSteadyState
 
 # Unless the user gives its sd, a term's effect has so many times the sd of its series.
 WIDE_SD = 10.0
@@ -69,6 +70,19 @@ class SteadyStatePrior(NamedTuple):
             design=np.zeros((count, size + 1)),
             normal=np.zeros((size + 1, size)),
         )
+
+
+def under_volatility(plain: "kernel.SteadyState", sample: Sample) -> "VolatileSteadyState":
+    """Return the block that takes the place of `plain` beside errors with volatility."""
+    from clusterbvar.kernels.gibbs.volatile_steady_state import VolatileSteadyState
+    from clusterbvar.kernels.simd import padded_zeros
+
+    (count, terms), dates = plain.mean.shape, len(sample.kept)
+    basis = padded_zeros(len(plain.values), dates)
+    basis[:, :dates] = sample.on_span(term_basis(sample.lagged_terms[:, :, :terms])).T
+    offsets = sample.positions[0, 0] - sample.positions[0]
+    deviations, slopes = np.zeros((count, len(sample.history))), np.zeros((len(basis), count, count * terms))
+    return VolatileSteadyState(plain, basis, offsets, deviations, slopes)
 
 
 def term_basis(lagged_terms: np.ndarray) -> np.ndarray:

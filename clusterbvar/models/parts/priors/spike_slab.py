@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
-from clusterbvar.models.mcmc.settings import SampledModel
+from clusterbvar.models.parts.gibbs import GibbsModel
 from clusterbvar.models.parts.keys import Probability, by_kind, per_variable
 from clusterbvar.models.parts.notices import conflict_notices, persistence_notices, scale_notices
 from clusterbvar.models.parts.priors.normal import own_lag_mean
@@ -59,7 +59,7 @@ class PsiPrior(Settings):
     rate: PositiveFloat = 0.24
 
 
-class SearchModel(SampledModel):
+class SearchModel(GibbsModel):
     """The settings of SSVS that hold with or without breaks."""
 
     select: Literal["both", "coefficients", "psi", "neither"] = "both"
@@ -69,7 +69,6 @@ class SearchModel(SampledModel):
     selection: Selection = Selection()
     psi: PsiPrior = PsiPrior()
     threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
-    top: Annotated[int, Field(gt=0, le=10_000)] = 10
 
     def psi_widths(self) -> tuple[float, float]:
         return self.psi.spike or self.prior.spike, self.psi.slab or self.prior.slab

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from clusterbvar.errors import FitError, InputError
 from clusterbvar.kernels.gibbs.starts import start_indicators, start_precision_root
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
-from clusterbvar.models.parts.pilot import equation_groups, pilot_fit, require_digits
+from clusterbvar.models.parts.pilot import equation_groups, iteration_seconds, pilot_fit, require_digits
 from clusterbvar.models.regression import Design
 from clusterbvar.models.ssvs.breaks.settings import Breaks
 from clusterbvar.models.ssvs.breaks.summary import SUMMARIES, summarise_regimes
@@ -111,7 +111,9 @@ class BreaksPosterior(Posterior):
         self.rows = accumulate(sample.x, sample.y, pilot.coef)
         require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
         count, width = pilot.coef.shape
-        self.work = workspace(count, width, equation_groups(pilot.sigma, width))
+        self.work = workspace(
+            count, width, equation_groups(pilot.sigma, partial(iteration_seconds, regressors=width))
+        )
 
     @cached_property
     def search(self) -> "PartitionSampler":
