@@ -41,7 +41,7 @@ kind = "ssvs"
 lags = 2
 [models.dds]
 kind = "dds"
-targets = ["inflation"]
+targets = ["infl"]
 max_dimension = 2
 """
 GRID = """

@@ -6,6 +6,7 @@ import random
 from pathlib import Path
 
 import pytest
+import zarr.core.codec_pipeline
 
 import clusterbvar as cb
 from clusterbvar.errors import RunError
@@ -95,3 +96,15 @@ def check_operations(store):
     store.delete_folder("a")
     store.delete("absent")
     assert sorted(store.keys("")) == ["ab", "e/f"]
+
+
+@pytest.mark.parametrize("pipeline", ["BatchedCodecPipeline", "FusedCodecPipeline"])
+def test_no_pipeline_of_zarr_reads_past_the_checks(tmp_path, pipeline):
+    # The fused pipeline reads through `get_sync` wherever a store offers that.
+    if not hasattr(zarr.core.codec_pipeline, pipeline):
+        pytest.skip(f"Zarr {zarr.__version__} has no {pipeline}")
+    run_here(tmp_path, var_frame(), **JOB)
+    (tmp_path / "ols/forecast/mean/c.0.0.0").unlink()
+    chosen = {"codec_pipeline.path": f"zarr.core.codec_pipeline.{pipeline}"}
+    with zarr.config.set(chosen), pytest.raises(cb.InputError, match="missing or damaged"):
+        cb.open(tmp_path).store.dataset("ols/forecast")["mean"].to_numpy()
