@@ -269,3 +269,19 @@ def test_fred_md_vintages_as_published(test_data):
         "2019-08",
         "2025-02",
     ]
+
+
+def test_workers_give_the_same_bits_and_answers(folder, store, tmp_path, client):
+    results = cb.run(cb.Job.parse({"models": MODELS, "store": str(tmp_path)} | job(folder)), client=client)
+    assert_identical(tmp_path, store)
+    question = {"event": "GDP[2] rises", "as_": "level", "origin": "all", "model": "walk"}
+    assert results.table("event", client=client, **question).equals(results.table("event", **question))
+
+
+def test_hit_rates_start_from_the_origins_own_vintage(store):
+    results = cb.open(store)
+    rows = results.table("forecasts", model="walk", variable="GDP", horizon=1).dropna(subset="actual")
+    table = results.table("hit_rates", model="walk", event="GDP rises", horizon=1)
+    own = [vintage(count)["GDP"].diff().iloc[count - 1] for count in ROWS[:-1]]
+    assert table["events"].item() == (rows["actual"] > own).sum()
+    assert (table["hits"] + table["false_alarms"]).item() == (rows["mean"] > own).sum()

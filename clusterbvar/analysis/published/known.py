@@ -72,8 +72,8 @@ class StoredData:
             return real_time, self._sources[:, real_time.columns]
         if info.transform not in ("none", "log"):
             raise InputError(
-                f"This store holds no levels of '{variable}', which `as` needs. Run its job again: that adds "
-                "them, and fits nothing anew."
+                f"This store holds no levels of '{variable}', which `as` needs. Run its job again to add "
+                "them."
             )
         return real_time, np.exp(values / info.scale) if info.transform == "log" else values / info.scale
 

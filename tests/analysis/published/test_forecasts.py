@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -8,6 +10,9 @@ import clusterbvar as cb
 from clusterbvar.cli import main
 from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import normal_crps
+from clusterbvar.store.files import Files
+from clusterbvar.sweep.driver import sweep
+from clusterbvar.sweep.study import Study
 from tests.analysis.published.brute import (
     LEVELS,
     MEASURES,
@@ -20,6 +25,8 @@ from tests.analysis.published.brute import (
 from tests.analysis.stores import run
 from tests.analysis.structural.asking import notes
 from tests.analysis.structural.dense import parameters, path_distribution
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @pytest.fixture(scope="module")
@@ -189,7 +196,6 @@ def test_the_command_line_takes_it_as_a_flag(levels_store):
     assert "level of rate" in output
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_simulated_data_are_their_own_levels():
     results = run(
         {"ols": cb.OLS()}, simulate={"replications": 2, "observations": 30, "coefficients": [[0.5]]}
@@ -197,3 +203,25 @@ def test_simulated_data_are_their_own_levels():
     own, level = (results.table("forecasts", origin="last", as_=each) for each in (None, "level"))
     assert level["replication"].nunique() == 2
     assert_allclose(level["mean"], own["mean"])
+
+
+def test_a_store_without_levels_says_how_to_get_them(levels_store, tmp_path):
+    store = shutil.copytree(levels_store.url, tmp_path / "store")
+    shutil.rmtree(store / "data/untransformed")
+    with pytest.raises(InputError, match=r"no levels of 'gdp'.* Run its job again"):
+        cb.open(store).table("forecasts", model="ols", as_="level")
+    job = cb.Job.parse(levels_store.attributes["job_as_given"] | {"data": {"series": SERIES}})
+    mended = cb.Results(sweep(Study.from_job(job, LEVELS), Files(store)))
+    tables = [
+        each.table("forecasts", model="ols", as_="level") for each in (mended, cb.Results(levels_store))
+    ]
+    assert tables[0].equals(tables[1])
+
+
+def test_a_percent_change_of_levels_that_reach_zero_is_left_out_with_a_note():
+    results = cb.fit(LEVELS.assign(rate=LEVELS["rate"] - LEVELS["rate"].iloc[-1] + 0.01), cb.OLS())
+    table = results.table("forecasts", as_="annualised")
+    assert table["variable"].tolist() == ["gdp"]
+    assert "values of rate are left out" in notes(table)
+    with pytest.raises(InputError, match="needs positive levels"):
+        results.table("event", event="rate > 1", as_="annualised")
