@@ -7,6 +7,8 @@ import pandas as pd
 
 from clusterbvar.analysis.answers import make_table
 from clusterbvar.analysis.frames import VARIANTS
+from clusterbvar.analysis.published.known import StoredData
+from clusterbvar.analysis.published.measures import AS
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural.fits import StoredFit, holds_vars
 from clusterbvar.analysis.structural.news import earlier_forecast, split_change
@@ -30,6 +32,8 @@ def compare(old: Store, new: Store, filters: dict[str, Any]) -> pd.DataFrame:
     _refuse_unlike(old, new)
     if "origin" in filters:
         raise InputError("The forecasts from each store's last origin are compared. Leave origin out.")
+    if AS in filters:
+        raise InputError("The parts of a change add up in the models' units only. Leave as out.")
     query = Query(new, filters)
     latest = make_table(query, "forecasts", origin="last")
     notes = [f"The pool '{pool}' is left out. Compare its models." for pool in query.pools]
@@ -132,13 +136,14 @@ def _iterated_fit(store: Store, model: str) -> StoredFit:
 def _effects(old: StoredFit, store: Store, gap: int, steps: int) -> dict[str, np.ndarray]:
     if old.changes_over_time:
         raise InputError("Its parameters change over time.")
-    dates = pd.period_range(old.dates[-old.lags], periods=old.lags + gap).astype(str)
-    data = store.data().reindex(date=dates, series=old.variables).to_numpy()
     new = _iterated_fit(store, old.model) if old.settings["exogenous"] else old
     regressors = [each.store.dataset(f"{old.model}/summary")["regressor"].to_numpy() for each in (old, new)]
-    if np.isnan(data).any() or not np.array_equal(regressors[0], regressors[1]):
-        raise InputError("The new results lack some of its series or regressors.")
-    return split_change(old, new, data, steps)
+    stored = StoredData(store)
+    if set(old.variables) <= set(stored.series) and np.array_equal(regressors[0], regressors[1]):
+        data, _, edge = stored.known(stored.dates.get_loc(old.dates[-1] + gap), old.variables)
+        if len(data) >= old.lags + gap:
+            return split_change(old, new, data[-old.lags - gap :], edge, steps)
+    raise InputError("The new results lack some of its series or regressors.")
 
 
 def _shaping_settings(settings: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,11 @@ import pytest
 from click.testing import CliRunner
 
 import clusterbvar as cb
+from clusterbvar.analysis.structural import news
+from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.cli import main
+from clusterbvar.core.conditioning import on_steps
+from tests.analysis.structural.dense import parameters, path_distribution
 from tests.helpers import var_frame
 from tests.sweep.tools import SHORT, run_here
 
@@ -125,3 +129,39 @@ def test_what_cannot_be_compared_is_refused_with_the_cure(store):
     ]:
         with pytest.raises(cb.InputError, match=message):
             new.compare(old)
+
+
+def with_edge(frame, complete):
+    """b runs two periods past the last complete date."""
+    frame = frame[: complete + 2].copy()
+    frame.iloc[complete:, 0] = np.nan
+    return frame
+
+
+@pytest.mark.parametrize("complete", [58, 59])
+def test_at_ragged_edges_each_part_matches_dense_conditioning(complete):
+    old, new = with_edge(OLD, 58), with_edge(NEW, complete)
+    settings = {"forecast": {"horizons": [1, 2, 3]}, "data_settings": {"ragged": True}}
+    before, after = (cb.fit(frame, cb.OLS(), **settings) for frame in (old, new))
+    table, gap = after.compare(before), complete - 58
+    joint = path_distribution(*parameters(before.store, "ols")[0], 4, OLD.to_numpy()[:58])
+    values = NEW.to_numpy()[58:].ravel()
+
+    def mean(known, given=values):
+        gain = joint.cov[:, known] @ np.linalg.inv(joint.cov[np.ix_(known, known)])
+        return (joint.mean + gain @ (given[known] - joint.mean[known]))[2 * gap : 2 * gap + 6]
+
+    published, revised = mean([1, 3], OLD.to_numpy()[58:].ravel()), mean([1, 3])
+    with_a, with_both = (mean([1, 3, 0]), mean([1, 3, 0, 5])) if gap else (revised, revised)
+    np.testing.assert_allclose(table["old"], published)
+    np.testing.assert_allclose(table["revisions"], revised - published)
+    np.testing.assert_allclose(table["news_a"], with_a - revised, atol=1e-12)
+    np.testing.assert_allclose(table["news_b"], with_both - with_a, atol=1e-12)
+    np.testing.assert_allclose(table["reestimation"], table["new"] - with_both, atol=1e-12)
+
+
+def test_the_news_of_complete_dates_is_the_same_by_both_routes(store):
+    old = StoredFit(cb.open(f"{store}@1").store, "var")
+    draws, arrived = old.future(old.parameters(), 4), NEW.to_numpy()[60:]
+    general = news._news_at_edges(draws, on_steps(arrived, 4), np.zeros((4, 2), dtype=bool))
+    np.testing.assert_allclose(general, news._news(draws, arrived, 4), atol=1e-12)

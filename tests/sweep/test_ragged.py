@@ -70,7 +70,7 @@ def test_known_values_are_in_no_score_in_any_units(delayed):
         assert set(zip(scores["variable"], scores["horizon"], strict=True)) == {("b", 2), ("b", 3), ("c", 3)}
 
 
-SAMPLED = {name: EVERY_KIND[name] for name in ("minnesota", "steady", "breaks", "tvp")} | {
+SAMPLED = {name: EVERY_KIND[name] for name in ("minnesota", "steady", "breaks", "tvp", "volatile")} | {
     "ssvs": {"kind": "ssvs"},
 }
 
