@@ -1,7 +1,6 @@
 """One fit in a store, and the VARs that its draws stand for before, at and after its origin."""
 
 import math
-from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -9,20 +8,16 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 import xarray as xr
 
-from clusterbvar.analysis.published.conversion import Conversion
-from clusterbvar.analysis.published.known import StoredData
-from clusterbvar.analysis.published.measures import Measure, units_of
+from clusterbvar.analysis.structural.fit_data import FitData
 from clusterbvar.analysis.structural.parameters import Parameters, UnfinishedError
 from clusterbvar.convergence import FEWEST_WEIGHTED_DRAWS
 from clusterbvar.core import variables
 from clusterbvar.core.breaks import RegimePrior, allow_for_a_break
 from clusterbvar.core.conditioning import reweighted
-from clusterbvar.core.dates import DateRange, covered, parse_date
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.core.future import Timeline, project
 from clusterbvar.core.past import retrace
-from clusterbvar.core.plausibility import units_warning
-from clusterbvar.errors import InputError, unknown
+from clusterbvar.errors import InputError
 from clusterbvar.kernels.collinearity import continue_terms
 from clusterbvar.store import Store
 
@@ -43,127 +38,41 @@ def holds_vars(store: Store, model: str) -> bool:
     return store.models[model]["kind"] in ("ols", "ar") or store.has(f"{model}/posterior")
 
 
-class StoredFit:
+class StoredFit(FitData):
     """One model at one origin, by default the last, and at one replication of a Monte Carlo study."""
 
     client: "Client | None" = None
     """Where heavy work on this fit may run."""
-    measures: Mapping[str, Measure] = {}
-    """The published measure of each variable that questions about the future are put in."""
 
     def __init__(
         self, store: Store, model: str, origin: str | None = None, replication: int | None = None
     ) -> None:
-        if model not in store.models:
-            raise InputError(unknown("model", model, store.models))
-        self.store, self.model, self.replication = store, model, replication
-        self.kind, self.settings = store.models[model]["kind"], store.models[model]["settings"]
-        self.notes: list[str] = []
-        """What the user should know of the answer."""
-        self.origin = origin or store.models[model]["last_origin"]
+        super().__init__(store, model, replication)
         self._stored = self._stored_parameters()
-        self.variables: list[str] = self._stored["equation"].to_numpy().tolist()
-        self.lags: int = self.settings.get("lags", 1)
-        self.horizons: list[int] = self.settings["forecast"]["horizons"]
-        self.direct = self.settings["forecast"]["method"] == "direct"
-        self.stored_data = StoredData(store, replication)
-        self._move_to(self.origin)
+        self.variables = self._stored["equation"].to_numpy().tolist()
+        self._move_to(origin or store.models[model]["last_origin"])
 
     def _move_to(self, origin: str) -> None:
-        self._require_draws_at(origin)
-        self.origin, row = origin, self.stored_data.dates.get_loc(origin)
-        self.dates = self.stored_data.dates[: row + 1]
-        """The dates of the data, up to the origin."""
-        self.data = self.stored_data.past(row, self.variables)
-        """The values (date, variable) up to the origin, in its own vintage."""
-        _, self._start, self.edge = self.stored_data.known(row, self.variables)
-        """The `edge` holds the values (step, variable) after the origin that it knew, and NaN elsewhere."""
+        last = self.store.models[self.model]["last_origin"]
+        if origin != last and "draw" in self._stored.dims and "origin" not in self._stored.dims:
+            raise InputError(
+                f"Model '{self.model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
+            )
+        super()._move_to(origin)
 
     def at(self, origin: str) -> Self:
         """The same model at another origin. That is much quicker than to open it."""
         if "draw" not in self._stored.dims and self.replication is None:
-            self._stored = self._stored.load()
+            self._stored = self._stored.compute()
         other = copy(self)
         other._move_to(origin)
         return other
-
-    @property
-    def skipped(self) -> np.ndarray:
-        """Which of the `dates` the model learned nothing from."""
-        return covered(
-            self.dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip"
-        )
-
-    @property
-    def first_row(self) -> int:
-        """The row of the data at which the one-step regression starts."""
-        window = self.settings["forecast"].get("window") or len(self.dates)
-        return max(self._start, len(self.dates) - window) + self.lags
 
     @property
     def changes_over_time(self) -> bool:
         return self.kind == "tvp" or any(
             self.settings.get(key) is not None for key in ("breaks", "volatility")
         )
-
-    def position(self, variable: str) -> int:
-        if variable not in self.variables:
-            raise InputError(f"In model '{self.model}': {unknown('variable', variable, self.variables)}")
-        return self.variables.index(variable)
-
-    def row(self, date: str, key: str) -> int:
-        """The row of a date within the sample, which the user gave under `key`."""
-        period, sample = parse_date(date, self.dates.freqstr, key), self.dates[self.first_row :]
-        if period not in sample:
-            raise InputError(
-                f"{key} is {date}, outside the sample of '{self.model}'. Choose from {sample[0]} to "
-                f"{sample[-1]}."
-            )
-        return int(self.dates.get_loc(period))
-
-    def date(self, horizon: int) -> str:
-        return str(self.dates[-1] + horizon)
-
-    def levels(self, quantiles: list[float] | None) -> list[float]:
-        """The quantiles that were asked for, or else the job's."""
-        return sorted(set(quantiles or self.settings["forecast"]["quantiles"]))
-
-    def require_iterated(self, what: str) -> None:
-        if self.direct:
-            raise InputError(
-                f"Model '{self.model}' makes direct forecasts, one regression per horizon, so it has no "
-                f'{what}. Fit it with method = "iterated".'
-            )
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def check_units(self, what: str, variable: str, value: float) -> None:
-        """Note a `value` of the user's that lies far from its series."""
-        history, info = self.conversion(variable).history(), self.stored_data.series[variable]
-        if measure := self.measures.get(variable):
-            info = info._replace(units=units_of(variable, info, measure), transform=None)
-        cure = "To write it as a level or an annual rate, choose one with `as`, such as --as level."
-        history = history[np.isfinite(history)]
-        if len(history) and (warning := units_warning(f"The {what} for {variable}", value, history, info)):
-            self.note(warning if info.transform in (None, "none") else f"{warning} {cure}")
-
-    def conversion(self, variable: str) -> Conversion:
-        """What takes the paths of a variable to its measure."""
-        self.position(variable)
-        return self.stored_data.conversion(len(self.dates) - 1, variable, self.measures.get(variable))
-
-    def steps_for(self, horizon: int) -> int:
-        """The steps that cover the ragged edge, and every measure up to a horizon."""
-        annual = [name for name in self.variables if name in self.measures and self.measures[name].annual]
-        return max(
-            horizon, len(self.edge), *(self.conversion(name).last_step(horizon) for name in annual[:1])
-        )
-
-    def outcomes(self, variable: str, steps: int) -> np.ndarray:
-        """What came about over some steps, in the variable's measure. It is NaN until known."""
-        return self.stored_data.outcomes(len(self.dates) - 1, variable, self.conversion(variable), steps)
 
     def informed(self, draws: VARDraws) -> VARDraws:
         """Weigh the `future` VARs by the density that they give to the ragged edge."""
@@ -331,10 +240,3 @@ class StoredFit:
             }
             return store.dataset(f"{model}/summary")[list(names)].rename(names)
         return store.dataset(f"{model}/posterior")
-
-    def _require_draws_at(self, origin: str) -> None:
-        last = self.store.models[self.model]["last_origin"]
-        if origin != last and "draw" in self._stored.dims and "origin" not in self._stored.dims:
-            raise InputError(
-                f"Model '{self.model}' stored draws at {last} only. Set keep = \"all\" under [sampler]."
-            )
