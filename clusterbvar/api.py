@@ -40,13 +40,33 @@ def fit(
     Parameters
     ----------
     data
-        A DataFrame or xarray object of dated series.
+        A DataFrame or xarray object of dated series, or the path of a data file.
     model
         A model, which is named after its kind, or several by name.
     seed, forecast, sampler
         As in a job file. A job with the same names and settings gives the same numbers.
     data_settings
         The keys of a job's [data] table, such as `transform`, `start` or `missing`, to apply to `data`.
+
+    Returns
+    -------
+    Results
+        The fits, held in memory.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import clusterbvar as cb
+    >>> dates = pd.period_range("2020Q1", periods=6, freq="Q")
+    >>> frame = pd.DataFrame({"rate": [1.0, 1.5, 1.0, 1.5, 2.0, 2.5]}, dates)
+    >>> cb.fit(frame, cb.RandomWalk()).table("forecasts")[["date", "mean", "sd"]]
+         date  mean   sd
+    0  2021Q3   2.5  0.5
     """
     from clusterbvar.models.base import Model
     from clusterbvar.sweep.driver import sweep
@@ -103,6 +123,26 @@ def run(
         Run only this replication of a Monte Carlo study, counting from 1.
     progress
         Show progress on standard error.
+
+    Returns
+    -------
+    Results
+        The results in the store.
+
+    Raises
+    ------
+    InputError
+        If the job, its data or its store cannot be used. No work has then been started.
+
+    Examples
+    --------
+    >>> import clusterbvar as cb
+    >>> data = {"series": {"inflation": {"column": "cpi", "transform": "log_diff", "scale": 400}}}
+    >>> job = cb.Job(store="us.zarr", data=data, models={"ar": cb.AR(lags=4)})
+    >>> cb.run(job, workers=1, progress=False).models
+    ['ar']
+    >>> cb.open("us.zarr").table("forecasts")["date"].item()
+    '2009Q4'
     """
     from clusterbvar.sweep.changes import run_mode
     from clusterbvar.sweep.driver import sweep
@@ -128,7 +168,15 @@ def run(
 def open(store: PathLike) -> Results:
     """Open a store, by path or ``s3://`` URL. Nothing is read until it is asked for.
 
-    A name such as ``us.zarr@1`` opens a release that an update has kept.
+    Parameters
+    ----------
+    store
+        The store. A name such as ``us.zarr@1`` opens a release that an update has kept.
+
+    Returns
+    -------
+    Results
+        Its results. The example of `run` opens one.
     """
     return Results(Store.open(store))
 

@@ -69,6 +69,7 @@ def check_settings(text):
         Study.from_job(job)
 
 
+@pytest.mark.slow
 @each_page
 def test_the_examples_run(page, workspace, client, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(workspace, tmp_path / "page"))
