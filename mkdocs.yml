@@ -24,6 +24,8 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            # The arguments of a table of settings are its fields, which have no signature to check against.
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             heading_level: 3
             members: false
             show_bases: false
