@@ -6,7 +6,7 @@ import numpy as np
 
 from clusterbvar.kernels.dds.scores import Predictives, density_count
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import as_tiles, broadcast, exp, maximum, where_above, zero_tiles
+from clusterbvar.kernels.simd import any_reaches, as_tiles, broadcast, exp, maximum, where_above, zero_tiles
 
 _NEGLIGIBLE = -70.0  # 2^48 weights this far below the peak, in logs, would not change a sum
 _LOWEST = -1e300
@@ -66,11 +66,13 @@ def add_weights(
     # A candidate is in every subset below the node that adds it. Backwards, children come before parents,
     # and below[size] gathers the weight of the subtrees of that size until their parent takes it.
     for m in range(len(log_weights) - 1, -1, -1):
-        size, weight = tree[first + m, 0], _weight(log_weight[m] - highest)
-        sums[by_size + size] += weight
-        for i in range(f):
-            sums[i] += weight * mean[m, i]
-            sums[f + i] += weight * (inflation * covariance[m, i, i] + mean[m, i] * mean[m, i])
+        size, weight = tree[first + m, 0], broadcast(0.0)
+        if any_reaches(log_weight[m] - highest, _NEGLIGIBLE):
+            weight = _weight(log_weight[m] - highest)
+            sums[by_size + size] += weight
+            for i in range(f):
+                sums[i] += weight * mean[m, i]
+                sums[f + i] += weight * (inflation * covariance[m, i, i] + mean[m, i] * mean[m, i])
         _close_subtree(weight, size, by_member + tree[first + m, 1], below, sums)
     node = tree[first, 2]
     while node >= 0:
@@ -98,7 +100,9 @@ def add_densities(log_weights: np.ndarray, densities: np.ndarray, totals: Sums) 
             highest = maximum(log_weight[m] + density[m, i], highest)
         total = sums[i] * _weight(peak[i] - highest)
         for m in range(len(log_weights)):
-            total += _weight(log_weight[m] + density[m, i] - highest)
+            below_peak = log_weight[m] + density[m, i] - highest
+            if any_reaches(below_peak, _NEGLIGIBLE):
+                total += _weight(below_peak)
         peak[i], sums[i] = highest, total
 
 

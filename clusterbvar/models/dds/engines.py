@@ -15,7 +15,7 @@ from clusterbvar.kernels.dds.walk import SubsetWalk
 from clusterbvar.kernels.simd import TILE, tiled, zero_tiles
 from clusterbvar.models.dds.setup import Setup
 
-CHUNK = 512
+CHUNK = 1024
 """The most models that are scored at a time, so that their forecasts stay in the cache."""
 
 
@@ -48,7 +48,7 @@ class Engine(ABC):
 class SystemEngine(Engine):
     """The paper's engine: a Kalman filter for each model."""
 
-    batch = 128
+    batch = CHUNK // 8
 
     def filter(self, members: list[int], shrinkage: float) -> SystemFilter:
         return SystemFilter(self.design, members, shrinkage)

@@ -21,9 +21,8 @@ class Scan:
         self.errors = error_distribution(design.tails, f)
         self._outcomes = tiled(design.outcomes[:, None, :f])
         self._learns = tiled(design.delayed(design.learns)[:, None])
-        most = max(CHUNK, min(engine.batch, 128))
-        self._densities, self._known = zero_tiles(most, density_count(f)), zero_tiles(most, 1)
-        self._log_weights = zero_tiles(most)
+        self._densities, self._known = zero_tiles(CHUNK, density_count(f)), zero_tiles(CHUNK, 1)
+        self._log_weights = zero_tiles(CHUNK)
         # One more than the sample is kept: its key is the threshold of priority sampling.
         places = {"best": setup.top} | ({"sample": setup.sample_size + 1} if setup.iterates else {})
         tiles = range(span.wanted.start // TILE, engine.tiles)
