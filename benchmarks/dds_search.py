@@ -47,6 +47,22 @@ def timed(name: str, model: cb.DDS, frame: pd.DataFrame, **options: Any) -> xr.D
     return result.sel(rule="average")
 
 
+def compare_with_autoregressions(forecasts: pd.DataFrame) -> None:
+    """Print the ratio of mean squared errors, and in brackets the gain in mean log score."""
+    forecasts = forecasts.assign(loss=(forecasts["mean"] - forecasts["actual"]) ** 2).dropna(subset="loss")
+    columns = {}
+    for dates, benchmark in ("< '2020'", "ar"), (">= '2021-07'", "ar"), (">= '2021-07'", "ar_without_2020"):
+        ours, theirs = (
+            forecasts.query(f"date {dates} and {which}")
+            .groupby(["variable", "horizon"])[["loss", "log_score"]]
+            .mean()
+            for which in ("rule == 'average'", f"model == '{benchmark}'")
+        )
+        ratio, gain = ours.loss / theirs.loss, ours.log_score - theirs.log_score
+        columns[f"{dates}, {benchmark}"] = ratio.map("{:.2f}".format) + gain.map(" ({:+.2f})".format)
+    print(pd.DataFrame(columns).unstack().to_string(), flush=True)
+
+
 @click.group(help=__doc__)
 def main() -> None:
     # Load the kernels, so that no time below includes them.
@@ -82,26 +98,21 @@ def table(store: Path) -> None:
     job, start = study("fred_md_search", store), time.process_time()
     sweep(job, Files(store))
     print(f"The job: {time.process_time() - start:.0f} s", flush=True)
-    results, rows = cb.open(store), []
-    forecasts = results.table("forecasts").dropna(subset="actual")
-    forecasts["squared_error"] = (forecasts["mean"] - forecasts["actual"]) ** 2
-    for period, dates in ("before 2020", "date < '2020'"), ("from 2021-07", "date >= '2021-07'"):
-        ours, theirs = (
-            forecasts.query(f"{dates} and {which}")
-            .groupby(["variable", "horizon"], sort=False)[["squared_error", "log_score"]]
-            .mean()
-            for which in ("rule == 'average'", "model == 'ar'")
-        )
-        columns = {
-            "MSFE": ours.squared_error / theirs.squared_error,
-            "score": ours.log_score - theirs.log_score,
-        }
-        rows.append(pd.DataFrame(columns).add_suffix(f", {period}"))
-    print(pd.concat(rows, axis=1).round(2).to_string(), flush=True)
+    results = cb.open(store)
+    compare_with_autoregressions(results.table("forecasts"))
 
     first = results.tree["dds[targets=inflation]/summary"]["inclusion"].to_numpy().squeeze()
     second = timed("Another seed", robust(), job.panel.frame, seed=1, horizons=[1, 3, 12]).inclusion
     print(f"Mean gap in inclusion between two seeds: {np.abs(first - second).mean():.4f}")
+
+
+@main.command()
+def month() -> None:
+    """What one more month costs."""
+    for job, model in ("fred_md_search", robust()), ("fred_md_20", robust(search=None, engine="shared")):
+        frame, options = study(job).panel.frame, {"states": {}, "horizons": [1, 3, 12]}
+        timed(f"{job}, without its last month", model, frame[:-1], **options)
+        timed(f"{job}, its last month", model, frame, **options)
 
 
 @main.command()

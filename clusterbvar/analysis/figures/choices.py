@@ -14,6 +14,7 @@ from clusterbvar.analysis.tables import parameters, pooling, selection
 from clusterbvar.core import variables as stored
 
 MAX_CANDIDATES = 20
+LEADING_CANDIDATES, PEAK_ORIGINS = 14, 12
 
 
 def _wide(rows: pd.DataFrame, index: str, columns: str, values: str) -> pd.DataFrame:
@@ -95,18 +96,30 @@ def _over_time(query: Query, rows: pd.DataFrame, index: str) -> tuple[pd.DataFra
     return table.reindex(columns=range(table.columns.min(), table.columns.max() + 1)), table.columns.min()
 
 
+def _leading(table: pd.DataFrame) -> pd.DataFrame:
+    """Order the candidates. Of many, keep those that mattered most at some time, and one row for the rest."""
+    if len(table) <= MAX_CANDIDATES:
+        return table.loc[table.mean(axis=1).sort_values(ascending=False, kind="stable").index]
+    smooth = table.T.rolling(PEAK_ORIGINS, min_periods=1, center=True).mean()
+    kept = smooth[smooth.max().nlargest(LEADING_CANDIDATES).index].idxmax().sort_values(kind="stable").index
+    rest = table.drop(kept).max().rename(f"highest of the other {len(table) - len(kept)}")
+    return pd.concat([table.loc[kept], rest.to_frame().T])
+
+
 def inclusion(query: Query) -> Figure:
     table, case = canvas.one_case(query, selection.inclusion(query), "replication", "horizon")
-    models, note = canvas.some_forecasters(table, 3)
-    candidates = table["variable"].nunique()
-    if candidates > MAX_CANDIDATES:
-        note += f" Showing the likeliest {MAX_CANDIDATES} of {candidates} candidates."
+    models, note = canvas.some_forecasters(table, 6)
+    tables = [_over_time(query, table[table["label"] == name], "variable") for name in models]
+    if any(len(one) > MAX_CANDIDATES for one, _ in tables):
+        note += (
+            f" Showing the {LEADING_CANDIDATES} candidates that rise highest, in the order of their peaks."
+        )
+    tables = [(_leading(one), start) for one, start in tables]
     subtitle = f"The probability that each candidate is in the VAR, by origin.{case}{note}"
-    height = 0.24 * min(candidates, MAX_CANDIDATES) + 0.85
+    height = 0.2 * max(len(one) for one, _ in tables) + 0.85
     figure, panels = canvas.panels("Variables over time", subtitle, len(models), 1, height, sharex=False)
-    for name, axes in zip(models, panels, strict=True):
-        one, start = _over_time(query, table[table["label"] == name], "variable")
-        image = _heat(axes, one.loc[one.mean(axis=1).nlargest(MAX_CANDIDATES).index], start)
+    for name, (one, start), axes in zip(models, tables, panels, strict=True):
+        image = _heat(axes, one, start)
         canvas.date_axis(query, axes, start, one.columns[-1], most=10)
         canvas.heading(axes, name)
         canvas.caption(axes, "origin", "candidate")
