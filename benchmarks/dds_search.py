@@ -43,7 +43,7 @@ def timed(name: str, model: cb.DDS, frame: pd.DataFrame, **options: Any) -> xr.D
     start = time.process_time()
     result = fitted(model, frame, **options)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{name}: {time.process_time() - start:.1f} s, peak memory {peak:.0f} MB", flush=True)
+    print(f"{name}: {time.process_time() - start:.2f} s, peak memory {peak:.0f} MB", flush=True)
     return result.sel(rule="average")
 
 

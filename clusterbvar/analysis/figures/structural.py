@@ -18,6 +18,7 @@ from clusterbvar.analysis.structural.history import INITIAL_CONDITIONS, OTHER_SH
 from clusterbvar.analysis.structural.identification import ShockOptions
 from clusterbvar.analysis.structural.options import Order, Steps
 from clusterbvar.analysis.structural.responses import Impact
+from clusterbvar.analysis.structural.selected import VARIANTS, SelectedFit
 from clusterbvar.analysis.structural.targets import Paths
 
 MOST_VARIABLES = 6
@@ -40,7 +41,11 @@ def irf(
     columns = len(shocks) if len(shocks) > 1 else canvas.columns_for(len(pairs))
     subtitle = f"To {_scheme(options)}{size}{said}{fewer}"
     figure, panels = canvas.panels(f"Impulse responses of {model}", subtitle, len(pairs), columns, 2.1)
-    fit = StoredFit(query.store, model)
+    if query.models[model]["kind"] == "dds":
+        case = table.iloc[0]
+        fit: StoredFit = SelectedFit(query.store, model, case["origin"], case.get("replication"), dict(case))
+    else:
+        fit = StoredFit(query.store, model)
     cumulated = cumulations(fit, cumulative)
     for (variable, shock), axes in zip(pairs, panels, strict=True):
         rows = table[(table["variable"] == variable) & (table["shock"] == shock)]
@@ -151,7 +156,7 @@ def _ask(
     model = next((name for name in models if query.store.has(f"{name}/posterior")), models[0])
     query = canvas.first_replication(query.narrowed(model=model))
     answer = table(query, **options)
-    rows, case = canvas.one_case(query, answer, "replication", "origin")
+    rows, case = canvas.one_case(query, answer, "replication", "origin", *VARIANTS)
     variables, fewer = canvas.first(rows["variable"].unique(), MOST_VARIABLES, "variables")
     shown = [
         note

@@ -14,6 +14,7 @@ from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.structural import conditioning, divergence, events, history, responses
 from clusterbvar.analysis.structural.fits import StoredFit, holds_vars
 from clusterbvar.analysis.structural.schemes import load_shocks
+from clusterbvar.analysis.structural.selected import SelectedFit
 from clusterbvar.analysis.structural.spread import spread
 from clusterbvar.analysis.structural.walk import open_fit
 from clusterbvar.errors import InputError
@@ -31,14 +32,20 @@ class Address(NamedTuple):
     model: str
     origin: str | None
     replication: int | None
+    variant: dict[str, float]
+    """The ``alpha`` and ``kappa`` of a DDS model, and empty for any other."""
 
 
 def chosen_models(query: Query) -> list[str]:
-    """The models that the query names, or else all that can answer."""
+    """The models that the query names, or else all that can answer.
+
+    DDS answers unasked only if no other model can.
+    """
     if "model" in query.filters and query.chosen:
         return query.chosen
-    if not (models := [name for name in query.chosen if holds_vars(query.store, name)]):
-        raise query.not_applicable('an ols model, or a sampled one without keep = "none"')
+    models = [name for name in query.chosen if holds_vars(query.store, name)]
+    if not (models := models or [name for name in query.chosen if query.models[name]["kind"] == "dds"]):
+        raise query.not_applicable('an ols or dds model, or a sampled one without keep = "none"')
     return models
 
 
@@ -50,6 +57,13 @@ def _asked(query: Query, model: str, axis: str) -> list[Any]:
     return [label for label, passes in zip(labels, query.mask(axis, labels), strict=True) if passes]
 
 
+def _variants(query: Query, model: str) -> list[dict[str, float]]:
+    if query.models[model]["kind"] != "dds":
+        return [{}]
+    pairs = product(_asked(query, model, "alpha"), _asked(query, model, "kappa"))
+    return [{"alpha": alpha, "kappa": kappa} for alpha, kappa in pairs]
+
+
 def answer(
     question: Question,
     store: Store,
@@ -59,7 +73,8 @@ def answer(
 ) -> pd.DataFrame | str:
     """One fit's rows, with its notes in ``attrs``, or the reason why it cannot answer."""
     try:
-        fit = (open_fit if question in ABOUT_THE_FUTURE else StoredFit)(store, *address)
+        opener = open_fit if question in ABOUT_THE_FUTURE else StoredFit
+        fit = SelectedFit(store, *address) if address.variant else opener(store, *address[:3])
         fit.client, fit.measures = client, options.get(AS, {})
         with np.errstate(all="ignore"):
             table = question(fit, **{key: value for key, value in options.items() if key != AS})
@@ -71,6 +86,7 @@ def answer(
     table.insert(0, "origin", fit.origin)
     if fit.replication is not None:
         table.insert(0, "replication", fit.replication)
+    table = table.assign(**address.variant)
     table.attrs["notes"] = fit.notes
     return table
 
@@ -97,9 +113,12 @@ def _over_fits(question: Question) -> Callable[..., pd.DataFrame]:
         if "model" not in query.filters:
             models = [name for name in models if name != options.get("other")] or models
         addresses = [
-            Address(model, *labels)
+            Address(model, origin, replication, variant)
             for model in models
-            for labels in product(_asked(query, model, "origin"), _asked(query, model, "replication"))
+            for variant in _variants(query, model)
+            for origin, replication in product(
+                _asked(query, model, "origin"), _asked(query, model, "replication")
+            )
         ]
         # Several fits go to the workers whole. A single one, or one in memory, sends them its rotations.
         if query.client and len(addresses) > 1 and query.store.url != "memory":

@@ -110,9 +110,9 @@ class Scorer:
         self._fixed = len(lagged) - space.candidates
         rows, width = padded_shape(1 + design.options.lags * (self._fixed + space.max_size))
         tiles = design.steps // TILE
-        rooms = (aligned_zeros(count * width) for count in (design.steps, rows, 3))
+        x, covariance, vectors = (aligned_zeros(count * width) for count in (design.steps, rows, 3))
         predictives = Predictives(zero_tiles(tiles, f), zero_tiles(tiles, f, f))
-        self._work = _Work(*rooms, predictives, zero_tiles(tiles, density_count(f)))
+        self._work = _Work(x, covariance, vectors, predictives, zero_tiles(tiles, density_count(f)))
 
     def __call__(self, members: np.ndarray, shrinkage: np.ndarray, tile: int) -> ScoredModels:
         count, columns = len(members), 2 * self.targets + density_count(self.targets)

@@ -15,14 +15,20 @@ from clusterbvar.models.dds.checkpoints import Span
 from clusterbvar.models.dds.setup import Setup
 
 
-def follow_island(
-    setup: Setup, design: Design, alpha: float, span: Span, sizes: tuple[int, int, int, int]
-) -> tuple[Arrays, Arrays]:
-    """Return an island's results, and its state at the checkpoint.
+class IslandPlan(NamedTuple):
+    number: int
+    particles: int
+    sampled: int
+    """How many models the island gives to the sample."""
+    budget: int
+    """The filter steps that a particle may spend at each date."""
 
-    `sizes` holds its number, its particles, its share of the sample, and the budget of a particle.
-    """
-    (number, particles, sampled, budget), scorer = sizes, _scorer(setup, design, alpha)
+
+def follow_island(
+    setup: Setup, design: Design, alpha: float, span: Span, plan: IslandPlan
+) -> tuple[Arrays, Arrays]:
+    """Return an island's results, and its state at the checkpoint."""
+    (number, particles, sampled, budget), scorer = plan, _scorer(setup, design, alpha)
 
     def random(stage: int | str) -> np.random.Generator:
         return setup.random(
@@ -30,7 +36,9 @@ def follow_island(
         )
 
     population = (
-        Population(**span.state) if span.state else first_population(scorer, particles, random("prior"))
+        Population._make(span.state[name] for name in Population._fields)
+        if span.state
+        else first_population(scorer, particles, random("prior"))
     )
     rows, state = [], {}
     for tile, steps in _tiles(span):
@@ -53,7 +61,11 @@ def follow_island(
 def follow_best(setup: Setup, design: Design, alpha: float, span: Span, budget: int) -> tuple[Arrays, Arrays]:
     """Return the best models that the local search finds, and its state at the checkpoint."""
     scorer, f = _scorer(setup, design, alpha), setup.targets
-    shortlist = Shortlist(**span.state) if span.state else first_shortlist(scorer)
+    shortlist = (
+        Shortlist._make(span.state[name] for name in Shortlist._fields)
+        if span.state
+        else first_shortlist(scorer)
+    )
     rows, state = [], {}
     for tile, steps in _tiles(span):
         if tile * TILE == span.checkpoint:

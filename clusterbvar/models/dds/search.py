@@ -53,9 +53,9 @@ class ParticleSearch:
         return ways + ["give one alpha"] * (len(self.setup.model.alpha) > 1)
 
     def run(self, design: Design, task: int, span: Span) -> tuple[Arrays, Arrays]:
-        from clusterbvar.models.dds.islands import follow_best, follow_island
+        from clusterbvar.models.dds.islands import IslandPlan, follow_best, follow_island
 
-        setup, results, states = self.setup, [], {}
+        setup, results, states = self.setup, [], Arrays()
         for index, alpha in enumerate(setup.model.alpha):
             prefix = f"{index}."
             own = {
@@ -68,7 +68,7 @@ class ParticleSearch:
                 result, state = follow_best(*arguments, LOCAL_SEARCH_STEPS)
             else:
                 result, state = follow_island(
-                    *arguments, (task, self.particles, self.sampled, STEPS_A_PARTICLE)
+                    *arguments, IslandPlan(task, self.particles, self.sampled, STEPS_A_PARTICLE)
                 )
             results.append(result)
             states |= {prefix + name: value for name, value in state.items()}
