@@ -119,10 +119,14 @@ class Island:
         Most candidates matter little, so one run of the filter can test many changes at once.
         """
         (members, shrinkage, *_), rng, weight = self.models, self.rng, np.exp(self.log_weight)
-        inclusion = np.clip(_smoothed(weight @ members), 0.5 / members.shape[1], 0.95)
-        by_shrinkage = _smoothed(np.bincount(shrinkage, weight, len(self.scorer.space.shrinkage)))
+        # Each half proposes from the frequencies of the other: a particle's own say would bias its move.
+        halves, grid = np.array_split(np.arange(len(weight)), 2), len(self.scorer.space.shrinkage)
+        half = np.repeat([1, 0], [len(each) for each in halves])
+        inclusion = np.clip(_frequencies(members, weight, halves), 0.5 / members.shape[1], 0.95)
+        by_shrinkage = _frequencies(shrinkage[:, None] == np.arange(grid), weight, halves)
+        log_odds, inclusion = np.log(inclusion / (1 - inclusion))[half], inclusion[half]
         flips = rng.random(members.shape) < self.redrawn * np.where(members, 1 - inclusion, inclusion)
-        drawn = np.searchsorted(np.cumsum(by_shrinkage)[:-1], rng.random(len(weight)))
+        drawn = (np.cumsum(by_shrinkage, axis=1)[half, :-1] < rng.random((len(weight), 1))).sum(axis=1)
         drawn = np.where(rng.random(len(weight)) < max(self.redrawn, 0.25), drawn, shrinkage)
         changed = flips.any(axis=1) | (drawn != shrinkage)
         tried = np.flatnonzero(changed & self.scorer.space.allows(members ^ flips))
@@ -131,10 +135,10 @@ class Island:
         def log_ratio(models: ScoredModels) -> np.ndarray:
             """Of the target to the distribution that the proposal draws from."""
             target = (1 - done) * models.log_weight[:, step] + done * models.log_weight[:, step + 1]
-            log_odds = np.log(inclusion / (1 - inclusion))
-            return target - models.members @ log_odds - np.log(by_shrinkage[models.shrinkage])
+            log_proposal = (models.members * log_odds[tried]).sum(axis=1)
+            return target - log_proposal - np.log(by_shrinkage[half[tried], models.shrinkage])
 
-        accepted = rng.exponential(size=len(tried)) > log_ratio(self.models)[tried] - log_ratio(proposed)
+        accepted = rng.exponential(size=len(tried)) > log_ratio(self.models.take(tried)) - log_ratio(proposed)
         for own, new in zip(self.models, proposed, strict=True):
             own[tried[accepted]] = new[accepted]
         rate = accepted.sum() / max(changed.sum(), 1) if changed.any() else 1.0
@@ -142,8 +146,10 @@ class Island:
         self.credit -= self._cost * max(len(tried) / len(weight), 0.5)
 
 
-def _smoothed(frequencies: np.ndarray) -> np.ndarray:
-    return (1 - _SMOOTHING) * frequencies + _SMOOTHING * frequencies.mean()
+def _frequencies(flags: np.ndarray, weight: np.ndarray, halves: list[np.ndarray]) -> np.ndarray:
+    """Return the smoothed, weighted share (2, column) of the particles in each half that have a flag."""
+    shares = np.array([weight[half] @ flags[half] / weight[half].sum() for half in halves])
+    return (1 - _SMOOTHING) * shares + _SMOOTHING * shares.mean(axis=1, keepdims=True)
 
 
 def _effective_share(log_weight: np.ndarray) -> float:
