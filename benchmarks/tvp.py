@@ -21,22 +21,19 @@ from clusterbvar.models.tvp.settings import TVP
 from tests.literal import tvp as literal
 from tests.proofs import posterior_of
 
-CHAINS, BURN, LITERAL_DRAWS, LITERAL_BURN = 4, 1000, 400, 100
+CHAINS, BURN, LITERAL_DRAWS, LITERAL_BURN = 4, 500, 300, 100
 PEERS = {False: ("BMR", 1770), True: ("bvartools", 282_000)}
 
 
 def microseconds(run: Callable[[int], Any], iterations: int) -> float:
-    """An iteration's cost in the quickest of several stretches, after one that compiles."""
-    return (
-        1e6
-        * min(timeit.repeat(lambda: run(iterations), timer=time.process_time, number=1, repeat=6))
-        / iterations
-    )
+    """The mean cost of an iteration, after one that compiles."""
+    run(1)
+    return 1e6 * timeit.timeit(lambda: run(iterations), timer=time.process_time, number=1) / iterations
 
 
 def run_literal(posterior: Any, iterations: int, chain: int = 0) -> np.ndarray:
     rng, sample = np.random.default_rng(chain), posterior.sample
-    prior = literal.paper_prior(posterior)
+    prior = literal.literal_prior(posterior)
     return literal.run(sample.y, sample.x, prior, iterations, rng, posterior.start(chain, rng)["indicator"])[
         "indicator"
     ]
@@ -46,9 +43,9 @@ def cost_row(posterior: Any, selected: bool) -> list[str]:
     rng = np.random.default_rng(0)
     state = posterior.start(2, rng)
     posterior.burn(state, 400, rng)
-    ours = microseconds(lambda iterations: posterior.advance(state, iterations, 1, rng), 400)
+    ours = microseconds(lambda iterations: posterior.advance(state, iterations, 1, rng), 1000)
     theirs, (peer, peers) = (
-        microseconds(lambda iterations: run_literal(posterior, iterations), 10),
+        microseconds(lambda iterations: run_literal(posterior, iterations), 40),
         PEERS[selected],
     )
     name, ratios = (
@@ -94,7 +91,7 @@ def gap_row(name: str, indicators: np.ndarray, seconds: float, burn: int) -> lis
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=4000, help="of each of our chains")
+    parser.add_argument("--draws", type=int, default=3000, help="of each of our chains")
     parser.add_argument("--literal-draws", type=int, default=LITERAL_DRAWS, help="of each literal chain")
     parser.add_argument("--always", nargs="*", default=[], help="regressors that are not selected")
     arguments = parser.parse_args()

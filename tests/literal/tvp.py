@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.models.parts.priors.normal import autoregression_variances
 
 
 class Prior(NamedTuple):
@@ -20,19 +19,17 @@ class Prior(NamedTuple):
     sigma_scale: np.ndarray
 
 
-def paper_prior(posterior):
-    """The prior that a `TVP` with default scales stands for, in the units of the data."""
-    sample = posterior.sample
-    variance = posterior.spec.model.prior.variances(sample).ravel()
-    size, count = len(variance), sample.y.shape[1]
+def literal_prior(posterior):
+    """The prior of one of our posteriors, as this sampler takes it."""
+    ours = posterior.prior
     return Prior(
-        mean=np.zeros(size),
-        variance=16 * variance,
-        probability=posterior.spec.probability.ravel(),
-        drift_dof=size + 1.0,
-        drift_scale=np.diag(0.001 * (size + 1) * variance),
-        sigma_dof=count + 2.0,
-        sigma_scale=np.diag(autoregression_variances(sample)),
+        mean=ours.initial_mean.ravel(),
+        variance=ours.initial_variance.ravel(),
+        probability=ours.probability.ravel(),
+        drift_dof=ours.drift_dof,
+        drift_scale=np.diag(ours.drift_scale.ravel()),
+        sigma_dof=ours.sigma_dof,
+        sigma_scale=np.diag(ours.sigma_scale),
     )
 
 

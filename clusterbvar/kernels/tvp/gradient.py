@@ -3,10 +3,11 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, add_scaled, lane_sum, load, store, zeros
-from clusterbvar.kernels.tvp.kalman import RANK, Gains, Included
+from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, lane_sum, load, store, zeros
+from clusterbvar.kernels.tvp.kalman import RANK, Gains
 from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import smoothed_scores
+from clusterbvar.kernels.tvp.state import Included
 
 
 @kernel(reorder=False)
@@ -16,7 +17,8 @@ def likelihood_gradient(z: np.ndarray, included: Included, gains: Gains) -> tupl
     N_t and D_t are the variances of r_t and u_t. With Kalman's gain transposed, J = L'⁻¹G, and A = J N_{t+1}:
     D_t = (LL')⁻¹ + AJ', and N_t = N_{t+1} + Z'B + B'Z for B = ½ D_t Z - A.
     """
-    coefficient, first, drift = included
+    keep_loops_plain()
+    coefficient, first, indicator, drift = included
     gain, root, surprise = gains
     dates, equations = surprise.shape
     size, width = drift.shape
@@ -35,7 +37,7 @@ def likelihood_gradient(z: np.ndarray, included: Included, gains: Gains) -> tupl
         # Z, L⁻¹ and J, then A, which becomes B in place.
         for i in range(equations):
             for row in range(first[i], first[i + 1]):
-                design[i, row] = entries[row] = z[t, coefficient[row]]
+                design[i, row] = entries[row] = z[t, coefficient[row]] * indicator[row]
                 owner[row] = i
             inverse_root[i, i] = root[t, i, i]
             for j in range(i):

@@ -8,10 +8,11 @@ so one step size serves all data. Both priors are IW(dof, I).
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import cholesky, inverse_from_factor, log_determinant
+from clusterbvar.kernels.linalg import cholesky
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
-from clusterbvar.kernels.tvp.kalman import Dof, Included, Regression, kalman_filter
-from clusterbvar.kernels.tvp.padded import cross_products, padded_zeros, product, transposed
+from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.padded import cross_products, invert, padded_zeros, product, transposed
+from clusterbvar.kernels.tvp.state import Included, Regression
 
 
 @kernel(allocates=False)
@@ -24,8 +25,8 @@ def _kinetic_energy(momentum: np.ndarray) -> float:
 
 
 @kernel(from_python=False)
-def _launch(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """C, and a fresh P."""
+def _start(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return a root C of the covariance, and a fresh momentum P."""
     size = len(covariance)
     root, momentum = transposed(covariance, size), padded_zeros(size, size)
     if not cholesky(root, size):
@@ -39,14 +40,13 @@ def _launch(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarra
 
 
 @kernel(from_python=False)
-def _kick(root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: float, time: float) -> float:
+def _step_momentum(
+    root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: float, time: float
+) -> float:
     """Add the force ½ (C' `gradient` C + (C'C)⁻¹ - dof I) to P. Returns the log prior, in this geometry."""
     size = len(root)
-    factor, inverse = cross_products(root, size), padded_zeros(size, size)
-    if not cholesky(factor, size):
-        return np.nan
-    log_prior = -0.5 * dof * log_determinant(factor, size)
-    inverse_from_factor(factor, size, inverse)
+    inverse = cross_products(root, size)
+    log_prior = -0.5 * dof * invert(inverse)
     force = product(transposed(root, size), product(gradient, root))
     for i in range(size):
         for j in range(i + 1):
@@ -57,17 +57,16 @@ def _kick(root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: flo
 
 
 @kernel(from_python=False)
-def _glide(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
+def _step_root(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
     """C exp(time P / 2), by Cayley's approximation 2 (I - time P / 4)⁻¹ - I, which is exactly reversible."""
     size = len(root)
-    factor, turn = padded_zeros(size, size), padded_zeros(size, size)
+    turn = padded_zeros(size, size)
     for i in range(size):
-        for j in range(i + 1):
-            factor[i, j] = -0.125 * time * momentum[i, j]
-        factor[i, i] += 0.5
-    if not cholesky(factor, size):
-        factor[0, 0] = np.nan
-    inverse_from_factor(factor, size, turn)
+        for j in range(size):
+            turn[i, j] = -0.125 * time * momentum[i, j]
+        turn[i, i] += 0.5
+    if np.isnan(invert(turn)):
+        turn[0, 0] = np.nan
     for i in range(size):
         turn[i, i] -= 1.0
     return product(root, turn)
@@ -78,33 +77,36 @@ def trajectory(
     regression: Regression,
     included: Included,
     sigma: np.ndarray,
-    dof: Dof,
-    leapfrog: tuple[int, float],
+    steps: int,
+    step_size: float,
     rng: np.random.Generator,
-) -> tuple[float, Included, np.ndarray]:
-    """Move Q and Σ by the number and size of steps in `leapfrog`.
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Move Q and Σ by leapfrog steps.
 
     Returns the log acceptance ratio, which is NaN if the trajectory diverges, and the new Q and Σ.
     """
-    steps, step_size = leapfrog
-    drift_dof = dof.spare + len(included.drift)
-    drift_root, drift_momentum = _launch(included.drift, rng)
-    sigma_root, sigma_momentum = _launch(sigma, rng)
+    drift_dof = regression.spare_dof + len(included.drift)
+    drift_root, drift_momentum = _start(included.drift, rng)
+    sigma_root, sigma_momentum = _start(sigma, rng)
     log_ratio = _kinetic_energy(drift_momentum) + _kinetic_energy(sigma_momentum)
     for taken in range(steps + 1):
         log_density, gains = kalman_filter(regression, included, sigma)
         in_drift, in_sigma = likelihood_gradient(regression.z, included, gains)
         time = step_size if 0 < taken < steps else 0.5 * step_size
-        log_density += _kick(drift_root, drift_momentum, in_drift, drift_dof, time)
-        log_density += _kick(sigma_root, sigma_momentum, in_sigma, dof.sigma, time)
+        log_density += _step_momentum(drift_root, drift_momentum, in_drift, drift_dof, time)
+        log_density += _step_momentum(sigma_root, sigma_momentum, in_sigma, regression.sigma_dof, time)
         if taken == 0:
             log_ratio -= log_density
         if taken == steps or np.isnan(log_density):
             log_ratio += log_density
             break
-        drift_root = _glide(drift_root, drift_momentum, step_size)
-        sigma_root = _glide(sigma_root, sigma_momentum, step_size)
+        drift_root = _step_root(drift_root, drift_momentum, step_size)
+        sigma_root = _step_root(sigma_root, sigma_momentum, step_size)
         drift = product(drift_root, transposed(drift_root, len(drift_root)))
-        included = Included(included.coefficient, included.first, drift)
+        included = Included(included.coefficient, included.first, included.indicator, drift)
         sigma = product(sigma_root, transposed(sigma_root, len(sigma_root)))
-    return log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum), included, sigma
+    return (
+        log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum),
+        included.drift,
+        sigma,
+    )

@@ -1,8 +1,7 @@
-"""Proposals for Q when indicators flip.
+"""What happens to Q when an indicator changes: rows come and go, and drift passes between coefficients.
 
-Coefficients are in units that make the prior Q ~ IW(ξ, I). Q is (K, K), with zero rows and columns for
-the excluded coefficients: those are integrated out, and any m others are IW(ξ - K + m, I). Throughout,
-`spare_dof` is ξ - K.
+Q is (K, K), with zero rows and columns for the excluded coefficients. Its prior and `spare_dof` are as in
+`state`.
 """
 
 import math
@@ -52,6 +51,12 @@ def add_coefficient(
     for j in range(len(drift)):
         drift[j, new] = drift[new, j] = np.sqrt(variance) * covariance[j]
     drift[new, new] = variance * (1 + _dot(slope, covariance))
+
+
+@kernel(allocates=False)
+def drop_coefficient(drift: np.ndarray, old: int) -> None:
+    for j in range(len(drift)):
+        drift[j, old] = drift[old, j] = 0.0
 
 
 @kernel(allocates=False)
@@ -109,12 +114,12 @@ def _transform(drift: np.ndarray, size: float, left: np.ndarray, right: np.ndarr
 
 
 @kernel(from_python=False)
-def _reflect(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
-    """Transform Q by the reflection that swaps two unit vectors. `old` is overwritten."""
+def _rotate(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """Transform Q by the rotation from one unit vector to another, as two reflections. It spoils `old`."""
     for j in range(len(old)):
-        old[j] -= new[j]
-    if _dot(old, old) > 0:
-        _transform(drift, -2 / _dot(old, old), old, old)
+        old[j] += new[j]
+    _transform(drift, -2 / _dot(old, old), old, old)
+    _transform(drift, -2.0, new, new)
 
 
 @kernel(from_python=False)
@@ -170,7 +175,7 @@ def transfer_drift(
 ) -> float:
     """Pass the drift of one equation's fitted value from its present coefficients to the proposed ones.
 
-    Q must hold both sets. A reflection, which the prior does not notice, turns the old row of Z into the
+    Q must hold both sets. A rotation, which the prior does not notice, turns the old row of Z into the
     new one; a stretch then restores ZQZ'. The map for the reverse proposal undoes it. Returns the log of
     the prior ratio times the Jacobian.
     """
@@ -178,7 +183,7 @@ def transfer_drift(
     new, new_length = _directions(typical.ravel(), proposal, len(typical))
     if old_length[equation] == 0 or new_length[equation] == 0:
         return 0.0
-    _reflect(drift, old[equation], new[equation])
+    _rotate(drift, old[equation], new[equation])
     return _stretch(drift, new, equation, old_length[equation] / new_length[equation], spare_dof)
 
 
@@ -194,7 +199,7 @@ def transfer_to_substitute(
     rows: Any = np.int64(1)  # a literal would compile `_directions` a second time
     old, old_length = _directions(loading, indicator, rows)
     new, new_length = _directions(loading, proposal, rows)
-    _reflect(drift, old[0], new[0])
+    _rotate(drift, old[0], new[0])
     factor = old_length[0] / new_length[0]
     precision, dof = _precision_along(drift, new[0], spare_dof)
     _transform(drift, factor - 1, new[0], new[0])

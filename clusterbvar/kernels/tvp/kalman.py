@@ -9,43 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, add_scaled, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, load, store, zeros
 from clusterbvar.kernels.tvp.padded import aligned, padded_zeros
+from clusterbvar.kernels.tvp.state import Included, Regression
 
 RANK = 4
 """The equations that one pass over P accounts for."""
-
-
-class Regression(NamedTuple):
-    """The data and the prior of β_0, for all K coefficients, equation by equation."""
-
-    y: np.ndarray
-    """(T, n)."""
-    z: np.ndarray
-    """(T, K): what multiplies each coefficient in its own equation."""
-    initial_mean: np.ndarray
-    """(K,)."""
-    initial_variance: np.ndarray
-    """(K,)."""
-
-
-class Dof(NamedTuple):
-    """The degrees of freedom of the two inverse Wishart priors, whose scales are identity matrices."""
-
-    spare: float
-    """ξ - K, where ξ belongs to the whole of Q. A block of m coefficients has `spare` + m."""
-    sigma: float
-
-
-class Included(NamedTuple):
-    """The included coefficients. Indices are unsigned, which spares each use a test for a negative one."""
-
-    coefficient: np.ndarray
-    """(m,): the position of each among all K."""
-    first: np.ndarray
-    """(n + 1,): equation i owns the coefficients from ``first[i]`` up to ``first[i + 1]``."""
-    drift: np.ndarray
-    """(m, w): Q."""
 
 
 class Gains(NamedTuple):
@@ -54,34 +23,18 @@ class Gains(NamedTuple):
     gain: np.ndarray
     """(T, n rounded up to `RANK`, w): G_t = L_t⁻¹ Z_t P_t."""
     root: np.ndarray
-    """(T, n, n): L_t, with the reciprocals of its diagonal."""
+    """(T, n, n): L_t, with the reciprocals of its diagonal. All three arrays are zero at a skipped date."""
     surprise: np.ndarray
     """(T, n): L_t⁻¹ times the prediction error."""
-
-
-@kernel
-def select_included(indicator: np.ndarray, drift: np.ndarray, equations: int) -> Included:
-    """Select from Q (K, K) where `indicator` (K,) is 1."""
-    first, coefficient = np.zeros(equations + 1, np.uint64), np.zeros(len(indicator), np.uint64)
-    size = 0
-    for j in range(len(indicator)):
-        if indicator[j]:
-            coefficient[size] = j
-            size += 1
-        first[j * equations // len(indicator) + 1] = size
-    block = padded_zeros(size, size)
-    for row in range(size):
-        for column in range(size):
-            block[row, column] = drift[coefficient[row], coefficient[column]]
-    return Included(coefficient[:size], first, block)
 
 
 # Sums stay in order: they are so short that vectorising them costs more than it saves.
 @kernel(reorder=False)
 def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray) -> tuple[float, Gains]:
-    """The log likelihood, with the path integrated out; NaN if a predictive covariance is not positive."""
-    y, all_z, initial_mean, initial_variance = regression
-    coefficient, first, drift = included
+    """Return the log likelihood, which is NaN if a predictive covariance is not positive, and the gains."""
+    keep_loops_plain()
+    y, all_z, observed, initial_mean, initial_variance, _, _ = regression
+    coefficient, first, indicator, drift = included
     dates, equations = y.shape
     size, width = drift.shape
     height = (equations + RANK - 1) // RANK * RANK
@@ -95,10 +48,10 @@ def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray)
         mean[0, row] = initial_mean[coefficient[row]]
         covariance[row, row] += initial_variance[coefficient[row]]
 
-    log_likelihood = -0.5 * y.size * np.log(2 * np.pi)
+    log_likelihood = 0.0
     for t in range(dates):
         for row in range(size):
-            z[row] = all_z[t, coefficient[row]]
+            z[row] = all_z[t, coefficient[row]] * indicator[row]
 
         # Z P, which becomes the gain in place.
         for i in range(equations):
@@ -127,7 +80,7 @@ def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray)
                     root[t, i, j] = entry * root[t, j, j]
                     error -= root[t, i, j] * surprise[t, j]
                 else:
-                    root[t, i, i] = 1 / np.sqrt(entry)
+                    root[t, i, i] = observed[t] / np.sqrt(entry)
             for block in range(0, width, LANES):
                 total = load(gain, (t, i, block))
                 for j in range(i):
@@ -136,7 +89,8 @@ def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray)
             surprise[t, i] = error * root[t, i, i]
             scale *= root[t, i, i]
             log_likelihood -= 0.5 * surprise[t, i] ** 2
-        log_likelihood += np.log(scale)
+        if observed[t]:
+            log_likelihood += np.log(scale) - 0.5 * equations * np.log(2 * np.pi)
 
         # The mean gains G' times the surprise, and P becomes P - G'G + Q.
         for block in range(0, width, LANES):

@@ -4,9 +4,10 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import cholesky
-from clusterbvar.kernels.simd import LANES, add_scaled, lane_sum, load, store, zeros
-from clusterbvar.kernels.tvp.kalman import Gains, Included, Regression
+from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, lane_sum, load, store, zeros
+from clusterbvar.kernels.tvp.kalman import Gains
 from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
+from clusterbvar.kernels.tvp.state import Included, Regression
 
 
 @kernel(from_python=False)
@@ -34,8 +35,9 @@ def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np
 
     Going backwards, u_t = L_t'⁻¹ (surprise_t - G_t r_{t+1}) and r_t = r_{t+1} + Z_t' u_t.
     """
-    coefficient, first, drift = included
+    coefficient, first, indicator, drift = included
     gain, root, surprise = gains
+    keep_loops_plain()
     dates, equations = surprise.shape
     score, error_score = padded_zeros(dates + 1, len(drift)), padded_zeros(dates, equations)
     for t in range(dates - 1, -1, -1):
@@ -48,7 +50,7 @@ def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np
                 weight -= root[t, j, i] * error_score[t, j]
             error_score[t, i] = weight = weight * root[t, i, i]
             for row in range(first[i], first[i + 1]):
-                score[t, row] = score[t + 1, row] + z[t, coefficient[row]] * weight
+                score[t, row] = score[t + 1, row] + z[t, coefficient[row]] * indicator[row] * weight
     return score, error_score
 
 
@@ -65,8 +67,8 @@ def draw_increments(
 
     It is a draw from the prior, plus the posterior mean given what that draw leaves of the data.
     """
-    y, z, initial_mean, initial_variance = regression
-    coefficient, first, drift = included
+    y, z, _, initial_mean, initial_variance, _, _ = regression
+    coefficient, first, indicator, drift = included
     gain, root, _ = gains
     dates, equations = y.shape
     size, width = drift.shape
@@ -84,7 +86,7 @@ def draw_increments(
         for i in range(equations):
             error = y[t, i] - errors[t, i]
             for row in range(first[i], first[i + 1]):
-                error -= z[t, coefficient[row]] * level[0, row]
+                error -= z[t, coefficient[row]] * indicator[row] * level[0, row]
             for j in range(i):
                 error -= root[t, i, j] * surprise[t, j]
             surprise[t, i] = error * root[t, i, i]

@@ -1,5 +1,6 @@
 """The settings of a VAR whose coefficients follow random walks, and what a fit of it stores."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,16 +9,21 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from clusterbvar.core import variables
 from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
+from clusterbvar.models.base import Sampler
 from clusterbvar.models.mcmc.base import Posterior, Specification
 from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.errors.covariance import Wishart
 from clusterbvar.models.parts.keys import by_kind
-from clusterbvar.models.parts.priors.normal import Minnesota, Ridge
+from clusterbvar.models.parts.priors.normal import Minnesota, Ridge, autoregression_variances
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
-from clusterbvar.models.tvp.flips import flips_per_iteration
-from clusterbvar.models.tvp.posterior import LEAPS, PERIOD, TVPPosterior
+from clusterbvar.models.tvp.moves import filters_per_iteration
+from clusterbvar.models.tvp.posterior import Prior, Storage, TVPPosterior
 from clusterbvar.settings import Settings
+
+DRIFT_FACTOR = 0.001
+LARGEST_FORCED_DRIFT = 4.0
+"""The most one-step variance, in multiples of an autoregression's, that the prior may force in silence."""
 
 
 class CentredMinnesota(Minnesota):
@@ -108,14 +114,15 @@ class TVP(SampledModel):
 
 
 class TVPSpecification(Specification):
+    allows_skip = True
+
     def __init__(self, model: TVP, design: Design) -> None:
-        self.model, self.variables, self.dates = model, design.variables, len(design.dates)
+        self.model, self.variables = model, design.variables
         self.least_rows = model.lags + 2
         model.prior.first_lag_means(design.variables)
         wishart = Wishart(**model.covariance.model_dump(exclude_none=True))
         self.sigma_dof, self.sigma_scale = wishart.wishart(design.variables)
         self.probability = (model.selection or Selection(probability=1)).probabilities(design)
-        self.free = (self.probability > 0) & (self.probability < 1)
         size = self.probability.size
         self.drift_dof = model.drift.dof or size + 1.0
         if self.drift_dof <= size - 1:
@@ -125,29 +132,65 @@ class TVPSpecification(Specification):
 
         # A single step is Gaussian given Q, so its drift is integrated out, which steadies the log scores.
         steps = 1 if design.direct else design.problem.forecast.horizons[-1]
-        self.ahead = steps if steps > 1 else 0
-        future = variables.future_coef if self.ahead else variables.forecast_sigma
-        drawn = [variables.coef, variables.sigma, *[variables.indicator] * bool(model.selection), future]
-        self.draws, self.undiagnosed = drawn, [future]
-        self.summaries = [variables.path_mean, variables.path_sd, *[variables.paths] * bool(model.keep_paths)]
-
-        sampler = design.problem.sampler
-        if model.keep_paths > (total := sampler.chains * sampler.draws):
-            raise InputError(f"keep_paths is {model.keep_paths}, but there are {total} draws. Keep fewer.")
-        self.path_iterations: list[np.ndarray] = []
-        """For each chain, the iterations after burn-in whose paths are kept."""
-        for chain in range(sampler.chains):
-            count = len(range(chain, model.keep_paths, sampler.chains))
-            self.path_iterations.append(
-                sampler.thin * (np.arange(1, count + 1) * sampler.draws // max(count, 1))
-            )
+        future = variables.future_coef if steps > 1 else variables.forecast_sigma
+        self.draws = [variables.coef, variables.sigma, *[variables.indicator] * bool(model.selection), future]
+        self.undiagnosed = [future]
+        paths = [variables.paths, variables.path_sigma] if model.keep_paths else []
+        self.summaries = [variables.path_mean, variables.path_sd, *paths]
         self.axes = {"step": list(range(1, steps + 1)), "path_draw": list(range(model.keep_paths))}
+        path_iterations = _spread_paths(model.keep_paths, design.problem.sampler)
+        ahead = steps if steps > 1 else 0
+        self.storage = Storage(self.draws, len(design.dates), ahead, model.stable, path_iterations)
+        # In revision 0, `stable` left the coefficients after the origin free to explode.
+        self.revision = max(model.prior.revision(design), int(model.stable and ahead > 0))
 
     def posterior(self, sample: Sample) -> Posterior:
-        return TVPPosterior(sample, self)
+        return TVPPosterior(sample, self._prior(sample), self.storage)
+
+    def _prior(self, sample: Sample) -> Prior:
+        model, variance = self.model, self.model.prior.variances(sample)
+        if model.drift.scale is None:
+            drift_scale = (model.drift.factor or DRIFT_FACTOR) * self.drift_dof * variance
+        else:
+            drift_scale = np.full(variance.shape, model.drift.scale)
+        given = model.covariance.scale is not None
+        return Prior(
+            probability=self.probability,
+            initial_mean=model.prior.means(sample, self.variables),
+            initial_variance=model.initial_factor * variance,
+            drift_dof=self.drift_dof,
+            drift_scale=drift_scale,
+            sigma_dof=self.sigma_dof,
+            sigma_scale=np.diag(self.sigma_scale) if given else autoregression_variances(sample),
+        )
+
+    def notices(self, sample: Sample) -> Sequence[str]:
+        """Warn where the prior forces so much drift that the data cannot bring the bands down."""
+        prior, regressors = self._prior(sample), np.append(sample.future_terms[0], sample.recent[::-1])
+        # Even if no coefficient ever moved, Q would have this posterior mean, or nearly.
+        least_drift = prior.drift_scale / (len(sample.y) + prior.drift_dof - prior.drift_scale.size)
+        forced = (least_drift * (prior.probability > 0)) @ regressors**2 / autoregression_variances(sample)
+        if forced.max() <= LARGEST_FORCED_DRIFT:
+            return ()
+        drift = self.model.drift
+        key, value = ("scale", drift.scale) if drift.scale else ("factor", drift.factor or DRIFT_FACTOR)
+        return [
+            f"The prior on the drift can make the bands of {self.variables[forced.argmax()]} "
+            f"{np.sqrt(forced.max()):,.0f} or more times too wide, since a step in a coefficient is "
+            "multiplied by a regressor that lies far from zero. Difference such series or subtract "
+            f"their level, or lower drift.{key} to {0.01 * value / forced.max():.0e}."
+        ]
 
     def iteration_seconds(self, rows: int) -> float:
         count, size = len(self.variables), self.probability.sum()
         filter_seconds = 1e-9 * rows * (50 * count + 0.12 * count * size**2)
-        filters = 2 + 0.7 * flips_per_iteration(self.free) + 3 * LEAPS / PERIOD * self.free.any()
-        return float(filters * filter_seconds + 1e-9 * size**3)
+        free = (self.probability > 0) & (self.probability < 1)
+        return float(filters_per_iteration(free) * filter_seconds + 1e-9 * size**3)
+
+
+def _spread_paths(paths: int, sampler: Sampler) -> list[np.ndarray]:
+    """For each chain, the evenly spaced iterations after burn-in whose paths are kept."""
+    if paths > (total := sampler.chains * sampler.draws):
+        raise InputError(f"keep_paths is {paths}, but there are {total} draws. Keep fewer.")
+    counts = [len(range(chain, paths, sampler.chains)) for chain in range(sampler.chains)]
+    return [sampler.thin * (np.arange(1, count + 1) * sampler.draws // max(count, 1)) for count in counts]

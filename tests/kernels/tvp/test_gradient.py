@@ -4,22 +4,25 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
-from clusterbvar.kernels.tvp.kalman import kalman_filter, select_included
+from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
 
 
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(1, 4), st.sampled_from([0.2, 0.7, 1.0]))
 def test_gradient_agrees_with_differences_of_the_dense_likelihood(seed, equations, regressors, share):
-    regression, indicator, drift, sigma = dense.random_case(seed, equations, regressors, share)
-    included = select_included(indicator, drift, equations)
+    regression, chain = dense.random_case(seed, equations, regressors, share)
+    included = select_included(chain)
     in_drift, in_sigma = likelihood_gradient(
-        regression.z, included, kalman_filter(regression, included, sigma)[1]
+        regression.z, included, kalman_filter(regression, included, chain.sigma)[1]
     )
 
-    rng, kept = np.random.default_rng(seed), indicator > 0
-    towards, across = dense.random_covariance(len(drift), rng), dense.random_covariance(equations, rng)
+    rng, kept = np.random.default_rng(seed), chain.indicator > 0
+    towards, across = dense.random_covariance(len(chain.drift), rng), dense.random_covariance(equations, rng)
     up, down = (
-        dense.log_likelihood(regression, indicator, drift + step * towards, sigma + step * across)
+        dense.log_likelihood(
+            regression, chain.indicator, chain.drift + step * towards, chain.sigma + step * across
+        )
         for step in (1e-6, -1e-6)
     )
     slope = np.sum(in_drift[:, : kept.sum()] * towards[np.ix_(kept, kept)])

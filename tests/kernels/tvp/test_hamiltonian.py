@@ -1,14 +1,14 @@
 import numpy as np
 
 from clusterbvar.kernels.tvp.hamiltonian import trajectory
-from clusterbvar.kernels.tvp.kalman import Dof, select_included
+from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
 
 
 def log_ratio(steps, step_size):
-    regression, indicator, drift, sigma = dense.random_case(0, 3, 4)
-    included, rng = select_included(indicator, drift, 3), np.random.default_rng(0)
-    return trajectory(regression, included, sigma, Dof(4.0, 5.0), (steps, step_size), rng)[0]
+    regression, chain = dense.random_case(0, 3, 4)
+    included, rng = select_included(chain), np.random.default_rng(0)
+    return trajectory(regression, included, chain.sigma, steps, step_size, rng)[0]
 
 
 def test_the_energy_error_falls_with_the_square_of_the_step():

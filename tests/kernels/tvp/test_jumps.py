@@ -14,7 +14,7 @@ from clusterbvar.kernels.tvp.jumps import (
 from tests.kernels.tvp.dense import random_covariance
 from tests.proofs import largest, z_against
 
-FIRST_EQUATION = st.sampled_from([(1, 0, 0), (0, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1)])
+FIRST_EQUATION = st.sampled_from([(1, 0, 0), (0, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1), (0.3, 1, 0)])
 
 
 def test_coefficients_added_one_by_one_have_the_inverse_wishart_prior():

@@ -2,27 +2,28 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from clusterbvar.kernels.tvp.kalman import kalman_filter, select_included
+from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.smoother import draw_increments
+from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
 from tests.proofs import largest
 
 
 @pytest.mark.parametrize(("equations", "regressors", "share"), [(1, 2, 1.0), (2, 3, 0.6), (5, 2, 1.0)])
 def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share):
-    regression, indicator, drift, sigma = case = dense.random_case(1, equations, regressors, share, dates=3)
-    included = select_included(indicator, drift, equations)
-    _, gains = kalman_filter(regression, included, sigma)
+    regression, chain = dense.random_case(1, equations, regressors, share, dates=3)
+    included = select_included(chain)
+    _, gains = kalman_filter(regression, included, chain.sigma)
     rng, count, size = np.random.default_rng(0), 6000, len(included.drift)
     draws = []
     for _ in range(count):
-        initial, increments = draw_increments(regression, included, gains, sigma, 1, rng)
+        initial, increments = draw_increments(regression, included, gains, chain.sigma, 1, rng)
         draws.append(
             np.vstack([initial + increments[:-1, :size].cumsum(axis=0), increments[-1, :size]]).ravel()
         )
 
     # The step after the data keeps its prior. Whitened by the exact moments, the draws are standard normal.
-    mean, covariance = dense.path_posterior(*case)
+    mean, covariance = dense.path_posterior(regression, *chain)
     root = np.linalg.cholesky(block_diag(covariance, included.drift[:, :size]))
     white = np.linalg.solve(root, (np.array(draws) - np.append(mean, np.zeros(size))).T)
     identity = np.eye(len(white))

@@ -1,10 +1,16 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import clusterbvar as cb
 from clusterbvar.errors import InputError
 from clusterbvar.models.regression import Design
+from clusterbvar.models.tvp.posterior import keep_stable
 from clusterbvar.models.tvp.settings import TVP
 from tests.helpers import fit_origin, problem, var_frame
 
@@ -35,6 +41,9 @@ def test_kept_paths_are_evenly_spaced_draws():
     assert paths.dims == ("path_draw", "date", "equation", "regressor")
     coef = results.tree[f"{name}/posterior"].coef.values
     assert_allclose(paths[:, -1], np.concatenate([coef[0, [19, 39, 59]], coef[1, [29, 59]]]), rtol=1e-5)
+    sigma = results.tree[f"{name}/posterior"].sigma.values
+    own = results.tree[f"{name}/summary"].path_sigma.isel(origin=-1)
+    assert_allclose(own, np.concatenate([sigma[0, [19, 39, 59]], sigma[1, [29, 59]]]))
 
 
 def test_the_path_follows_a_coefficient_that_moves():
@@ -99,9 +108,81 @@ def test_results_follow_the_units_of_the_data():
     assert_allclose(scaled["forecast/mean"] / units, usual["forecast/mean"], rtol=1e-3)
 
 
-def test_series_far_from_zero_need_no_care():
-    results = fit(TVP(lags=2, selection={}), FRAME * [100, 1e-4] + [1e6, 0.01])
-    assert_allclose(results["forecast/mean"][0], [1e6, 0.01], rtol=0.2)
+@settings(max_examples=5)
+@given(power=st.integers(-14, 14))
+def test_the_units_of_an_exogenous_series_change_nothing(power):
+    def forecast(unit):
+        frame = var_frame(rows=32) * [1, 1, unit]
+        job = replace(
+            problem(frame[:30], {"horizons": [2]}, {"draws": 8, "burn": 2, "chains": 2}),
+            future=frame[["c"]][30:],
+        )
+        results = fit_origin(TVP(exogenous=["c"], trend=True, selection={}).estimator(job))
+        return [results[f"forecast/{name}"] for name in ("mean", "sd")]
+
+    assert_allclose(forecast(2.0**power), forecast(1.0), rtol=1e-6)
+
+
+def one_step_sd(model, frame):
+    return fit(model, frame, sampler={"draws": 300, "burn": 100, "chains": 1})["forecast/sd"][0]
+
+
+def test_series_far_from_zero_get_a_notice_whose_advice_gives_sound_bands():
+    model, far = TVP(lags=2), FRAME * [100, 1e-4] + [1e6, 0.01]
+    assert not model.estimator(problem(FRAME)).notices()
+    [notice] = model.estimator(problem(far)).notices()
+    assert "bands of a" in notice
+    advised = TVP(lags=2, drift={"factor": float(re.search(r"drift.factor to (.*)\.$", notice)[1])})
+    assert not advised.estimator(problem(far)).notices()
+    # The errors have standard deviations of 112 and 0.000112.
+    assert one_step_sd(model, far)[0] > 10 * 112
+    assert_allclose(one_step_sd(advised, far), [112, 1.12e-4], rtol=0.4)
+    assert_allclose(fit(advised, far)["forecast/mean"][0, 0], far["a"].mean(), atol=300)
+
+
+def test_a_trend_leaves_the_bands_about_as_wide():
+    frame = var_frame(rows=150, variables=2)
+    assert_allclose(one_step_sd(TVP(trend=True), frame), one_step_sd(TVP(), frame), rtol=0.4)
+
+
+def test_a_skipped_date_teaches_nothing_and_keeps_its_place_in_the_path():
+    wild = FRAME.copy()
+    wild.iloc[20] += 1000
+    model = TVP(skip=f"{FRAME.index[20]}..{FRAME.index[21]}", selection={})
+    usual = fit(model)
+    np.testing.assert_equal(fit(model, wild), usual)
+    assert np.isfinite(usual["summary/path_mean"][1:]).all()
+
+
+def test_stable_covers_the_coefficients_after_the_origin():
+    def explosive_share(stable):
+        future = fit(TVP(stable=stable, drift={"factor": 0.02}), horizons=[12])["posterior/future_coef"]
+        return np.mean(np.abs(np.linalg.eigvals(future[..., 1:])).max(axis=-1) >= 1)
+
+    assert explosive_share(False) > 0.05
+    assert explosive_share(True) == 0
+
+
+def test_an_explosive_step_is_reversed_or_else_left_out():
+    walks = np.array([[0.5, 0.7, 0.4], [0.9, 1.2, 1.3], [0.1, 2.1, 2.2]])
+    coef = np.stack([walks, walks], axis=-1)[:, :, None]
+    keep_stable(coef, terms=1)
+    assert_array_equal(coef[:, :, 0, 0], walks)
+    assert_allclose(coef[:, :, 0, 1], [[0.5, 0.7, 0.4], [0.9, 0.6, 0.7], [0.1, 0.1, 0.2]])
+
+
+@pytest.mark.parametrize(
+    ("keys", "horizon", "revision"),
+    [
+        ({"selection": {}, "seasonal": True}, 4, 0),
+        ({"trend": True}, 1, 1),
+        ({"trend": True, "prior": "ridge"}, 1, 0),
+        ({"stable": True}, 1, 0),
+        ({"stable": True}, 4, 1),
+    ],
+)
+def test_only_models_whose_posterior_was_corrected_are_revised(keys, horizon, revision):
+    assert TVP(**keys).estimator(problem(FRAME, {"horizons": [horizon]})).revision == revision
 
 
 def test_certain_indicators_stay_as_they_are_even_if_nothing_is_in():

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from clusterbvar.kernels.tvp.gibbs import Path, gibbs_step
+from clusterbvar.kernels.tvp.moves import run_round
+from clusterbvar.kernels.tvp.state import Chain
+from clusterbvar.kernels.tvp.tempering import Learned
 from clusterbvar.models.tvp.settings import TVP
 from tests import proofs
 from tests.helpers import fit_origin, problem, var_frame
 from tests.literal import tvp as literal
-from tests.proofs import with_regression
 
 pytestmark = pytest.mark.slow
 
@@ -49,7 +52,7 @@ def enumerate_models(sample, count):
     return (weights / np.sum(weights, axis=0)).T @ models
 
 
-# Away from zero the regressors are alike, so that most proposals hand drift over.
+# Away from zero the regressors are alike, so that most proposals transfer drift.
 @pytest.mark.parametrize("level", [0, [3, -3]], ids=["centred", "levels"])
 def test_inclusion_probabilities_match_enumeration(level):
     posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2) + level)
@@ -60,10 +63,30 @@ def test_inclusion_probabilities_match_enumeration(level):
     assert np.abs(exact.mean(axis=0) - PROBABILITY).max() > 0.2
 
 
-def geweke(planted_dof=0.0, chains=1500):
-    frozen = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
-    spec, sample = frozen.spec, frozen.sample
-    z = np.stack([np.kron(np.eye(2), row) for row in sample.x])
+def run_alone(block, regression, moves, state, rng):
+    """Run one block of the sampler on a chain's state."""
+    chain, learned = (kind(*map(state.get, kind._fields)) for kind in (Chain, Learned))
+    if block in ("path", "covariances"):
+        path = Path(state["path"], chain.drift.copy(), chain.sigma.copy())
+        gibbs_step(regression, Chain(*map(np.copy, chain)) if block == "path" else chain, path, rng)
+        return
+    moves = moves._replace(
+        flip_count=8 * (block == "flips"),
+        climb_count=20 * (block == "ladders"),
+        trajectory_chance=float(block == "trajectory"),
+    )
+    while True:
+        run_round(regression, moves, chain, learned, np.nan, rng)
+        if np.isin(chain.indicator, (0, 1)).all():
+            return
+
+
+def geweke(block=None, y_factor=1.0, extra_dof=0.0, chains=1500):
+    """Test whole iterations, or else one `block`, whose likelihood may see the data times a factor."""
+    posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2))
+    right, unit = posterior.regression, posterior.coef_unit.ravel()
+    units = {"indicator": 1, "drift": np.outer(unit, unit), "sigma": posterior.sigma_unit, "path": unit}
+    z = np.stack([np.kron(np.eye(2), row) for row in posterior.sample.x])
 
     def draw_prior(rng):
         return {
@@ -80,16 +103,20 @@ def geweke(planted_dof=0.0, chains=1500):
         errors = rng.standard_normal((len(z), 2)) @ np.linalg.cholesky(state["sigma"]).T
         return np.einsum("tik,tk->ti", z, state["path"]) + errors
 
-    def iteration(state, y, rng):
-        posterior = spec.posterior(with_regression(sample, y=y))
-        posterior.dof = posterior.dof._replace(spare=posterior.dof.spare + planted_dof)
-        unit, indicator = posterior.coef_unit.ravel(), state["indicator"]
-        drift_unit, sigma_unit = np.outer(unit, unit), np.outer(posterior.error_unit, posterior.error_unit)
-        drift = state["drift"] / drift_unit * np.outer(indicator, indicator)
-        inner = posterior.start(0, rng) | {"indicator": indicator, "drift": drift}
-        inner["sigma"] = state["sigma"] / sigma_unit
-        posterior.advance(inner, 1, 4, rng)
-        units = {"indicator": 1, "drift": drift_unit, "sigma": sigma_unit, "path": unit}
+    def iterate(state, y, rng):
+        inner = posterior.start(0, rng) | {name: state[name] / units[name] for name in units}
+        inner["drift"] *= np.outer(state["indicator"], state["indicator"])
+        # Any fixed weights on the ladders must do. So many trials stop the learning.
+        inner["rise"], inner["trials"] = rng.normal(0, 0.3, inner["rise"].shape), inner["trials"] + 1e12
+        regression = right._replace(y=y / posterior.error_unit, spare_dof=right.spare_dof + extra_dof)
+        if block is None:
+            posterior.regression = regression
+            posterior.advance(inner, 1, 4, rng)
+        else:
+            planted = regression._replace(y=regression.y * y_factor)
+            run_alone(block, planted, posterior.moves, inner, rng)
+            if block != "path":
+                run_alone("path", regression, posterior.moves, inner, rng)
         return {name: inner[name] * units[name] for name in units}
 
     def statistics(state, y):
@@ -102,7 +129,7 @@ def geweke(planted_dof=0.0, chains=1500):
         roughness = np.mean(np.diff(path, axis=0) ** 2, axis=0) / sd**2
         return np.hstack([indicator, *moments, roughness, distance, np.tanh(sigma[0, 1])])
 
-    return proofs.geweke(draw_prior, simulate, iteration, statistics, chains=chains, length=6)
+    return proofs.geweke(draw_prior, simulate, iterate, statistics, chains=chains, length=6)
 
 
 def test_the_joint_distribution_is_kept():
@@ -110,7 +137,13 @@ def test_the_joint_distribution_is_kept():
 
 
 def test_the_joint_distribution_test_finds_one_degree_of_freedom_too_many():
-    assert proofs.largest(geweke(planted_dof=1.0)) > 4.5
+    assert proofs.largest(geweke(extra_dof=1.0)) > 4.5
+
+
+@pytest.mark.parametrize("block", ["flips", "ladders", "trajectory", "path", "covariances"])
+def test_each_block_keeps_the_joint_distribution_and_an_error_in_its_likelihood_is_found(block):
+    assert proofs.largest(geweke(block, chains=200)) < 4.5
+    assert proofs.largest(geweke(block, y_factor=1.5, chains=200)) > 4.5
 
 
 @pytest.mark.parametrize("selection", [None, SMALL.selection], ids=["all", "selection"])
@@ -136,11 +169,14 @@ def test_six_variables_and_two_lags_run(paper_panel):
 
 
 def test_chains_from_the_full_and_the_empty_model_agree_on_the_uk_panel(paper_panel):
-    # With free intercepts, modes of the posterior hold a chain for longer than a test can wait.
-    model = TVP(lags=2, selection={"always": ["const"]})
-    posterior = proofs.posterior_of(model, paper_panel("korobilis_uk_quarterly"))
+    # Up to 1995, GDP has two modes: a drifting intercept with small errors, and a lag with large ones.
+    posterior = proofs.posterior_of(
+        TVP(lags=2, selection={}), paper_panel("korobilis_uk_quarterly")[:"1995Q4"]
+    )
     full, empty = (
-        proofs.run_chain(posterior, 18_000, chain=chain, burn=1000, seed=chain)["indicator"].mean(axis=0)
+        proofs.run_chain(posterior, 14_000, chain=chain, burn=500, seed=chain)["indicator"]
         for chain in (0, 1)
     )
-    assert np.abs(full - empty).max() < 0.1
+    assert proofs.largest(proofs.z_between(full, empty, floor=0.005)) < 4.5
+    assert np.abs(full.mean(axis=0) - empty.mean(axis=0)).max() < 0.2
+    assert min(np.count_nonzero(np.diff(chain[:, 2, 0])) for chain in (full, empty)) >= 10
