@@ -78,6 +78,7 @@ joint_log_score = _forecast(
 )
 crps = _forecast("crps", BY_HORIZON, "Continuous ranked probability score")
 pit = _forecast("pit", BY_HORIZON, "Predictive probability of a value below the outcome")
+mean_error = _forecast("mean_error", BY_HORIZON, "Monte Carlo error of the predictive mean")
 
 # Any regression, sampled or not.
 coef = _draw("coef", BY_REGRESSOR, "Coefficient")
@@ -92,6 +93,7 @@ term_values = _summary("term_values", ("term_date", "term"), "The regressors tha
 rhat = _summary("rhat", ("parameter",), "Split R-hat")
 ess = _summary("ess", ("parameter",), "Effective sample size of the mean")
 thin = _summary("thin", (), "Iterations per kept draw that a lengthened chain reached")
+switches = _summary("switches", ("parameter",), "Changes of an undecided indicator between kept draws")
 explosive_share = _summary("explosive_share", (), "Share of draws with a root on or outside the unit circle")
 edge_draws = _summary("edge_draws", (), "Effective number of draws, once weighted by the ragged edge")
 

@@ -29,6 +29,11 @@ class Mixture:
         centre = self.weight @ mean
         return centre, np.sqrt(self.weight @ (sd**2 + (mean - centre) ** 2))
 
+    def mean_error(self, mean: np.ndarray, batch: np.ndarray) -> float:
+        """The Monte Carlo error of the mixture's mean, by batch means. `batch` (D,) numbers the batches."""
+        sums = np.bincount(batch, self.weight * (mean - self.weight @ mean))
+        return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)))
+
     def points(self, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """A sorted sample."""
         points = mean[self._components] + sd[self._components] * self._normals

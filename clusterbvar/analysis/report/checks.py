@@ -1,16 +1,25 @@
 """The checks that every fit must pass. To add a warning, write one function under `@check`."""
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from clusterbvar.analysis.query import Query
-from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, FEWEST_WEIGHTED_DRAWS, LARGEST_RHAT
+from clusterbvar.convergence import (
+    FEWEST_EFFECTIVE_DRAWS,
+    FEWEST_SWITCHES,
+    FEWEST_WEIGHTED_DRAWS,
+    LARGEST_RHAT,
+)
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
 
 MAX_EXPLOSIVE_SHARE = 0.25
+MAX_MONTE_CARLO_ERROR = 0.1
+"""Of a forecast mean, in predictive standard deviations."""
 MAX_PROBABILITY_OF_MOST_REGIMES = 0.05
 MAX_PRIOR_SHARE_OF_VARIANCE = 0.25
 
@@ -70,6 +79,55 @@ def few_effective_draws(query: Query, model: str) -> Measure:
         )
 
     return Measure(query.array(model, stored.ess), FEWEST_EFFECTIVE_DRAWS, explain, is_minimum=True)
+
+
+@check(stored.switches)
+def indicator_seldom_switches(query: Query, model: str) -> Measure:
+    def explain(worst: xr.DataArray, where: str) -> str:
+        return (
+            f"an undecided indicator seldom switches {where} (a count of {worst.item():.0f}, for "
+            f"{worst['parameter'].item()}), so its inclusion probability is unreliable. "
+            "Raise draws, or max_thin, under [sampler]."
+        )
+
+    # A fit whose indicators are all decided still counts as a fit that passes.
+    finished = query.array(model, stored.ess).notnull()
+    switches = query.array(model, stored.switches).fillna(np.inf).where(finished)
+    return Measure(switches, FEWEST_SWITCHES, explain, is_minimum=True)
+
+
+@check(stored.mean_error)
+def mean_is_noisy(query: Query, model: str) -> Measure:
+    """Measure the Monte Carlo error against the sd of a normal with the closest pair of stored quantiles.
+
+    The stored sd would not do, since the few wild draws that unsettle a mean inflate it too.
+    """
+    quantiles, spread = query.array(model, stored.quantiles), query.array(model, stored.sd)
+    if quantiles.sizes["quantile"] > 1:
+        normal = quantiles["quantile"].copy(
+            data=[NormalDist().inv_cdf(q) for q in quantiles["quantile"].values]
+        )
+        spread = (quantiles.diff("quantile") / normal.diff("quantile")).min("quantile", skipna=False)
+    error = query.array(model, stored.mean_error)
+    # What few effective draws explain has a warning of its own.
+    allowed = np.maximum(
+        MAX_MONTE_CARLO_ERROR, 1.5 / np.sqrt(query.array(model, stored.ess).min("parameter"))
+    )
+    excess = error / (allowed * spread.where(spread > 0))
+    excess = excess.assign_coords(error=error, mean=query.array(model, stored.mean))
+
+    def explain(worst: xr.DataArray, where: str) -> str:
+        name, origin, horizon = (worst[axis].item() for axis in ("variable", "origin", "horizon"))
+        settings = query.settings(model)
+        may_explode = settings["forecast"]["method"] == "iterated" and not settings.get("stable")
+        return (
+            f"forecast means have not settled {where}. From {origin}, that of {name} at horizon {horizon} is "
+            f"{worst['mean'].item():.4g}, with a Monte Carlo error of {worst['error'].item():.2g}. Read the "
+            f'median instead, and score it with point = "median", or '
+            f"{'set stable = true' if may_explode and horizon > 1 else 'raise draws'}."
+        )
+
+    return Measure(excess, 1, explain)
 
 
 @check(stored.explosive_share)

@@ -12,6 +12,7 @@ from clusterbvar.analysis.query import JOINT, Query
 from clusterbvar.analysis.tables import statistics
 from clusterbvar.analysis.tables.samples import (
     EvaluationSample,
+    Point,
     evaluation_samples,
     mean,
     note_extreme_date,
@@ -56,13 +57,15 @@ class Comparison(NamedTuple):
         return np.full(values.shape[1:], np.nan) if self.position is None else values[self.position]
 
 
-def _against(query: Query, benchmark: str | None, arrays: list[Variable]) -> Iterator[Comparison]:
+def _against(
+    query: Query, benchmark: str | None, arrays: list[Variable], point: Point
+) -> Iterator[Comparison]:
     default = first_of_kind(query, "ar", "random_walk", "ols") or query.models_with(stored.mean)[0]
     name = default if benchmark is None else query.model(benchmark)
-    forecasters = read_forecasters(query, arrays)
+    forecasters = read_forecasters(query, arrays, point)
     own = [one for one in forecasters if one.identity["model"] == name]
     if not own:
-        own = read_forecasters(query.only(name), arrays)[:1]
+        own = read_forecasters(query.only(name), arrays, point)[:1]
         forecasters += own
     reference = own[0] if own else None
     samples = list(evaluation_samples(query, forecasters))
@@ -88,9 +91,9 @@ def _stored(loss: Loss) -> list[Variable]:
     return {"log_score": [stored.log_score], "crps": [stored.crps]}.get(loss, [])
 
 
-def relative(query: Query, *, benchmark: str | None = None) -> pd.DataFrame:
+def relative(query: Query, *, benchmark: str | None = None, point: Point = "mean") -> pd.DataFrame:
     rows = []
-    for comparison in _against(query, benchmark, [stored.log_score, stored.crps]):
+    for comparison in _against(query, benchmark, [stored.log_score, stored.crps], point):
         sample, name, theirs = comparison.sample, comparison.benchmark, comparison.of_benchmark
         kinds: tuple[Loss, ...] = ("squared", "absolute", "crps", "log_score")
         msfe, mafe, crps, log_loss = (mean(_losses(sample, loss)) for loss in kinds)
@@ -106,9 +109,11 @@ def relative(query: Query, *, benchmark: str | None = None) -> pd.DataFrame:
     return table_of(query, rows, [*_KEYS, "benchmark", "rmsfe", "msfe", "mafe", "crps", "log_score"])
 
 
-def diebold_mariano(query: Query, *, benchmark: str | None = None, loss: Loss = "squared") -> pd.DataFrame:
+def diebold_mariano(
+    query: Query, *, benchmark: str | None = None, loss: Loss = "squared", point: Point = "mean"
+) -> pd.DataFrame:
     rows = []
-    for comparison in _against(query, benchmark, _stored(loss)):
+    for comparison in _against(query, benchmark, _stored(loss), point):
         sample, name, theirs = comparison.sample, comparison.benchmark, comparison.of_benchmark
         losses = _losses(sample, loss)
         differences = losses - theirs(losses)
@@ -121,10 +126,15 @@ def diebold_mariano(query: Query, *, benchmark: str | None = None, loss: Loss = 
 
 
 def mcs(
-    query: Query, *, loss: Loss = "squared", size: Probability = 0.1, **bootstrap: Unpack[Bootstrap]
+    query: Query,
+    *,
+    loss: Loss = "squared",
+    size: Probability = 0.1,
+    point: Point = "mean",
+    **bootstrap: Unpack[Bootstrap],
 ) -> pd.DataFrame:
     rows = []
-    samples = list(evaluation_samples(query, read_forecasters(query, _stored(loss))))
+    samples = list(evaluation_samples(query, read_forecasters(query, _stored(loss), point)))
     note_extreme_date(query, samples)
     for sample in samples:
         if sample.joint_of and len(sample.forecasters) == 1:
@@ -147,10 +157,12 @@ def mcs(
     return table_of(query, rows, [*_KEYS, "loss", "mean_loss", "pvalue", "included", "first"])
 
 
-def mcs_summary(query: Query, *, size: Probability = 0.1, **bootstrap: Unpack[Bootstrap]) -> pd.DataFrame:
+def mcs_summary(
+    query: Query, *, size: Probability = 0.1, point: Point = "mean", **bootstrap: Unpack[Bootstrap]
+) -> pd.DataFrame:
     """Count how often a model is in the set or first, over horizons and point losses (Louzis, table 3)."""
     both: tuple[Loss, ...] = ("squared", "absolute")
-    sets = query.join([mcs(query, loss=loss, size=size, **bootstrap) for loss in both])
+    sets = query.join([mcs(query, loss=loss, size=size, point=point, **bootstrap) for loss in both])
     keys = [key for key in sets if key in ("model", *query.swept_keys, *VARIANTS, "variable")]
     groups = sets[sets["n"] > 0].groupby(keys, sort=False, dropna=False)
     shares = groups.agg(

@@ -7,6 +7,7 @@ import xarray as xr
 from clusterbvar.analysis.frames import quantile_column, tidy
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables.samples import (
+    Point,
     evaluation_samples,
     mean,
     note_extreme_date,
@@ -43,9 +44,9 @@ def forecasts(query: Query) -> pd.DataFrame:
     return table.assign(units=table["variable"].map({v: query.units(v) for v in table["variable"].unique()}))
 
 
-def scores(query: Query) -> pd.DataFrame:
+def scores(query: Query, *, point: Point = "mean") -> pd.DataFrame:
     rows = []
-    samples = list(evaluation_samples(query, read_forecasters(query, [stored.log_score, stored.crps])))
+    samples = list(evaluation_samples(query, read_forecasters(query, [stored.log_score, stored.crps], point)))
     note_extreme_date(query, samples)
     if any(sample.joint_of for sample in samples):
         query.notes.append("Joint scores compare only between rows with the same variables in joint_of.")

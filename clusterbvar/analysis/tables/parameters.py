@@ -156,8 +156,8 @@ def regime_psi(query: Query) -> pd.DataFrame:
 
 def diagnostics(query: Query) -> pd.DataFrame:
     def rows(model: str) -> xr.Dataset:
-        arrays = [stored.rhat, stored.ess] + [stored.thin] * query.has(model, stored.thin)
-        return query.read(model, arrays)
+        arrays = [stored.rhat, stored.ess, stored.switches, stored.thin]
+        return query.read(model, [array for array in arrays if query.has(model, array)])
 
     return query.gather(stored.rhat, "a sampled model: var, ssvs or tvp", rows)
 

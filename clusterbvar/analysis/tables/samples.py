@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,10 @@ from clusterbvar.analysis.query import JOINT, Query
 from clusterbvar.analysis.window import WINDOW
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
+from clusterbvar.errors import InputError
+
+Point = Literal["mean", "median"]
+"""Which point forecast is scored."""
 
 JOINT_OF = "joint_of"
 """The column that names the variables of a joint score, where the models of a table differ in them."""
@@ -94,12 +98,29 @@ def read_forecasts(query: Query, model: str, arrays: Sequence[Variable]) -> xr.D
     return dataset
 
 
-def read_forecasters(query: Query, arrays: Sequence[Variable] = ()) -> list[Forecaster]:
-    """Read the means, the outcomes and the further `arrays` of every forecaster that passes the filters."""
+def read_forecasters(
+    query: Query, arrays: Sequence[Variable] = (), point: Point = "mean"
+) -> list[Forecaster]:
+    """Read the means, the outcomes and the further `arrays` of every forecaster that passes the filters.
+
+    If `point` asks for the medians, they take the place of the means.
+    """
     found: list[Forecaster] = []
     for model in query.models_with(stored.mean):
-        found += _variants(query, model, read_forecasts(query, model, [stored.mean, stored.actual, *arrays]))
+        dataset = read_forecasts(query, model, [stored.mean, stored.actual, *arrays])
+        if point == "median":
+            dataset[stored.mean.name] = _median(query, model)
+        found += _variants(query, model, dataset)
     return found
+
+
+def _median(query: Query, model: str) -> xr.DataArray:
+    if 0.5 not in query.labels(model, "quantile"):
+        raise InputError(
+            f'point = "median" needs the quantile 0.5, which {model} does not store. Leave that model out, '
+            "or add 0.5 to quantiles under [forecast] and run the job into a new store."
+        )
+    return query.array(model, stored.quantiles).sel(quantile=0.5, drop=True)
 
 
 def _variants(query: Query, model: str, dataset: xr.Dataset) -> Iterator[Forecaster]:

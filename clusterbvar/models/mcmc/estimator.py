@@ -61,6 +61,7 @@ class SampledEstimator(Estimator):
         each_fit = ["horizon"] * design.direct
         self._summaries = [*self.summariser.summaries, *spec.summaries, *[variables.thin] * self._lengthens]
         self.outputs = forecast_outputs() | variables.declare(*self._summaries, leading=each_fit)
+        self.outputs |= variables.declare(variables.mean_error)
         if self.problem.real_time.edge is not None and not design.direct:
             self.outputs |= variables.declare(variables.edge_draws)
         self.constants = {each.key: (each.dims, values) for each, values in spec.constants.items()}

@@ -17,6 +17,9 @@ from clusterbvar.models.base import Arrays
 from clusterbvar.models.edge import moments_given, with_known_values
 from clusterbvar.models.mcmc.base import Posterior
 
+# The Monte Carlo error of a mean comes from its spread over so many runs of consecutive draws.
+BATCHES = 20
+
 
 class Cells(NamedTuple):
     """What is to be forecast: n variables at H horizons."""
@@ -37,23 +40,26 @@ def forecast(
     steps, actual, edge = cells
     count, n, k = draws[variables.coef.name].shape
     size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
-    blocks = []
+    blocks, sources = [], []
     for first in range(0, count, size):
         block = {name: values[first : first + size] for name, values in draws.items()}
         share = len(block[variables.coef.name]) / count
         future = posterior.project(block, rng)
+        sources.append(first + _source_draws(future, len(block[variables.coef.name])))
         blocks += (
             _given_edge(future, share, cells) if len(edge) else [_components(future, share, steps, actual)]
         )
     weights, means, sds, joints = zip(*blocks, strict=True)
     weight = softmax(np.concatenate(weights)) if len(edge) else np.concatenate(weights)
     mixture = Mixture(weight, rng)
+    batch = np.concatenate(sources) * min(BATCHES, count) // count
 
-    centre, spread, log_score, crps, pit = np.full((5, *actual.shape), np.nan)
+    centre, error, spread, log_score, crps, pit = np.full((6, *actual.shape), np.nan)
     bands = np.empty((*actual.shape, len(quantiles)))
     for cell, outcome in np.ndenumerate(actual):
         mean, sd = (np.concatenate([block[cell] for block in part]) for part in (means, sds))
         centre[cell], spread[cell] = mixture.moments(mean, sd)
+        error[cell] = mixture.mean_error(mean, batch)
         points = mixture.points(mean, sd)
         bands[cell] = sorted_quantiles(points, quantiles)
         if not np.isnan(outcome):
@@ -69,6 +75,7 @@ def forecast(
         joint[row] = mixture.log_average(densities)
     found = {
         variables.mean.key: centre,
+        variables.mean_error.key: error,
         variables.sd.key: spread,
         variables.quantiles.key: bands,
         variables.actual.key: actual,
@@ -79,6 +86,15 @@ def forecast(
         variables.edge_draws.key: np.array(min(count, 1 / (weight @ weight)) if len(edge) else np.nan),
     }
     return with_known_values(found, edge, steps) if len(edge) else found
+
+
+def _source_draws(future: VARDraws, count: int) -> np.ndarray:
+    """Assign each VAR that has any weight to one of the `count` draws from which they were projected.
+
+    The first `count` are those draws. Any others, such as VARs with a break, are dealt out evenly.
+    """
+    dealt = np.arange(len(future) - count) * (5**0.5 - 1) / 2 % 1 * count
+    return np.append(np.arange(count), dealt.astype(int))[future.probability > 0]
 
 
 def _given_edge(draws: VARDraws, share: float, cells: Cells) -> list[tuple[np.ndarray, ...]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, LARGEST_RHAT
+from clusterbvar.convergence import FEWEST_EFFECTIVE_DRAWS, FEWEST_SWITCHES, LARGEST_RHAT
 from clusterbvar.core import variables
 from clusterbvar.models.base import Arrays, Sampler
 from clusterbvar.models.mcmc.base import Posterior
@@ -14,6 +14,9 @@ from clusterbvar.models.mcmc.summary import Summariser
 # A sampler is asked for at most so many draws at a time.
 BLOCK_DRAWS = 512
 RHAT, ESS, THIN = variables.rhat.name, variables.ess.name, variables.thin.name
+SWITCHES = variables.switches.name
+# How to pick the worse figure of two stages.
+WORSE = {RHAT: np.maximum, ESS: np.minimum, SWITCHES: np.fmin, THIN: np.maximum}
 
 
 def largest_thin(sampler: Sampler) -> int:
@@ -93,13 +96,14 @@ class ChainRunner:
             draws, summary = self.summariser.assess(self.posterior.sample, self.buffer.arrays, may_lengthen)
             summary[THIN] = np.array(float(self.thin))
             failed = (summary[RHAT] > LARGEST_RHAT) | (summary[ESS] < FEWEST_EFFECTIVE_DRAWS)
+            failed |= summary[SWITCHES] < FEWEST_SWITCHES
             if may_lengthen and failed.any():
                 self._lengthen()
             elif self.summariser.spec.stages == 2 and not self.first_stage:
                 handover = nest("handover", self.posterior.handover(draws))
-                self._begin_stage(self.posterior, handover | {key: summary[key] for key in (RHAT, ESS, THIN)})
+                self._begin_stage(self.posterior, handover | {key: summary[key] for key in WORSE})
             else:
-                for name, worse in (RHAT, np.maximum), (ESS, np.minimum), (THIN, np.maximum):
+                for name, worse in WORSE.items():
                     summary[name] = worse(summary[name], self.first_stage.get(name, summary[name]))
                 return draws, summary
             del draws  # which would keep an earlier stage's draws in memory

@@ -22,6 +22,8 @@ INCLUSIONS = {variables.indicator: variables.inclusion, variables.psi_indicator:
 # The diagonal from which a symmetric or triangular matrix holds parameters of its own.
 TRIANGLES = {variables.sigma: 0, variables.psi: 0, variables.psi_indicator: 1}
 LEAST_STABLE_DRAWS = 50
+# An indicator is undecided if its rarer value has this share of the draws, and at least this many.
+UNDECIDED_SHARE, UNDECIDED_DRAWS = 0.01, 20
 
 
 class Summariser:
@@ -42,6 +44,7 @@ class Summariser:
             *(moment for draw in self._free for moment in _moments(draw)),
             variables.rhat,
             variables.ess,
+            *[variables.switches] * any(draw in INCLUSIONS for draw in self._free),
             variables.explosive_share,
             variables.log_likelihood,
             variables.observations,
@@ -63,15 +66,20 @@ class Summariser:
         if self.stable and preserve:
             draws = {name: values.copy() for name, values in draws.items()}
         summary = {variables.explosive_share.name: np.array(screen_explosive(sample, draws, self.stable))}
-        rhats, sizes = [], []
+        rhats, sizes, switches = [], [], []
         for draw, free in self._free.items():
             mean, sd, rhat, ess = diagnose(draws[draw.name])
             summary |= {each.name: values for each, values in zip(_moments(draw), (mean, sd), strict=False)}
             rhats.append(rhat.ravel()[free])
             sizes.append(ess.ravel()[free])
+            counts = (
+                undecided_switches(draws[draw.name]) if draw in INCLUSIONS else np.full(ess.shape, np.nan)
+            )
+            switches.append(counts.ravel()[free])
         return draws, summary | {
             variables.rhat.name: np.concatenate(rhats),
             variables.ess.name: np.concatenate(sizes),
+            variables.switches.name: np.concatenate(switches),
             variables.log_likelihood.name: log_likelihood(sample, summary),
             variables.observations.name: np.array(float(len(sample.y))),
         }
@@ -79,6 +87,17 @@ class Summariser:
 
 def _moments(draw: variables.Variable) -> Sequence[variables.Variable]:
     return [INCLUSIONS[draw]] if draw in INCLUSIONS else variables.moments(draw)
+
+
+def undecided_switches(indicator: np.ndarray) -> np.ndarray:
+    """Count how often each indicator (chain, draw, ...) changes between draws, with NaN if it is decided.
+
+    One that changes exactly once is undecided too, since nobody knows how long that visit would have lasted.
+    """
+    total, included = indicator.shape[0] * indicator.shape[1], np.count_nonzero(indicator, axis=(0, 1))
+    switches = np.count_nonzero(indicator[:, 1:] != indicator[:, :-1], axis=(0, 1))
+    mixed = np.minimum(included, total - included) >= max(UNDECIDED_SHARE * total, UNDECIDED_DRAWS)
+    return np.where(mixed | (switches == 1), switches, np.nan)
 
 
 def log_likelihood(sample: Sample, summary: Arrays) -> np.ndarray:

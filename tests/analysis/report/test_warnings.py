@@ -50,3 +50,14 @@ def test_a_prior_that_outweighs_series_in_fractions():
     assert warnings(FRAME) == []
     [warning] = warnings(FRAME.assign(b=FRAME["b"] / 100))
     assert "error variance of b" in warning and "psi.rate" in warning
+
+
+def test_a_long_mean_that_has_not_settled_and_its_cure():
+    def unsettled(stable):
+        model, sampler = {"kind": "tvp", "stable": stable}, {"draws": 500, "burn": 100, "chains": 2}
+        results = run({"tvp": model}, FRAME[["a", "b"]], sampler=sampler, forecast={"horizons": [1, 24]})
+        return [warning for warning in results.warnings if "have not settled" in warning]
+
+    [warning] = unsettled(stable=False)
+    assert "at horizon 24" in warning and 'point = "median"' in warning and "stable = true" in warning
+    assert unsettled(stable=True) == []

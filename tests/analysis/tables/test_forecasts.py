@@ -4,6 +4,7 @@ import pytest
 from statsmodels.tools import eval_measures
 
 from clusterbvar.analysis.frames import quantile_column
+from clusterbvar.errors import InputError
 from tests.analysis.stores import FRAME, OLS, row, run
 
 
@@ -92,3 +93,27 @@ def test_without_outcomes_scores_have_columns_and_no_rows():
         "first_date",
         "last_date",
     ]
+
+
+def test_scores_and_comparisons_can_take_the_median(results):
+    filters = {"model": ["ssvs", "ols"], "variable": "b", "horizon": 3}
+    own = results.table("forecasts", **filters).dropna(subset="actual")
+    msfe = ((own["actual"] - own["q50"]) ** 2).groupby(own["model"]).mean()
+    scores = row(results.table("scores", point="median", **filters), model="ssvs")
+    assert scores["msfe"] == pytest.approx(msfe["ssvs"], rel=1e-12)
+    assert scores["msfe"] != row(results.table("scores", **filters), model="ssvs")["msfe"]
+    for table, options, column, expected in [
+        ("relative", {"benchmark": "ols"}, "msfe", msfe["ssvs"] / msfe["ols"]),
+        ("diebold_mariano", {"benchmark": "ols"}, "difference", msfe["ssvs"] - msfe["ols"]),
+        ("mcs", {"resamples": 10}, "mean_loss", msfe["ssvs"]),
+    ]:
+        found = results.table(table, point="median", **options, **filters)
+        assert row(found, model="ssvs")[column] == pytest.approx(expected, rel=1e-9)
+    by_mean, by_median = (results.table("scores", point=point) for point in ("mean", "median"))
+    pd.testing.assert_series_equal(by_mean["log_score"], by_median["log_score"])
+
+
+def test_the_median_must_be_stored_to_be_scored():
+    results = run({"ols": OLS}, forecast={"quantiles": [0.1, 0.9], "first_origin": "2004Q1"})
+    with pytest.raises(InputError, match=r"needs the quantile 0\.5, which ols does not store"):
+        results.table("scores", point="median")

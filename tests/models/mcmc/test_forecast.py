@@ -98,3 +98,16 @@ def test_an_outcome_far_in_the_tail_has_a_finite_score():
     results = predict(Given(1, 1), scenarios, [0], np.array([[200.0]]))
     assert_allclose(results["forecast/log_score"], stats.norm.logpdf(200))
     assert_allclose(results["forecast/joint_log_score"], stats.norm.logpdf(200))
+
+
+def test_the_monte_carlo_error_of_a_mean_allows_for_autocorrelation():
+    rng, count, posterior = np.random.default_rng(0), 2000, Given(1, 1)
+    ones, errors = np.ones((count, 1, 1, 1)), []
+    for _ in range(20):
+        # Draws that repeat in runs of ten are worth a tenth as many.
+        intercept = np.repeat(rng.standard_normal(count // 10), 10).reshape(count, 1, 1)
+        found = predict(
+            posterior, Scenarios(intercept, 0 * ones, ones, np.ones(count)), [0], np.zeros((1, 1))
+        )
+        errors.append(found["forecast/mean_error"].item())
+    assert_allclose(np.mean(errors), np.sqrt(10 / count), rtol=0.12)

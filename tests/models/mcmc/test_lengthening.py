@@ -38,6 +38,18 @@ def test_under_stable_it_is_the_stable_draws_that_must_pass():
     assert_same(stable, fit(Toy(stable=True), None, TOO_FEW | {"thin": 16}, WALK)[1])
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_an_indicator_that_switches_once_fails_though_its_rhat_and_ess_pass():
+    model, sampler = Toy(excluded_at_first=25), TOO_FEW | {"draws": 1000}
+    results = cb.fit(FRAME, model, sampler=sampler)
+    table = results.table("diagnostics")
+    assert table["rhat"].max() <= 1.05 and table["ess"].min() >= 100
+    assert table["switches"].notna().equals(table["parameter"].str.startswith("indicator"))
+    [warning] = results.warnings
+    assert "an undecided indicator seldom switches in its fit (a count of 1," in warning
+    assert fit(model, None, sampler | {"max_thin": 2})[1]["summary/thin"] == 2
+
+
 def test_a_fit_that_passes_at_once_is_left_alone():
     sampler = TOO_FEW | {"draws": 1000}
     _, results = fit(Toy(), None, sampler | {"max_thin": 8})

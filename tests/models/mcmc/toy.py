@@ -17,6 +17,8 @@ class Toy(SampledModel):
     iteration_seconds: float = 1e-6
     stages: int = 1
     stuck: bool = False
+    excluded_at_first: int = 0
+    """The first chain starts with so many iterations in which every indicator is 0."""
     breaks_at: int = -1
 
     def specify(self, design):
@@ -55,10 +57,13 @@ class ToyPosterior(Posterior):
                 if state["iterations"][0] == self.model.breaks_at:
                     state["noise"][0, 0] = np.nan
             noise[draw] = state["noise"]
+        indicator = np.full(noise.shape, state["chain"][0] % 2 if self.model.stuck else 1, np.int8)
+        if state["chain"][0] == 0:
+            indicator[state["iterations"] - thin * np.arange(draws)[::-1] <= self.model.excluded_at_first] = 0
         return {
             "coef": self.centre + self.model.spread * self.fit.standard_error * noise,
             "sigma": np.tile(self.fit.sigma, (draws, 1, 1)),
-            "indicator": np.full(noise.shape, state["chain"][0] % 2 if self.model.stuck else 1, np.int8),
+            "indicator": indicator,
         }
 
     def summarise(self, draws, states):
