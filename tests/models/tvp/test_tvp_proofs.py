@@ -107,11 +107,12 @@ def geweke(block=None, y_factor=1.0, extra_dof=0.0, chains=1500):
         inner = posterior.start(0, rng) | {name: state[name] / units[name] for name in units}
         inner["drift"] *= np.outer(state["indicator"], state["indicator"])
         # Any fixed weights on the ladders must do. So many trials stop the learning.
-        inner["rise"], inner["trials"] = rng.normal(0, 0.3, inner["rise"].shape), inner["trials"] + 1e12
+        inner["rise"] += np.diff(posterior.moves.ladders.tilt) + rng.normal(0, 0.2, inner["rise"].shape)
+        inner["trials"] += 1e12
         regression = right._replace(y=y / posterior.error_unit, spare_dof=right.spare_dof + extra_dof)
         if block is None:
             posterior.regression = regression
-            posterior.advance(inner, 1, 4, rng)
+            posterior.advance(inner, 1, 2, rng)
         else:
             planted = regression._replace(y=regression.y * y_factor)
             run_alone(block, planted, posterior.moves, inner, rng)
