@@ -30,6 +30,8 @@ class CentredMinnesota(Minnesota):
     """Korobilis centres the first coefficients of his TVP-VAR on zero."""
 
     mean: float | dict[str, float] = 0.0
+    own: PositiveFloat = 0.5
+    cross: PositiveFloat = 0.005
 
 
 class Drift(Settings):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tests.analysis.stores import FRAME, OLS, run
 
@@ -52,6 +53,7 @@ def test_a_prior_that_outweighs_series_in_fractions():
     assert "error variance of b" in warning and "psi.rate" in warning
 
 
+@pytest.mark.slow
 def test_a_long_mean_that_has_not_settled_and_its_cure():
     def unsettled(stable):
         model, sampler = {"kind": "tvp", "stable": stable}, {"draws": 500, "burn": 100, "chains": 2}

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -7,6 +8,8 @@ from clusterbvar.kernels.tvp.gradient import likelihood_gradient
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
+
+pytestmark = pytest.mark.slow
 
 
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(1, 4), st.sampled_from([0.2, 0.7, 1.0]))

@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 
 from clusterbvar.kernels.tvp.hamiltonian import trajectory
 from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
+
+pytestmark = pytest.mark.slow
 
 
 def log_ratio(steps, step_size):

@@ -14,6 +14,8 @@ from clusterbvar.kernels.tvp.jumps import (
 from tests.kernels.tvp.dense import random_covariance
 from tests.proofs import largest, z_against
 
+pytestmark = pytest.mark.slow
+
 FIRST_EQUATION = st.sampled_from([(1, 0, 0), (0, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1), (0.3, 1, 0)])
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -6,6 +7,8 @@ from numpy.testing import assert_allclose
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
+
+pytestmark = pytest.mark.slow
 
 
 @given(st.integers(0, 999), st.integers(1, 9), st.integers(1, 5), st.sampled_from([0.2, 0.7, 1.0]))

@@ -8,6 +8,8 @@ from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
 from tests.proofs import largest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("equations", "regressors", "share"), [(1, 2, 1.0), (2, 3, 0.6), (5, 2, 1.0)])
 def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share):

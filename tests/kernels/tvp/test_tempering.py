@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from clusterbvar.kernels.tvp.tempering import Learned, learn, log_weight
+
+pytestmark = pytest.mark.slow
 
 
 @given(st.lists(st.floats(-5, 5), min_size=3, max_size=8), st.floats(-3, 3))

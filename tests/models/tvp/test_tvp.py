@@ -14,6 +14,8 @@ from clusterbvar.models.tvp.posterior import keep_stable
 from clusterbvar.models.tvp.settings import TVP
 from tests.helpers import fit_origin, problem, var_frame
 
+pytestmark = pytest.mark.slow
+
 FRAME = var_frame(rows=40, variables=2)
 SHORT = {"draws": 60, "burn": 20, "chains": 2}
 
