@@ -68,21 +68,6 @@ class Volatility(NamedTuple):
         shocks = Shocks(scaled, observed, self.room.components.shape[1])
         for p in range(len(squares)):
             precision, outlier, tail = self.precision_path[p], self.outlier_path[p], self.tail_path[p]
-            if prior.outliers.outliers:
-                for t in range(len(scaled)):
-                    scaled[t] = squares[p, t] * precision[t] * tail[t]
-                self.outlier_rate[p] = draw_outliers(
-                    outlier, self.outlier_rate[p], shocks, prior.outliers, rng
-                )
-            if prior.tails:
-                for t in range(len(scaled)):
-                    scaled[t] = squares[p, t] * precision[t] / outlier[t] ** 2
-                self.degrees_of_freedom[p] = draw_tails(tail, self.degrees_of_freedom[p], shocks, rng)
-            for t in range(0, len(scaled), LANES):
-                size = load(outlier, (t,))
-                passing = load(observed, (t,)) * load(tail, (t,)) / (size * size)
-                store(self.weights, (p, t), passing)
-                store(scaled, (t,), passing * load(squares, (p, t)))
             sd, persistence = self.volatility_step_sd[p : p + 1], self.volatility_persistence[p : p + 1]
             path = Path(
                 self.log_variance_path[p],
@@ -93,6 +78,21 @@ class Volatility(NamedTuple):
                 observed,
                 self.dates,
             )
+            if prior.outliers.outliers:
+                for t in range(len(scaled)):
+                    scaled[t] = squares[p, t] * precision[t] * tail[t]
+                self.outlier_rate[p] = draw_outliers(
+                    outlier, self.outlier_rate[p], shocks, prior.outliers, rng
+                )
+            if prior.tails:
+                for t in range(len(scaled)):
+                    scaled[t] = squares[p, t] / outlier[t] ** 2
+                self.degrees_of_freedom[p] = draw_tails(tail, self.degrees_of_freedom[p], shocks, path, rng)
+            for t in range(0, len(scaled), LANES):
+                size = load(outlier, (t,))
+                passing = load(observed, (t,)) * load(tail, (t,)) / (size * size)
+                store(self.weights, (p, t), passing)
+                store(scaled, (t,), passing * load(squares, (p, t)))
             draw_path(path, self.room, rng)
             for t in range(0, len(scaled), LANES):
                 store(self.weights, (p, t), load(self.weights, (p, t)) * load(precision, (t,)))

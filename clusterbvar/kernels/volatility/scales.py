@@ -10,17 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import LANES, keep_loops_plain, lane_sum, load, log, zeros
-from clusterbvar.kernels.volatility.priors import FEWEST_DEGREES, MOST_DEGREES, OUTLIER_SIZES, OutlierPrior
+from clusterbvar.kernels.simd import LANES, exp, keep_loops_plain, lane_sum, load, log, store, zeros
+from clusterbvar.kernels.volatility.path import Path
+from clusterbvar.kernels.volatility.priors import (
+    FEWEST_DEGREES,
+    FLOOR,
+    MOST_DEGREES,
+    OUTLIER_SIZES,
+    OutlierPrior,
+)
 
-# The sd of a proposed step in the log of the degrees of freedom.
-DEGREES_STEP = 0.7
+# Metropolis steps take turns on the logs of the degrees of freedom and of the stretch, with these sds.
+TAIL_STEPS, DEGREES_STEP, STRETCH_STEP = 4, 0.7, 0.25
 
 
 class Shocks(NamedTuple):
     squares: np.ndarray
     observed: np.ndarray
-    count: int
+    sharing: int
     """c."""
 
 
@@ -36,7 +43,7 @@ def draw_outliers(
     for t in range(len(size)):
         if not shocks.observed[t]:
             continue
-        exponent, uniform = -0.5 * shocks.count * shocks.squares[t], rng.random()
+        exponent, uniform = -0.5 * shocks.sharing * shocks.squares[t], rng.random()
         regular, size[t], dates = (1.0 - rate) * np.exp(exponent), 1.0, dates + 1.0
         # The outliers weigh at most `most`, which settles nearly every date without weighing them.
         if uniform * (regular + most) < regular:
@@ -55,26 +62,50 @@ def draw_outliers(
 
 
 @kernel(allocates=False, from_python=False)
-def draw_tails(precision: np.ndarray, degrees: float, shocks: Shocks, rng: np.random.Generator) -> float:
-    """Draw and return the `degrees` of freedom with the gamma scales integrated out, and then draw those."""
+def draw_tails(
+    tail: np.ndarray, degrees: float, shocks: Shocks, path: Path, rng: np.random.Generator
+) -> float:
+    """Draw and return the `degrees` of freedom with the gamma scales integrated out, and then draw those.
+
+    Here the squares are not yet divided by exp(h). A swing in the volatility and fat tails can stand in for
+    each other, so Metropolis steps also stretch the `path` together with the sd of its steps.
+    """
     keep_loops_plain()
-    proposal = degrees * np.exp(DEGREES_STEP * rng.standard_normal())
-    if FEWEST_DEGREES < proposal < MOST_DEGREES:
-        gain = _log_density(proposal, shocks) - _log_density(degrees, shocks)
-        degrees = proposal if -rng.standard_exponential() < gain else degrees
-    for t in range(len(precision)):
+    stretch = 1.0
+    current = _log_density(degrees, stretch, shocks, path)
+    for turn in range(TAIL_STEPS):
+        factor = np.exp((STRETCH_STEP if turn % 2 else DEGREES_STEP) * rng.standard_normal())
+        new_degrees, new_stretch = (degrees, stretch * factor) if turn % 2 else (degrees * factor, stretch)
+        if FEWEST_DEGREES < new_degrees < MOST_DEGREES:
+            proposed = _log_density(new_degrees, new_stretch, shocks, path)
+            if -rng.standard_exponential() < proposed - current:
+                degrees, stretch, current = new_degrees, new_stretch, proposed
+    path.step_sd[0] *= stretch
+    for t in range(0, len(tail), LANES):
+        log_variance = stretch * load(path.log_variance, (t,))
+        store(path.log_variance, (t,), log_variance)
+        store(path.precision, (t,), exp(0.0 - log_variance))
+    for t in range(len(tail)):
         if shocks.observed[t]:
-            rate = 0.5 * (degrees + shocks.count * shocks.squares[t])
-            precision[t] = rng.standard_gamma(0.5 * (degrees + shocks.count)) / rate
+            rate = 0.5 * (degrees + shocks.sharing * shocks.squares[t] * path.precision[t])
+            tail[t] = rng.standard_gamma(0.5 * (degrees + shocks.sharing)) / rate
     return degrees
 
 
 @subroutine
-def _log_density(degrees: float, shocks: Shocks) -> float:
-    """Return the log posterior density of the log of the degrees of freedom, but for a constant."""
-    shape, total = 0.5 * (degrees + shocks.count), zeros()
-    constant = math.lgamma(shape) - math.lgamma(0.5 * degrees) - 0.5 * shocks.count * np.log(degrees)
+def _log_density(degrees: float, stretch: float, shocks: Shocks, path: Path) -> float:
+    """Return the log posterior density of the logs of both, but for a constant."""
+    half, shape, total = 0.5 * shocks.sharing, 0.5 * (degrees + shocks.sharing), zeros()
+    constant = math.lgamma(shape) - math.lgamma(0.5 * degrees) - half * np.log(degrees)
     for t in range(0, len(shocks.squares), LANES):
-        excess = log(1.0 + shocks.count / degrees * load(shocks.squares, (t,)))
-        total += load(shocks.observed, (t,)) * (constant - shape * excess)
-    return lane_sum(total) + np.log(degrees)
+        log_variance = stretch * load(path.log_variance, (t,))
+        precision = exp(0.0 - log_variance)
+        excess = log(1.0 + shocks.sharing / degrees * precision * load(shocks.squares, (t,)))
+        total += load(shocks.observed, (t,)) * (
+            constant - shape * excess - half * (log_variance + FLOOR * precision)
+        )
+    return (
+        lane_sum(total)
+        + np.log(degrees * stretch)
+        - 0.5 * (stretch * path.step_sd[0] / path.step_sd_scale) ** 2
+    )
