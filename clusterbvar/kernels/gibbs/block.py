@@ -33,7 +33,9 @@ def method(name: str, inline: bool = True) -> Callable[..., Any]:
     def call(block: Any, *arguments: Any) -> Any:
         return True if block is None else getattr(block, name)(*arguments)
 
-    @overload(call, strict=False, jit_options={"forceinline": inline, "_nrt": False, **COMMON_OPTIONS})
+    options: Any = {"forceinline": inline, "_nrt": False, **COMMON_OPTIONS}
+
+    @overload(call, strict=False, jit_options=options)
     def choose(block: Any, *arguments: Any) -> Any:
         return (
             (lambda block, *arguments: True) if block == types.none else getattr(block.instance_class, name)

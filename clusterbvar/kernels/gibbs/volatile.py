@@ -39,7 +39,7 @@ class Rows(NamedTuple):
     def create(cls, x: np.ndarray, y: np.ndarray, paths: int) -> "Rows":
         (dates, width), count = x.shape, y.shape[1]
         by_date = (padded_zeros(rows, dates) for rows in (width, count, count, count, paths))
-        rows = cls(padded_zeros(dates, width), *by_date, padded_zeros(dates))  # type: ignore[call-arg]
+        rows = cls._make([padded_zeros(dates, width), *by_date, padded_zeros(dates)])
         rows.x[:, :width], rows.regressors[:, :dates], rows.y[:, :dates] = x, x.T, y.T
         return rows
 

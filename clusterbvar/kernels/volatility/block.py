@@ -44,7 +44,7 @@ class Volatility(NamedTuple):
         size, by_date = len(observed), np.tile(observed, (paths, 1))
         components = np.zeros((size, shocks), np.int8)
         room = Room(padded_zeros(7, size), components, np.zeros((3, LANES)), np.zeros((size, LANES)))
-        return cls(*[by_date] * 5, *[each] * 4, prior, observed, len(kept), room)  # type: ignore[arg-type]
+        return cls._make([*[by_date] * 5, *[each] * 4, prior, observed, len(kept), room])
 
     def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Start from constant variances, and from parameters that are spread over their priors."""

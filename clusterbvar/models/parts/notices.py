@@ -27,7 +27,7 @@ def persistence_notices(sample: Sample, variables: Sequence[str], first_lag: np.
         ((first_lag <= NEAR_ZERO) & (persistence > MUCH_PERSISTENCE), "white noise", "much", 0.9),
     )
     for wrong, belief, found, better in cases:
-        if named := [f"{variables[i]} ({persistence[i]:.2f})" for i in np.flatnonzero(wrong)]:
+        if named := [f"{variables[i]} ({persistence[i]:.2f})" for i in np.flatnonzero(wrong).tolist()]:
             yield (
                 f"prior.mean pulls towards {belief}, but the autocorrelation shows {found} persistence in "
                 f"{_some(named)}. Give such a series a mean of {better}, in a table by variable."

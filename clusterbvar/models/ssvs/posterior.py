@@ -11,6 +11,7 @@ from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts.gibbs import GibbsPosterior, GibbsSpecification
 from clusterbvar.models.parts.pilot import cross_products, pilot_fit, require_digits
 from clusterbvar.models.parts.priors.spike_slab import SearchModel, SearchPrior
+from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ INDICATORS = (variables.indicator, variables.psi_indicator)
 
 
 class SSVSSpecification(GibbsSpecification):
+    visits: Visits
+
     def __init__(self, model: SearchModel, design: Design) -> None:
         self.prior = prior = SearchPrior(model, design)
         probabilities = dict(zip(INDICATORS, (prior.probability, prior.psi_probability), strict=True))

@@ -114,6 +114,7 @@ class VolatilityPart:
     def on_dates(self, sample: Sample, values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Lay the kernel's `values` (..., m, T) out as (..., date, m), with NaN outside the sample."""
         span, first = len(sample.kept), sample.first_row
-        dated = np.full((*values.shape[:-2], len(self.design.dates), values.shape[-2]), np.nan, dtype)
+        shape = (*values.shape[:-2], len(self.design.dates), values.shape[-2])
+        dated: np.ndarray = np.full(shape, np.nan, dtype)
         dated[..., first : first + span, :] = values[..., :span].mT
         return dated
