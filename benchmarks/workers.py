@@ -34,15 +34,17 @@ draws = 1000
 burn = {burn}
 [models.selection]
 kind = "var"
+variables = ["infl", "unemp", "tbilrate"]
 lags = 4
 selection = {{}}
 [models.ssvs]
 kind = "ssvs"
+variables = ["infl", "unemp", "tbilrate"]
 lags = 2
 [models.dds]
 kind = "dds"
 targets = ["infl"]
-max_dimension = 2
+candidates = ["unemp", "tbilrate"]
 """
 GRID = """
 [data]
@@ -53,10 +55,11 @@ draws = 200
 burn = 100
 [models.var]
 kind = "var"
+variables = ["infl", "unemp", "tbilrate"]
 grid = {{ lags = [1, 2, 3, 4], "selection.probability" = {probabilities} }}
 """
 FIRST_ORIGIN, ORIGINS = "1989Q4", 80
-TRIAL_FIRST_ORIGIN, TRIAL_ORIGINS, TRIAL_BURN = "2008Q4", 4, 5000
+TRIAL_FIRST_ORIGIN, TRIAL_ORIGINS, TRIAL_BURN = "2008Q4", 4, 2000
 
 
 def plain_seconds(job: Path, copies: int) -> float:
@@ -107,7 +110,7 @@ def large_grid(folder: Path, models: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--seconds", type=float, default=15, help="the job's length on one worker; 0 skips it"
+        "--seconds", type=float, default=10, help="the job's length on one worker; 0 skips it"
     )
     parser.add_argument("--models", type=int, default=2000, help="the size of the grid; 0 skips it")
     options = parser.parse_args()
