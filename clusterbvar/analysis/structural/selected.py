@@ -37,6 +37,7 @@ class SelectedFit(StoredFit):
     ) -> None:
         settings = store.models[model]["settings"]
         self.variant = {key: (variant or {}).get(key, settings[key][0]) for key in VARIANTS}
+        self.origin = origin or store.models[model]["last_origin"]  # the series depend on it
         super().__init__(store, model, origin, replication)
         fixed = settings["targets"] + settings["always"]
         self._places = np.array(
@@ -89,10 +90,8 @@ class SelectedFit(StoredFit):
         from clusterbvar.kernels.dds.system import SystemFilter
 
         design, members, rng = self._design, range(len(self.variables)), np.random.default_rng(0)
-        shrinkage, n, k = (
-            float(self._best[variables.top_shrinkage.name]),
-            *design.prior_mean(len(members)).shape,
-        )
+        shrinkage, n = float(self._best[variables.top_shrinkage.name]), len(members)
+        k = 1 + n * self.lags
         posterior: SystemFilter | EquationFilter
         if self.settings["engine"] == "system":
             posterior = SystemFilter(design, members, shrinkage)

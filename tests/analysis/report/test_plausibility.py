@@ -84,6 +84,7 @@ def test_the_autoregression_agrees_with_statsmodels_and_follows_volatility():
     assert np.isnan([autoregression_sd(np.arange(50.0), 1, 1), autoregression_sd(calming[:9], 1, 1)]).all()
 
 
+@pytest.mark.slow
 def test_a_search_warns_of_its_monte_carlo_errors_and_of_its_own_limit(monkeypatch):
     frame = var_frame(36, 5)
     frame.iloc[31, 4], frame.iloc[32, 0] = 30, 25

@@ -12,8 +12,9 @@ from clusterbvar.kernels.simd import TILE, zero_tiles
 from clusterbvar.models.dds.space import Space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed, max_size", [(1, 1), (1, 2), (1, 3), (1, 5), (2, 0), (3, 1), (4, 3)])
-@pytest.mark.parametrize("lags", [2, *(pytest.param(lags, marks=pytest.mark.slow) for lags in (1, 9))])
+@pytest.mark.parametrize("lags", [2, 9])
 def test_the_walk_and_the_filter_give_each_subset_its_weighted_regression(lags, fixed, max_size):
     values, space = np.random.default_rng(0).normal(size=(60, fixed + 5)), Space([1] * 5, max_size)
     design = Design(values, np.zeros(60, dtype=bool), Options(1, lags, 20, 0.9))

@@ -15,6 +15,7 @@ MODELS = {
     "enumeration": small(engine="shared", alpha=[0.9, 0.99], **ROBUST),
     "search": small(search={"particles": 20, "islands": 2}, alpha=[0.9, 0.99], max_dimension=2),
 }
+NAMES = ["enumeration", pytest.param("search", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +34,7 @@ def tiles(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["iterated", "direct"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", NAMES)
 def test_new_dates_cost_only_the_last_tiles(name, method, tiles):
     model, states, forecast = (
         MODELS[name],
@@ -50,7 +51,7 @@ def test_new_dates_cost_only_the_last_tiles(name, method, tiles):
     xr.testing.assert_identical(grown, fitted(model, FRAME[:70], **forecast))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", NAMES)
 def test_any_state_may_be_lost(name):
     model, states = MODELS[name], {}
     fitted(model, FRAME[:40], states=states)
@@ -72,6 +73,7 @@ def test_a_revision_or_a_state_too_large_means_a_whole_run(tiles, monkeypatch):
     assert not states
 
 
+@pytest.mark.slow
 def test_a_store_keeps_the_states_and_an_interrupted_search_resumes_to_the_same_bits(tmp_path, tiles):
     models = {"dds": MODELS["search"]}
     run_here(tmp_path / "grown", FRAME[:55], models)

@@ -53,6 +53,7 @@ def test_search_agrees_with_enumeration_within_its_stated_errors(space):
         assert (gaps > 4).mean() < 0.05
 
 
+@pytest.mark.slow
 def test_particles_survive_a_date_that_overturns_the_ranking():
     frame = var_frame(40, 7)
     frame.iloc[30, 4], frame.iloc[31, 0] = 30, 25
@@ -73,6 +74,7 @@ def test_the_first_particles_follow_the_restricted_prior():
 
 
 @pytest.mark.parametrize("rows, method", [(27, "iterated"), (34, "direct")])
+@pytest.mark.slow
 def test_later_data_changes_nothing_not_even_the_models_visited(rows, method, few_moves):
     frame, model = var_frame(40, 9), small(search=TINY, **ROBUST)
     changed = frame.copy()
@@ -86,6 +88,7 @@ def test_later_data_changes_nothing_not_even_the_models_visited(rows, method, fe
         xr.testing.assert_equal(other, full)
 
 
+@pytest.mark.slow
 def test_the_seed_moves_the_particles_but_not_the_selection(few_moves):
     frame, model = var_frame(26, 9), small(search=TINY, alpha=[0.9, 0.99])
     first, again, other = (fitted(model, frame, seed).sel(alpha=0.99) for seed in (1, 1, 2))
@@ -95,6 +98,7 @@ def test_the_seed_moves_the_particles_but_not_the_selection(few_moves):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_an_overflow_fails_with_the_names():
     frame = var_frame(40, 3)
     frame.iloc[30, 2] = 1e200
