@@ -66,8 +66,6 @@ class PublishedForecasts:
             raise InputError(fault)
         if not all(part.sizes.values()):
             return part
-        if stored.log_score.name in part and NO_LOG_SCORES not in self.fits.notes:
-            self.fits.notes.append(NO_LOG_SCORES)
         samples, origins, wanted, variables = (
             _labels(part, axis) for axis in (*_FIT_AXES, *stored.mean.dims)
         )
@@ -93,6 +91,8 @@ class PublishedForecasts:
         scalars = stored.mean, stored.sd, stored.actual, stored.crps, stored.pit
         arrays = {array.name: found[..., place] for place, array in enumerate(scalars)}
         arrays |= {stored.quantiles.name: found[..., 5:], stored.log_score.name: found[..., 0] * np.nan}
+        if stored.log_score.name in part and not np.isnan(arrays[stored.actual.name]).all():
+            self.fits.notes.append(NO_LOG_SCORES)
         return part.copy(data={name: arrays[str(name)] for name in part.data_vars})
 
     def paths(self, model: str, part: xr.Dataset, steps: int, count: int, pool: Pool | None) -> xr.DataArray:
