@@ -68,7 +68,7 @@ def real_time_panel(settings: Data, modelled: Sequence[str] | None) -> Panel:
         vintage_origin=origins,
         releases=np.stack(list(releases.values())),
         release_day=np.array([str(date.fromordinal(day)) for day in releases]),
-        vintage_release=np.searchsorted(list(releases), np.asarray(days)),
+        vintage_release=np.flatnonzero(np.isin(list(releases), days)),
         outcomes=np.where(scored, outcomes.values, np.nan),
         outcome_release=np.where(scored, np.searchsorted(list(releases), outcomes.day), -1),
         outcome_origin=np.where(scored[:, 0], np.append(origins, rows)[known_from], rows),

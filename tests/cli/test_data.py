@@ -45,7 +45,8 @@ def test_an_error_names_the_option_that_cures_it(tmp_path):
 
 def test_every_key_has_an_option():
     options = {parameter.name for parameter in data.params}
-    assert set(Data.model_fields) - options == {"path", "series", "description"}
+    about_forecasts = {"ragged", "delays", "vintages", "outcome"}
+    assert set(Data.model_fields) - options == {"path", "series", "description", *about_forecasts}
 
 
 def test_a_job_file_applies_its_data_table(tmp_path):

@@ -70,16 +70,15 @@ def test_known_values_are_in_no_score_in_any_units(delayed):
         assert set(zip(scores["variable"], scores["horizon"], strict=True)) == {("b", 2), ("b", 3), ("c", 3)}
 
 
-SAMPLED = {name: EVERY_KIND[name] for name in ("minnesota", "steady", "breaks", "tvp", "volatile")} | {
-    "ssvs": {"kind": "ssvs"},
-}
+KINDS = EVERY_KIND | {"ssvs": {"kind": "ssvs"}}
+SLOW = [pytest.param(kind, marks=pytest.mark.slow) for kind in ("steady", "breaks", "tvp", "volatile")]
 
 
-@pytest.mark.parametrize("kind", ["ar", "random_walk", *SAMPLED])
+@pytest.mark.parametrize("kind", ["ar", "random_walk", "minnesota", "ssvs", *SLOW])
 def test_every_kind_matches_its_own_paths_that_happen_to_meet_the_edge(kind):
     frame = WHOLE[:31][["a", "b"]].copy()
     frame.iloc[30] = np.nan, frame["b"].iloc[29] + 2
-    model, sampler = (EVERY_KIND | SAMPLED)[kind], {"draws": 1500, "burn": 100, "chains": 2}
+    model, sampler = KINDS[kind], {"draws": 1500, "burn": 100, "chains": 2}
     job = {"forecast": {"horizons": [1, 2]}, "sampler": sampler, "data_settings": RAGGED}
     results = cb.fit(frame, {"m": model}, **job)
     fit = open_fit(results.store, "m")

@@ -169,7 +169,8 @@ def _take(
 
 
 def _join(parts: Sequence[Accepted]) -> Accepted:
-    which, rotation, log_volume, failures, tries = zip(*parts, strict=True)
+    which, rotation, log_volume, counts, tries = zip(*parts, strict=True)
+    failures = np.sum(counts, axis=0)
     return Accepted(
-        np.concatenate(which), np.concatenate(rotation), np.concatenate(log_volume), sum(failures), sum(tries)
+        np.concatenate(which), np.concatenate(rotation), np.concatenate(log_volume), failures, sum(tries)
     )

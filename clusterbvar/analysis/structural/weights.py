@@ -36,7 +36,7 @@ def log_zero_gradient(
     gradients = np.zeros((count, len(zeros), lags + 1, n, n))
     for gradient, (shock, variable, horizons) in zip(gradients.swapaxes(0, 1), zeros, strict=True):
         rows, columns = responses[:, :, variable], np.einsum("ahij,aj->ahi", responses, rotation[:, :, shock])
-        for horizon in np.flatnonzero(horizons[:-1]):
+        for horizon in np.flatnonzero(horizons[:-1]).tolist():
             for lag in range(min(lags, horizon) + 1):
                 rest = horizon - lag
                 gradient[:, lag] += horizons[horizon] * rows[:, : rest + 1].mT @ columns[:, rest::-1]
