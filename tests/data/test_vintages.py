@@ -145,7 +145,7 @@ def test_an_outcome_in_a_measure_comes_from_one_release_whatever_its_base_year(t
     assert_allclose(level, own[39] * release[41] / release[39])
 
 
-@pytest.mark.parametrize("outcome", ["first", 2])
+@pytest.mark.parametrize("outcome", [pytest.param("first", marks=pytest.mark.slow), 2])
 def test_later_vintages_and_outcomes_change_no_earlier_forecast_or_weight(folder, tmp_path, outcome):
     def change(rows, frame):
         return frame + np.random.default_rng(0).normal(0, 5, frame.shape) * (rows > 43)
@@ -169,6 +169,7 @@ def test_later_vintages_and_outcomes_change_no_earlier_forecast_or_weight(folder
         assert not before[~early].equals(after[~early])
 
 
+@pytest.mark.slow
 def test_a_new_vintage_adds_an_origin_and_a_changed_one_needs_an_update(store, tmp_path):
     folder, grown = write_folder(tmp_path / "vintages", ROWS[:-1]), tmp_path / "store"
     run_here(grown, None, MODELS, **job(folder))
@@ -271,6 +272,7 @@ def test_fred_md_vintages_as_published(test_data):
     ]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_bits_and_answers(folder, store, tmp_path, client):
     results = cb.run(cb.Job.parse({"models": MODELS, "store": str(tmp_path)} | job(folder)), client=client)
     assert_identical(tmp_path, store)
