@@ -42,7 +42,7 @@ class Futures:
 
     def simulate(self, pairs: int, rng: np.random.Generator) -> np.ndarray:
         """Return random paths (D, S, n, 2 `pairs`), in pairs that mirror each other about the mean."""
-        deviations = self._deviations(pairs, rng)
+        deviations = self._deviations(pairs, rng) if pairs else np.empty((*self.mean.shape, 0))
         return self.mean[..., None] + np.concatenate([deviations, -deviations], axis=-1)
 
     def _deviations(self, count: int, rng: np.random.Generator) -> np.ndarray:

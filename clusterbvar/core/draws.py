@@ -132,11 +132,11 @@ class VARDraws:
         return stack[..., : steps * n].reshape(len(self), count, steps, n)[:, :, ::-1]
 
     def errors(self, path: np.ndarray) -> np.ndarray:
-        """The errors (D, S, n) with which each draw would follow one `path` (S, n)."""
-        lagged = with_lags(path, self.recent)[:, path.shape[1] :]
+        """The errors (D, S, n) of each draw along one `path` (S, n), or its own (D, S, n)."""
+        lagged = with_lags(path, self.recent)[..., path.shape[-1] :]
         if self.lag_coef.shape[1] == 1:
             return path - self.intercept - lagged @ self.lag_coef[:, 0].mT
-        return path - self.intercept - np.einsum("dsik,sk->dsi", self.lag_coef, lagged)
+        return path - self.intercept - np.einsum("...ik,...k->...i", self.lag_coef, lagged)
 
 
 def at_step(values: np.ndarray, step: int) -> np.ndarray:

@@ -197,25 +197,36 @@ def condition(
     """Each draw's future given the `targets`, delivered by the shocks with this `impact` or else by all."""
     draws, known = futures.draws, Combinations(futures, targets.weights)
     gap, log_density = _draw_gaps(known.mean, known.root, targets, rng)
-    direction, possible, largest = None, np.ones(len(draws), dtype=bool), np.zeros(len(draws))
-    if impact is not None:
-        on_shocks = impact.mT @ draws.loadings(targets.weights).transpose(0, 2, 3, 1)
-        direction, whiten = draws.propagate(impact @ on_shocks), np.linalg.inv(known.root)
-        possible = np.linalg.eigvalsh(whiten @ known.of(direction) @ whiten.mT)[:, 0] > 1e-10
-        direction = np.where(possible[:, None, None, None], direction, known.with_path)
-    given = Conditioned(known, gap, direction)
-    multiplier = np.einsum("dij,dj->di", given.inverse, gap)
-    if impact is not None:
-        largest = np.abs(np.einsum("dsjc,dc->dsj", on_shocks, multiplier)).max(axis=(1, 2))
-    return Scenario(
-        given.mean,
-        given.standard_deviations(),
-        futures.mean,
-        given.simulate(pairs, rng) if pairs else np.empty((*futures.mean.shape, 0)),
-        log_density,
-        np.where(possible, largest, np.nan),
-        chdtrc(len(targets.weights), np.vecdot(gap, multiplier)),
-    )
+    if impact is None:
+        given, nothing = Conditioned(known, gap), np.zeros(len(draws))
+        paths = given.simulate(pairs, rng)
+        return Scenario(
+            given.mean, given.standard_deviations(), futures.mean, paths, log_density, nothing, nothing
+        )
+
+    on_shocks = impact.mT @ draws.loadings(targets.weights).transpose(0, 2, 3, 1)
+    direction, whiten = draws.propagate(impact @ on_shocks), np.linalg.inv(known.root)
+    possible = np.linalg.eigvalsh(whiten @ known.of(direction) @ whiten.mT)[:, 0] > 1e-10
+    direction = np.where(possible[:, None, None, None], direction, known.with_path)
+    if targets.has_bands:
+        # What a band asks of the chosen shocks depends on the others, so each draw simulates one future.
+        path = futures.simulate(1, rng)[..., :1]
+        errors = draws.errors(path[..., 0])[..., None]
+        shocks = impact.mT @ np.linalg.solve(draws.sigma, errors)
+        own = np.einsum("dsjc,dsj->dc", on_shocks, shocks[..., 0])
+        values = known.of(path)[..., 0]
+        redrawn, _ = _draw_gaps(values - own, np.linalg.cholesky(known.of(direction)), targets, rng)
+        inside = ((targets.low <= values) & (values <= targets.high)).all(axis=1)
+        given = Conditioned(known, np.where(inside[:, None], 0, redrawn - own), direction)
+        mean = given.mean + path[..., 0] - futures.mean
+        sd, paths = np.zeros_like(mean), np.repeat(mean[..., None], 2 * pairs, axis=3)
+    else:
+        given = Conditioned(known, gap, direction)
+        mean, sd, paths = given.mean, given.standard_deviations(), given.simulate(pairs, rng)
+    multiplier = np.einsum("dij,dj->di", given.inverse, given.gap)
+    largest = np.abs(np.einsum("dsjc,dc->dsj", on_shocks, multiplier)).max(axis=(1, 2))
+    chance = chdtrc(len(targets.weights), np.vecdot(given.gap, multiplier))
+    return Scenario(mean, sd, futures.mean, paths, log_density, np.where(possible, largest, np.nan), chance)
 
 
 def _draw_gaps(

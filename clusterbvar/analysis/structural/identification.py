@@ -147,12 +147,13 @@ def _report(
             f"{accepted:,} of {tries:,} rotations of '{fit.model}' meet the restrictions ({rate:.2%}), and "
             f"they are worth {effective:,.0f} draws of equal weight."
         )
-    if rate < LOW_ACCEPTANCE or accepted < wanted:
+    expected = min(wanted, tries)
+    if rate < LOW_ACCEPTANCE or accepted < expected / 2:
         fit.note(
             "Warning: few rotations pass, so the data may be at odds with the restrictions. The one that "
-            f"fails most is that {hardest}. Relax it, or raise tries."
+            f"fails most is that {hardest}. Relax it, or raise tries and draws."
         )
-    elif effective < min(FEW_EFFECTIVE_DRAWS, wanted / 2):
+    elif effective < min(FEW_EFFECTIVE_DRAWS, expected / 2):
         fit.note("Warning: a few rotations carry most of the weight, so the bands are noisy. Raise draws.")
     for name, statistic in first_stage_f.items():
         fit.note(f"The instrument of '{name}' has a first-stage F of {statistic:.1f} in '{fit.model}'.")

@@ -60,6 +60,8 @@ class RestrictedShocks:
         self._check_episodes()
 
     def draw(self, wanted: int, most_tries: int) -> Rotations:
+        if self._is_pinned:  # a second try would repeat the first
+            most_tries = len(self.present)
         found = search_rotations(self.columns, self.episodes, wanted, most_tries, self.fit.client)
         worst = int(np.argmax(found.failures))
         hardest = f"{self._labels[worst]}, in {found.failures[worst] / found.tries:.0%} of the tries"
@@ -71,10 +73,18 @@ class RestrictedShocks:
         named = found.rotation[:, :, [self.order.index(name) for name in self.shocks]]
         return Rotations(found.which, named, softmax(self._log_weights(found)), found.tries, hardest)
 
+    @property
+    def _is_pinned(self) -> bool:
+        """Whether an instrument or zeros leave every column a single direction."""
+        n = len(self.fit.variables)
+        return all(
+            each.fixed is not None or each.zeros.shape[1] == n - 1 - j for j, each in enumerate(self.columns)
+        )
+
     def _log_weights(self, found: Accepted) -> np.ndarray:
-        log_weight, n = np.zeros(len(found.which)), len(self.fit.variables)
-        # Zeros that leave each column a single direction restrict nothing but the rotation.
-        if self._zeros and any(each.zeros.shape[1] < n - 1 - j for j, each in enumerate(self.columns)):
+        log_weight = np.zeros(len(found.which))
+        # Zeros that identify the shocks exactly restrict nothing but the rotation.
+        if self._zeros and not self._is_pinned:
             for part in np.array_split(np.arange(len(log_weight)), len(log_weight) // 256 + 1):
                 responses = self._responses[found.which[part]]
                 log_weight[part] = log_zero_gradient(

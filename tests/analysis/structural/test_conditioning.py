@@ -123,6 +123,22 @@ def test_chosen_shocks_deliver_the_path_and_the_others_keep_their_distribution(s
     assert_allclose(table["tail_probability"], stats.chi2.sf(needed @ needed, 2))
 
 
+def test_a_band_asks_of_the_chosen_shock_only_what_the_others_leave(store):
+    joint = path_distribution(*parameters(store, "ols")[0], 3)
+    free = conditional(store, "ols", path={"b": [(-100, 100)] * 3}, shocks="b", steps=3)
+    assert_allclose(by_step(free, "sd"), np.sqrt(np.diag(joint.cov)), rtol=0.045)  # four standard errors
+    assert (free["largest_shock"] == 0).all()
+
+    # Given the first shock, the second is a normal that is cut off where b would fall below its floor.
+    effects, floor, rng = np.linalg.cholesky(joint.cov), joint.mean[1] + 0.5, np.random.default_rng(0)
+    sizes = rng.standard_normal((9, 100_000))
+    sizes[1] = stats.truncnorm.rvs((0.5 - effects[1, 0] * sizes[0]) / effects[1, 1], np.inf, random_state=rng)
+    paths = joint.mean[:, None] + effects @ sizes
+    table = conditional(store, "ols", path={"b": [(floor, None)]}, shocks="b", steps=3)
+    assert (np.abs(by_step(table, "mean") - paths.mean(axis=1)) < 4.1 * paths.std(axis=1) / 64).all()
+    assert_allclose(by_step(table, "sd"), paths.std(axis=1), rtol=0.06)
+
+
 def test_a_named_shock_gives_the_scenario_of_the_recursive_one_that_it_equals(store):
     last = {"policy": {"zero": ["a", "b"], "positive": "c"}}
     named = conditional(store, "var", path="c=9,9", shocks="policy", identification=last, draws=200)

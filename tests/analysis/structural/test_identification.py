@@ -97,6 +97,15 @@ def test_an_instrument_for_part_of_the_sample_recovers_its_shock(known):
     assert "weak" not in notes(strong)
 
 
+def test_a_sign_that_an_instrument_contradicts_is_not_met_by_repeating_draws(known):
+    instrument = pd.Series(SHOCKS[:, 2], DATES)[:60]
+    table = identification(
+        known, "var", identification={"x": {"instrument": instrument, "positive": ["c", "b"]}}
+    )
+    assert table["accepted"].item() < 200 < table["tries"].item() == 1000
+    assert "few rotations pass" in notes(table)
+
+
 def test_long_run_zeros_recover_the_truth_by_either_route():
     long_run = np.array([[2.0, 0, 0], [0.5, 1.5, 0], [1, -1, 2]])
     store = simulated(impact := (np.eye(3) - SLOPE) @ long_run)
