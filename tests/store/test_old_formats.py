@@ -6,6 +6,7 @@ Never regenerate them: a new format adds an archive of its own.
 """
 
 import tarfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,9 @@ def test_an_old_store_opens_whole_and_only_corrected_models_are_fitted_again(tmp
 
     study = Study.from_job(cb.Job.parse(job), frame)
     corrected = {name for name in study.members if study.estimator(name).revision}
-    assert {work.model for work in run_here(store, frame, **job)} == corrected
+    with interrupted_after(0), suppress(KeyboardInterrupt):
+        run_here(store, frame, **job)
+    assert {row.model for row in cb.open(store).store.progress() if row.done < row.total} == corrected
     assert_shows_the_released_forecasts(f"{store}@1", tmp_path)
 
 

@@ -60,7 +60,8 @@ def start_until_a_block_is_saved(job, store):
     ]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_path, stop):
     job, undisturbed = dds
     driver, workers = start_until_a_block_is_saved(job, tmp_path)
@@ -80,6 +81,7 @@ def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_
     assert_identical(tmp_path, undisturbed)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_killed_worker(dds, tmp_path):
     job, undisturbed = dds
     driver, workers = start_until_a_block_is_saved(job, tmp_path)

@@ -37,7 +37,14 @@ def test_an_added_model_and_its_series_are_all_that_is_computed(tmp_path):
     assert_identical(tmp_path / "grown", tmp_path / "fresh")
 
 
-@pytest.mark.parametrize(("name", "keep"), [("minnesota", "last"), ("tvp", "all"), ("system", "last")])
+@pytest.mark.parametrize(
+    ("name", "keep"),
+    [
+        ("minnesota", "last"),
+        pytest.param("tvp", "all", marks=pytest.mark.slow),
+        pytest.param("system", "last", marks=pytest.mark.slow),
+    ],
+)
 def test_new_dates_add_origins_and_the_outcomes_of_the_last_few(tmp_path, name, keep):
     frame, models = var_frame(60), {name: EVERY_KIND[name]}
     job = {"forecast": FORECAST, "sampler": {"draws": 20, "burn": 5, "chains": 2, "keep": keep}}
