@@ -25,11 +25,6 @@ class Futures:
         """(D, S, n)."""
         return self.draws.means(self.steps)
 
-    @cached_property
-    def log_density(self) -> np.ndarray:
-        """(D,): the log density that each draw gives to what is known, up to a constant."""
-        return np.zeros(len(self.draws))
-
     def covariances(self) -> np.ndarray:
         """Return the covariance (D, S, n, n) within each step."""
         return self.draws.covariances(self.steps)
@@ -88,13 +83,6 @@ class Conditioned(Futures):
     def mean(self) -> np.ndarray:
         return self.known.futures.mean + np.einsum("dsnc,dc->dsn", self.gain, self.gap)
 
-    @cached_property
-    def log_density(self) -> np.ndarray:
-        root = self.known.root
-        normal = np.linalg.solve(root, self.gap[..., None])[..., 0]
-        own = -0.5 * np.vecdot(normal, normal) - np.log(np.einsum("dii->di", root)).sum(axis=1)
-        return self.known.futures.log_density + own
-
     def covariances(self) -> np.ndarray:
         half = (0.5 * self.gain @ self.known.covariance[:, None] - self.known.with_path) @ self.gain.mT
         return self.known.futures.covariances() + half + half.mT
@@ -111,13 +99,31 @@ class Conditioned(Futures):
 
 def given_edge(draws: VARDraws, steps: int, edge: np.ndarray) -> Futures:
     """Return each draw's future over `steps`, at least as many as the `edge` has, given its known values."""
-    futures, (step, variable) = Futures(draws, steps), np.nonzero(~np.isnan(edge))
-    if not len(step):
+    futures = Futures(draws, steps)
+    if np.isnan(edge).all():
         return futures
-    weights = np.zeros((len(step), steps, edge.shape[1]))
+    known, values = _known_values(futures, edge)
+    return Conditioned(known, values - known.mean)
+
+
+def edge_log_density(draws: VARDraws, edge: np.ndarray, skipped: np.ndarray) -> np.ndarray:
+    """Return the log density (D,) that each draw gives to the `edge`, up to a constant.
+
+    A model learns nothing from the values at its `skipped` steps (E,), but the later ones are given them.
+    """
+    known, values = _known_values(Futures(draws, len(edge)), edge)
+    # The values are in the order of their dates, so each row of the root gives one its density given the
+    # past.
+    normal = np.linalg.solve(known.root, (values - known.mean)[..., None])[..., 0]
+    each = -0.5 * normal**2 - np.log(np.einsum("dii->di", known.root))
+    return each[:, ~skipped[np.nonzero(~np.isnan(edge))[0]]].sum(axis=1)
+
+
+def _known_values(futures: Futures, edge: np.ndarray) -> tuple[Combinations, np.ndarray]:
+    step, variable = np.nonzero(~np.isnan(edge))
+    weights = np.zeros((len(step), futures.steps, edge.shape[1]))
     weights[np.arange(len(step)), step, variable] = 1
-    known = Combinations(futures, weights)
-    return Conditioned(known, edge[step, variable] - known.mean)
+    return Combinations(futures, weights), edge[step, variable]
 
 
 def values_per_draw(steps: int, edge: np.ndarray) -> int:
@@ -126,12 +132,12 @@ def values_per_draw(steps: int, edge: np.ndarray) -> int:
     return steps * n * (n + 3 * np.count_nonzero(~np.isnan(edge)))
 
 
-def reweighted(draws: VARDraws, edge: np.ndarray) -> VARDraws:
+def reweighted(draws: VARDraws, edge: np.ndarray, skipped: np.ndarray) -> VARDraws:
     """Weigh each draw by the density that it gives to the known values of the `edge`: Bayes' rule."""
     if not len(edge):
         return draws
     blocks = draws.blocks(values_per_draw(len(edge), edge))
-    log_density = np.concatenate([given_edge(block, len(edge), edge).log_density for block in blocks])
+    log_density = np.concatenate([edge_log_density(block, edge, skipped) for block in blocks])
     with np.errstate(divide="ignore"):
         return replace(draws, weight=softmax(np.log(draws.probability) + log_density))
 

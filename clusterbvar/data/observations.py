@@ -50,6 +50,7 @@ class Observations:
         self.dates = pd.PeriodIndex(frame.index)
         self.window = window
         self.skipped = covered(self.dates, skip, "skip")
+        self._skip = skip
         self._real_time = real_time or RealTime()
         self._horizons = np.array(horizons)
         self._values = np.array(frame, dtype=float, order="C")
@@ -64,6 +65,12 @@ class Observations:
     def edge(self, origin: int) -> np.ndarray:
         """Return the values (step, series) after `origin` that it already knew, with NaN for the others."""
         return self._real_time.known_at(origin, self._values).edge
+
+    def skipped_in_edge(self, origin: int) -> np.ndarray:
+        """Return which steps of the `edge` a model must not learn from."""
+        return covered(
+            pd.period_range(self.dates[origin] + 1, periods=len(self.edge(origin))), self._skip, "skip"
+        )
 
     def outcomes(self, origin: int) -> np.ndarray:
         """Return the values (horizon, series) that came about, for scoring only.

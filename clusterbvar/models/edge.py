@@ -21,8 +21,6 @@ class Moments(NamedTuple):
     sd: np.ndarray
     joint: np.ndarray
     """(D, H): the log density of a horizon's outcomes that were not known, or NaN if it has none."""
-    log_density: np.ndarray
-    """(D,): of the edge, up to a constant."""
 
 
 def moments_given(edge: np.ndarray, draws: VARDraws, steps: Sequence[int], actual: np.ndarray) -> Moments:
@@ -43,7 +41,7 @@ def moments_given(edge: np.ndarray, draws: VARDraws, steps: Sequence[int], actua
             if len(draws) > 1:  # a wildly explosive draw has no density worth counting
                 joint[np.isnan(joint[:, row]), row] = -np.inf
     sd = np.sqrt(np.maximum(np.einsum("dhii->dhi", covariance), 0))
-    return Moments(mean, sd, joint, futures.log_density)
+    return Moments(mean, sd, joint)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -52,7 +50,7 @@ def gaussian_forecast_given(
 ) -> Arrays:
     """Return the forecast group of one VAR whose parameters are taken as known."""
     steps = [horizon - 1 for horizon in settings.horizons]
-    mean, sd, joint, _ = (each[0] for each in moments_given(edge, var, steps, actual))
+    mean, sd, joint = (each[0] for each in moments_given(edge, var, steps, actual))
     # Known values have no variance, and no outcome to score either.
     variances = np.where(np.isnan(on_steps(edge, steps[-1] + 1)[steps]), sd**2, 1.0)
     marginal = gaussian_forecast(mean, variances[..., None] * np.eye(sd.shape[1]), actual, settings.quantiles)

@@ -132,6 +132,29 @@ def test_draws_are_weighted_by_the_density_of_the_known_values(sampled):
     assert_allclose(results.table("forecasts")[["mean", "sd"]], expected[["mean", "sd"]])
 
 
+@pytest.mark.parametrize(
+    ("skip", "counted", "given"), [("2005Q1", [1, 2, 5], [1, 2]), ("2005Q2", [1, 2], [])]
+)
+def test_a_skipped_date_in_the_edge_is_conditioned_on_but_weighs_no_draw(skip, counted, given):
+    job = {"forecast": {"horizons": [1, 2]}, "sampler": {"draws": 30, "burn": 20, "chains": 2}}
+    results = cb.fit(ragged(), {"m": cb.VAR(skip=skip)}, data_settings=RAGGED, **job)
+    known, values, means, weight = [1, 2, 5], WHOLE.to_numpy()[60:62].ravel(), [], []
+
+    def density(joint, cells):
+        among = joint.cov[np.ix_(cells, cells)]
+        return stats.multivariate_normal.pdf(values[cells], joint.mean[cells], among) if cells else 1
+
+    for draw in parameters(results.store, "m"):
+        joint = path_distribution(*draw, 2, WHOLE.to_numpy()[:60])
+        gain = joint.cov[:, known] @ np.linalg.inv(joint.cov[np.ix_(known, known)])
+        means.append(joint.mean + gain @ (values - joint.mean)[known])
+        weight.append(density(joint, counted) / density(joint, given))
+    expected = np.average(means, axis=0, weights=weight)
+    assert_allclose(results.table("forecasts")["mean"], expected)
+    asked = results.table("conditional", path={"a": [0]}).sort_values(["horizon", "variable"])
+    assert_allclose(asked["baseline"], expected)
+
+
 def test_a_conditional_forecast_adds_its_path_to_the_edge(sampled):
     results, plain = sampled
     found = results.table("conditional", path={"a": [None, 5]})

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from clusterbvar.analysis.published.conversion import Conversion
 from clusterbvar.analysis.published.known import StoredData
@@ -44,9 +45,10 @@ class FitData:
     @property
     def skipped(self) -> np.ndarray:
         """Which of the `dates` the model learned nothing from."""
-        return covered(
-            self.dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip"
-        )
+        return self.skipped_among(self.dates)
+
+    def skipped_among(self, dates: pd.PeriodIndex) -> np.ndarray:
+        return covered(dates, [DateRange.parse(each) for each in self.settings.get("skip") or ()], "skip")
 
     @property
     def first_row(self) -> int:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from clusterbvar.analysis.structural.fit_data import FitData
@@ -76,12 +77,15 @@ class StoredFit(FitData):
 
     def informed(self, draws: VARDraws) -> VARDraws:
         """Weigh the `future` VARs by the density that they give to the ragged edge."""
+        if not len(self.edge):
+            return draws
+        skipped = self.skipped_among(pd.period_range(self.dates[-1] + 1, periods=len(self.edge)))
         try:
-            weighted = reweighted(draws, self.edge)
+            weighted = reweighted(draws, self.edge, skipped)
         except np.linalg.LinAlgError:
             raise UnfinishedError(self._unfinished) from None
         effective = 1 / (weighted.probability @ weighted.probability)
-        if len(self.edge) and effective < min(FEWEST_WEIGHTED_DRAWS, len(draws) / 4):
+        if effective < min(FEWEST_WEIGHTED_DRAWS, len(draws) / 4):
             self.note(
                 f"The ragged edge at {self.origin} leaves the weight on about {effective:.0f} draws of "
                 f"'{self.model}'. Store more draws."

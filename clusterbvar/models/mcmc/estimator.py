@@ -131,7 +131,8 @@ class SampledEstimator(Estimator):
         count = self.sampler.chains * self.sampler.draws
         pooled = {name: values.reshape(count, *values.shape[2:]) for name, values in draws.items()}
         rng = self.problem.random(origin, horizon, "forecast")
-        cells = Cells(steps, actual, self.design.observations.edge(origin))
+        seen = self.design.observations
+        cells = Cells(steps, actual, seen.edge(origin), seen.skipped_in_edge(origin))
         found = forecast(posterior, pooled, cells, settings.quantiles, rng)
         return {key: values for key, values in found.items() if key in self.outputs}
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from clusterbvar.core import variables
-from clusterbvar.core.conditioning import values_per_draw
+from clusterbvar.core.conditioning import edge_log_density, values_per_draw
 from clusterbvar.core.draws import BLOCK_VALUES, VARDraws
 from clusterbvar.errors import FitError
 from clusterbvar.kernels.gaussian import LOG_TWO_PI
@@ -30,6 +30,8 @@ class Cells(NamedTuple):
     """(H, n): the outcomes to score."""
     edge: np.ndarray = np.empty((0, 0))
     """(E, n): the values after the origin that it knew, with NaN for the others."""
+    skipped: np.ndarray = np.empty(0, dtype=bool)
+    """(E,): the steps of the edge that the model must not learn from."""
 
 
 @np.errstate(all="ignore")
@@ -37,7 +39,7 @@ def forecast(
     posterior: Posterior, draws: Arrays, cells: Cells, quantiles: Sequence[float], rng: np.random.Generator
 ) -> Arrays:
     """The forecast group, and how many draws the ragged edge leaves, from draws led by one axis."""
-    steps, actual, edge = cells
+    steps, actual, edge, _ = cells
     count, n, k = draws[variables.coef.name].shape
     size = int(np.clip(BLOCK_VALUES // (n * k * (steps[-1] + 1)), 64, 1024))
     blocks, sources = [], []
@@ -99,13 +101,13 @@ def _source_draws(future: VARDraws, count: int) -> np.ndarray:
 
 def _given_edge(draws: VARDraws, share: float, cells: Cells) -> list[tuple[np.ndarray, ...]]:
     """Like `_components` for each of some blocks, but with log weights that hold the density of the edge."""
-    steps, actual, edge = cells
+    steps, actual, edge, skipped = cells
     probability = draws.probability
     draws = replace(draws, weight=probability)
     blocks: list[tuple[np.ndarray, ...]] = []
     for block in draws.blocks(values_per_draw(steps[-1] + 1, edge), np.flatnonzero(probability)):
         found = moments_given(edge, block, steps, actual)
-        log_weight = np.log(share * np.asarray(block.weight)) + found.log_density
+        log_weight = np.log(share * np.asarray(block.weight)) + edge_log_density(block, edge, skipped)
         blocks.append((log_weight, found.mean.transpose(1, 2, 0), found.sd.transpose(1, 2, 0), found.joint.T))
     return blocks
 
