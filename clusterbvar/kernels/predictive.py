@@ -5,6 +5,8 @@ them and vectorises. Shapes use D VARs, S steps, H horizons, n variables, p lags
 has length one for parameters that stay constant.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
@@ -13,24 +15,27 @@ from clusterbvar.kernels.jit import kernel
 LANES = 64
 
 
+class VARs(NamedTuple):
+    intercept: np.ndarray
+    """(D, S|1, n, 1)."""
+    lag_coef: np.ndarray
+    """(D, S|1, n, np)."""
+    sigma: np.ndarray
+    """(D, S|1, n, n)."""
+    recent: np.ndarray
+    """(np,): the last p values, newest first."""
+
+
 @kernel
 def predictives(
-    intercept: np.ndarray,
-    lag_coef: np.ndarray,
-    sigma: np.ndarray,
-    recent: np.ndarray,
-    wanted: np.ndarray,
-    actual: np.ndarray,
-    moments: np.ndarray,
-    parts: np.ndarray,
+    models: VARs, wanted: np.ndarray, actual: np.ndarray, moments: np.ndarray, parts: np.ndarray
 ) -> None:
     """Fill `moments` (2, H, n, D) with the mean and the sd at the `wanted` steps, which ascend from 0.
 
-    Takes intercept (D, S|1, n, 1), lag_coef (D, S|1, n, np), sigma (D, S|1, n, n), the last p values
-    `recent` (np,), newest first, and the outcomes `actual` (K, n) of the first K horizons. For those, it
-    fills the `parts` (2, K, n, D) of a joint density: each variable's sd and standardised error given the
-    outcomes of the variables before it.
+    `actual` (K, n) has the outcomes of the first K horizons. For those, it fills the `parts` (2, K, n, D) of
+    a joint density: each variable's sd and standardised error given the outcomes of the variables before it.
     """
+    intercept, lag_coef, sigma, recent = models
     count, _, n, width = lag_coef.shape
     steps = wanted[-1] + 1
     level = np.empty((intercept.shape[1], n, 1, LANES))

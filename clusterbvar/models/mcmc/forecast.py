@@ -116,7 +116,7 @@ def _components(
     draws: VARDraws, share: float, steps: Sequence[int], actual: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Weights (D,) that sum to `share`, means and sds (H, n, D), and joint log densities (known H, D)."""
-    from clusterbvar.kernels.predictive import predictives
+    from clusterbvar.kernels.predictive import VARs, predictives
 
     weight = np.ones(len(draws)) if draws.weight is None else draws.weight
     possible = slice(None) if weight.all() else weight > 0
@@ -126,16 +126,8 @@ def _components(
     )
     known = actual[~np.isnan(actual[:, 0])]
     moments, parts = np.empty((2, *actual.shape, len(weight))), np.empty((2, *known.shape, len(weight)))
-    predictives(
-        intercept[..., None],
-        lag_coef,
-        sigma,
-        draws.recent[::-1].flatten(),
-        np.array(steps),
-        known,
-        moments,
-        parts,
-    )
+    models = VARs(intercept[..., None], lag_coef, sigma, draws.recent[::-1].flatten())
+    predictives(models, np.array(steps), known, moments, parts)
     sd, error = parts
     distance = np.einsum("hid,hid->hd", error, error)
     joint = -0.5 * (actual.shape[1] * LOG_TWO_PI + distance) - np.log(sd, out=sd).sum(axis=1)

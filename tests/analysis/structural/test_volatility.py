@@ -10,7 +10,7 @@ from clusterbvar.errors import InputError
 from clusterbvar.kernels.gaussian import moving_average
 from tests.models.parts.test_volatility import SHORT, with_errors
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 SCALES = np.repeat([[1, 1], [5, 0.2]], 60, axis=0)
 FRAME = with_errors(SCALES).assign(b=lambda frame: frame.b + 0.05 * frame.a)
 

@@ -32,6 +32,7 @@ def fit(model, frame, forecast=None, sampler=SHORT):
     return results
 
 
+@pytest.mark.slow
 def test_each_equation_gets_its_own_volatility_and_the_forecast_follows_it():
     scales = np.ones((200, 2))
     scales[100:] = [5, 0.2]
@@ -43,6 +44,7 @@ def test_each_equation_gets_its_own_volatility_and_the_forecast_follows_it():
     assert_allclose(found[-1], np.sqrt(np.einsum("cdii->cdi", results["posterior/sigma"])).mean(axis=(0, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["stochastic", "common"])
 def test_an_outlier_is_found_and_leaves_the_band_as_it_was(kind):
     frame = with_errors(np.ones((120, 2)))
@@ -57,6 +59,7 @@ def test_an_outlier_is_found_and_leaves_the_band_as_it_was(kind):
     assert plain_band > 1.5 * band
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["stochastic", "common"])
 def test_draws_do_not_depend_on_cuts_or_on_the_units(kind):
     model = cb.VAR(
@@ -73,6 +76,7 @@ def test_draws_do_not_depend_on_cuts_or_on_the_units(kind):
     assert_allclose(scaled["sigma"] / np.outer(units, units), whole["sigma"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_skipped_dates_leave_the_volatility_unknown_and_the_draws_untouched():
     frame = var_frame(60, 2)
     spoilt = frame.copy()
@@ -89,6 +93,7 @@ def test_skipped_dates_leave_the_volatility_unknown_and_the_draws_untouched():
     assert (np.diff(results["summary/volatility_sd"][-4:], axis=0) > 0).all()
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_stuck_at_zero_gets_a_narrow_band_but_not_none():
     frame = with_errors(np.ones((120, 2)))
     frame.iloc[-40:, 0] = 0.0
@@ -97,6 +102,7 @@ def test_a_rate_that_is_stuck_at_zero_gets_a_narrow_band_but_not_none():
     assert results["forecast/sd"][0, 1] == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_direct_forecast_and_lengthened_chains_store_what_they_declare():
     forecast, sampler = {"horizons": [1, 4], "method": "direct"}, {"draws": 20, "burn": 5, "max_thin": 4}
     results = fit(cb.VAR(prior="shrink", volatility=EVERYTHING), var_frame(50, 2), forecast, sampler)
