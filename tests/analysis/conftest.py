@@ -38,7 +38,12 @@ def changing():
     frame = FRAME.copy()
     frame.iloc[20:40] *= 20
     breaks = {"kind": "ssvs", "breaks": {"max_regimes": 2}}
-    return run({"tvp": {"kind": "tvp"}, "breaks": breaks, "volatile": VOLATILE}, frame[["a", "b"]])
+    return run({"tvp": {"kind": "tvp"}, "breaks": breaks}, frame[["a", "b"]])
+
+
+@pytest.fixture(scope="session")
+def volatile():
+    return run({"volatile": VOLATILE}, FRAME[["a", "b"]])
 
 
 @pytest.fixture(scope="session")

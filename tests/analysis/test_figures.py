@@ -69,12 +69,17 @@ def test_unfinished_fits_are_not_drawn(unfinished, name):
         unfinished.plot(name, **({"path": "y1=1"} if name == "conditional" else {}))
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_every_axis_says_what_it_measures(results, changing, pooled, name):
+# These figures need a sampler that takes long to compile.
+SLOW_STORES = {"breaks": "changing", "paths": "changing", "volatility": "volatile", "outliers": "volatile"}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_STORES)) for name in FIGURES]
+)
+def test_every_axis_says_what_it_measures(request, name):
     filters = {"inclusion": {"variable": "c"}, "dimension": {}, "breaks": {}, "traces": {}, "outliers": {}}
     filters["conditional"] = {"path": "a=1", "variable": "b"}
-    store = changing if name in ("breaks", "paths", "volatility", "outliers") else results
-    store = pooled if name == "weights" else store
+    store = request.getfixturevalue((SLOW_STORES | {"weights": "pooled"}).get(name, "results"))
     figure = store.plot(name, **filters.get(name, {"variable": "b"}))
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)
