@@ -216,8 +216,8 @@ def condition(
         own = np.einsum("dsjc,dsj->dc", on_shocks, shocks[..., 0])
         values = known.of(path)[..., 0]
         redrawn, _ = _draw_gaps(values - own, np.linalg.cholesky(known.of(direction)), targets, rng)
-        inside = ((targets.low <= values) & (values <= targets.high)).all(axis=1)
-        given = Conditioned(known, np.where(inside[:, None], 0, redrawn - own), direction)
+        inside = ((targets.low <= values) & (values <= targets.high)).all(axis=1, keepdims=True)
+        given = Conditioned(known, np.where(inside, 0, redrawn - own), direction)
         mean = given.mean + path[..., 0] - futures.mean
         sd, paths = np.zeros_like(mean), np.repeat(mean[..., None], 2 * pairs, axis=3)
     else:
