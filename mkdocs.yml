@@ -39,6 +39,7 @@ nav:
   - Clusters: [clusters.md, kubernetes.md]
   - Methods:
       - methods/var.md
+      - methods/shrinkage.md
       - methods/volatility.md
       - methods/ssvs.md
       - methods/breaks.md

@@ -34,6 +34,8 @@ TABLES = {
     "pits": Entry("tables.comparisons", "Histogram of probability integral transforms"),
     "weights": Entry("tables.pooling", "The weights of each pool's members", SELECTION),
     "bic": Entry("tables.parameters", "The Bayesian information criterion", ESTIMATES),
+    "marginal_likelihood": Entry("tables.priors", "The log marginal likelihood", ESTIMATES),
+    "hyperparameters": Entry("tables.priors", "The learned settings of the prior", ESTIMATES),
     "coefficients": Entry("tables.parameters", "Coefficients and their inclusion probabilities", ESTIMATES),
     "covariance": Entry("tables.parameters", "The error covariance", ESTIMATES),
     "psi": Entry("tables.parameters", "The triangular root of the error precision"),

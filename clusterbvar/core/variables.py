@@ -106,6 +106,11 @@ top_probability = _summary("top_probability", ("rank",), "Probability of each of
 top_indicator = _summary("top_indicator", ("rank", *BY_REGRESSOR), "The most visited models")
 true_model_probability = _summary("true_model_probability", ("part",), "Share of draws in the true model")
 
+# Priors that are learned. The axis ``prior_key`` has the keys whose values were left to the data.
+hyperparameter = _draw("hyperparameter", ("prior_key",), "A learned setting of the prior")
+hyperparameter_mean, hyperparameter_sd = moments(hyperparameter)
+log_marginal_likelihood = _summary("log_marginal_likelihood", (), "Log density of the data under the prior")
+
 # Steady states.
 steady_state = _draw("steady_state", BY_TERM, "Steady state")
 steady_state_mean, steady_state_sd = moments(steady_state)

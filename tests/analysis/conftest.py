@@ -85,6 +85,7 @@ def unfinished():
     models = {
         "dds": {"kind": "dds", "targets": ["y1"], "lags": 1, "training": 20},
         "steady": {"kind": "var", "steady_state": {"mean": 1, "sd": 1}},
+        "hierarchical": {"kind": "var", "prior": "hierarchical"},
         "ssvs": {"kind": "ssvs"},
         "breaks": {"kind": "ssvs", "breaks": {}},
         "tvp": {"kind": "tvp"},

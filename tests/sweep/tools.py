@@ -25,6 +25,7 @@ EVERY_KIND = {
     "minnesota": {"kind": "var", "lags": 2, "prior": {"kind": "minnesota"}, "selection": {}},
     "steady": {"kind": "var", "prior": {"kind": "shrink"}, "steady_state": {"mean": 2, "sd": 1}},
     "volatile": {"kind": "var", "volatility": {"outliers": True, "tails": True}},
+    "hierarchical": {"kind": "var", "prior": "hierarchical"},
     "ssvs": {"kind": "ssvs", "forecast": {"method": "direct"}},
     "breaks": {"kind": "ssvs", "breaks": {"max_regimes": 3}},
     "tvp": {"kind": "tvp", "selection": {}},

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clusterbvar.kernels.gibbs.block import method
 from clusterbvar.kernels.gibbs.equations import (
     ALONE,
     Moments,
@@ -22,6 +23,8 @@ from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
 from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import covariance_from_root
+
+draw_column = method("draw_column")
 
 
 class Psi(NamedTuple):
@@ -41,6 +44,29 @@ class Psi(NamedTuple):
         psi = start_precision_root(self.sigma, rng)
         indicator = start_indicators(self.prior.probability, chain, rng)
         return {"psi": psi, "psi_indicator": indicator, "sigma": self.sigma.copy()}
+
+    def draw_column(self, j: int, shape: float, rate: float, work: Work, rng: np.random.Generator) -> bool:
+        """Draw ψ_jj by (37) and (38), and then ω_j and η_j by (34). Return False if a factorisation fails.
+
+        `work.products` holds the residual cross-products, `shape` is that of the posterior of ψ_jj², and
+        `rate` that of its prior.
+        """
+        psi, vectors = self.psi, work.tableau.vectors
+        column = SpikeSlabCoefficients(psi, self.psi_indicator, self.prior)
+        column_likelihood(psi, j, work)
+        if not add_prior(column, j, work):
+            return False
+        unexplained = work.products[j, j]
+        for i in range(j):
+            unexplained -= vectors[GRADIENT, i] * vectors[BORDER, i]
+        rate += 0.5 * unexplained
+        if not 0.0 < rate < np.inf:
+            return False
+        psi[j, j] = np.sqrt(rng.standard_gamma(shape) / rate)
+        for i in range(j):
+            vectors[BORDER, i] *= psi[j, j]
+        draw_mixture(column, work.partners[ALONE], j, work, rng)
+        return True
 
 
 class PsiErrors(NamedTuple):
@@ -90,30 +116,12 @@ class PsiErrors(NamedTuple):
 
 
 @subroutine(inline=True)
-def draw_column(root: Psi, j: int, shape: float, rate: float, work: Work, rng: np.random.Generator) -> bool:
-    """Draw ψ_jj by (37) and (38), and then ω_j and η_j by (34). Return False if a factorisation fails.
-
-    `work.products` holds the residual cross-products, `shape` is that of the posterior of ψ_jj², and `rate`
-    that of its prior.
-    """
-    psi, (precision, _, vectors) = root.psi, work.tableau
-    column = SpikeSlabCoefficients(psi, root.psi_indicator, root.prior)
+def column_likelihood(psi: np.ndarray, j: int, work: Work) -> None:
+    """Zero η_j, column j above the diagonal, and put its likelihood at ψ_jj = 1 in the tableau."""
+    precision, _, vectors = work.tableau
     for i in range(j):
         psi[i, j] = 0.0
         work.places[i, 0], work.places[i, 1] = i, j
         vectors[GRADIENT, i] = -work.products[j, i]
         for t in range(i + 1):
             precision[i, t] = precision[t, i] = work.products[i, t]
-    if not add_prior(column, j, work):
-        return False
-    unexplained = work.products[j, j]
-    for i in range(j):
-        unexplained -= vectors[GRADIENT, i] * vectors[BORDER, i]
-    rate += 0.5 * unexplained
-    if not 0.0 < rate < np.inf:
-        return False
-    psi[j, j] = np.sqrt(rng.standard_gamma(shape) / rate)
-    for i in range(j):
-        vectors[BORDER, i] *= psi[j, j]
-    draw_mixture(column, work.partners[ALONE], j, work, rng)
-    return True

@@ -6,6 +6,7 @@ import numpy as np
 
 # A compiled kernel is cached by the text of all that its module imports, so every block is named here.
 from clusterbvar.kernels.gibbs import (  # noqa: F401
+    correlated,
     psi,
     selection,
     shrinkage,

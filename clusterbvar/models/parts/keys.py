@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from clusterbvar.errors import InputError, unknown
+from clusterbvar.limits import short
 from clusterbvar.settings import Settings
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+Decay = Annotated[float, Field(ge=0, le=20)]
 
 
 def per_variable(
@@ -25,6 +27,24 @@ def per_variable(
     if missing and default is None:
         raise InputError(f"{key} has no value for {', '.join(missing)}. Give one for every variable.")
     return np.array([given.get(name, default) for name in variables], dtype=float)
+
+
+def learnable(smallest: float = 0.0, largest: float = np.inf, may_be_off: bool = False) -> BeforeValidator:
+    """Allow a positive number in this range or the word "learn", and false too if the key `may_be_off`."""
+
+    def check(given: Any) -> Any:
+        if given == "learn" or (may_be_off and given is False):
+            return given
+        try:
+            number = np.nan if isinstance(given, bool) else float(given)
+        except (TypeError, ValueError, OverflowError):
+            number = np.nan
+        if number > 0 and smallest <= number <= largest:
+            return number
+        numbers = f"a number from {smallest:g} to {largest:g}" if smallest else "a number greater than 0"
+        raise ValueError(f'should be "learn"{", false" * may_be_off} or {numbers}, not {short(given)}.')
+
+    return BeforeValidator(check)
 
 
 def by_kind(*kinds: str) -> BeforeValidator:

@@ -1,5 +1,6 @@
 """The sampler of George, Sun and Ni (2008), for a VAR without breaks."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,13 +31,22 @@ class SSVSSpecification(GibbsSpecification):
         draws = [variables.coef, variables.indicator, variables.sigma, variables.psi, variables.psi_indicator]
         super().__init__(model, design, draws, probabilities)
         self.stages = 1 if model.threshold is None else 2
-        if model.prior.kind == "fixed":
+        if "ols" in (model.prior.correlation, model.psi.correlation):
+            self.fewer_rows = "use fewer lags or variables, or give each correlation as a number"
+        elif model.prior.kind == "fixed":
             self.least_rows = 2
         else:
             self.fewer_rows = 'use fewer lags or variables, or prior = "fixed", which needs no OLS fit'
 
     def posterior(self, sample: Sample) -> Posterior:
         return SSVSPosterior(sample, self, self.prior.for_sample(sample))
+
+    def grouped_seconds(self, group_sizes: Sequence[int], rows: int, regressors: int) -> float:
+        seconds = super().grouped_seconds(group_sizes, rows, regressors)
+        if self.prior.model.prior.correlation is not None:
+            sizes = regressors * np.array(group_sizes)
+            seconds += 1e-9 * float(np.sum(40 * sizes**2 + 2 * sizes**3) + sizes.sum() ** 2)
+        return seconds
 
     def notices(self, sample: Sample) -> list[str]:
         return list(self.prior.notices(sample))
@@ -47,14 +57,13 @@ class SSVSPosterior(GibbsPosterior):
 
     def __init__(self, sample: Sample, spec: SSVSSpecification, prior: "Prior") -> None:
         from clusterbvar.kernels.gibbs.iteration import Blocks
-        from clusterbvar.kernels.gibbs.psi import Psi, PsiErrors
-        from clusterbvar.kernels.gibbs.spike_slab import SpikeSlabCoefficients
+        from clusterbvar.kernels.gibbs.psi import PsiErrors
 
         self.prior, (coef, sigma) = prior, pilot_fit(sample)
         moments = cross_products(sample.x, sample.y, coef)
         require_digits(moments.gram, sigma, prior.coef.slab)
-        coefficients = SpikeSlabCoefficients(coef, np.ones(coef.shape, np.int8), prior.coef)
-        root = Psi.around(sigma, prior.psi)
+        coefficients = spec.prior.coefficients(sample, coef, prior.coef)
+        root = spec.prior.root(sample, sigma, prior.psi)
         errors: Block = PsiErrors(root, prior.shape, prior.rate, moments)
         if spec.volatility:
             gamma = np.repeat([[prior.shape], [prior.rate]], len(sigma), axis=1)

@@ -58,6 +58,11 @@ class SSVS(SearchModel):
     def _check_combinations(self) -> Self:
         if self.volatility is not None and self.breaks is not None:
             raise ValueError("volatility cannot go with breaks, whose regimes each have one Σ. Remove one.")
+        for key, correlation in {"prior": self.prior.correlation, "psi": self.psi.correlation}.items():
+            if correlation is not None and self.breaks is not None:
+                raise ValueError(
+                    f"{key}.correlation cannot go with breaks, whose moves need R = I. Remove one."
+                )
         if self.threshold is not None and self.breaks is not None:
             raise ValueError("threshold cannot go with breaks, whose regimes differ by draw. Remove one.")
         if self.threshold is not None and self.select == "neither":

@@ -43,8 +43,11 @@ class VARSpecification(GibbsSpecification):
                 variables.steady_state_prior_mean: steady.mean,
                 variables.steady_state_prior_sd: steady.sd,
             }
+        if learned := prior.coefficients.learned(len(design.variables)):
+            draws.append(variables.hyperparameter)
         searched = {variables.indicator: prior.probability} if selects else {}
-        super().__init__(model, design, [*draws, *searched, *prior.coefficients.draws()], searched)
+        super().__init__(model, design, [*draws, *searched], searched)
+        self.axes = {**self.axes, "prior_key": learned}
 
     def notices(self, sample: Sample) -> list[str]:
         normal, _, covariance, steady = self.prior
@@ -73,7 +76,7 @@ class VARSpecification(GibbsSpecification):
         require_digits((steady_state.outside if terms else moments).gram, pilot.sigma, precision)
         free_chance = FREE_CHANCE if self.visits else 0.0
         errors = WishartErrors(pilot.sigma, pilot.sigma, float(self.dof), self.scale, moments, free_chance)
-        blocks = Blocks(coefficients, normal.shrinkage(sample), errors, steady_state)
+        blocks = Blocks(coefficients, normal.shrinkage(sample, terms), errors, steady_state)
         if self.volatility:
             root, gamma = bartlett_prior(self.dof, self.scale, pilot.sigma)
             volatile = self.volatility.errors(sample, sample.x[:, terms:], root, gamma)

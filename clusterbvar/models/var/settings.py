@@ -1,15 +1,19 @@
 """A VAR with normal priors and, if wanted, variable selection and a steady-state prior."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from clusterbvar.errors import InputError
 from clusterbvar.models.mcmc.base import Specification
 from clusterbvar.models.parts.errors.covariance import CovariancePrior, Jeffreys
 from clusterbvar.models.parts.gibbs import GibbsModel
 from clusterbvar.models.parts.latent.steady_state import SteadyState, SteadyStatePrior
+from clusterbvar.models.parts.priors.hierarchical import Hierarchical
 from clusterbvar.models.parts.priors.normal import CoefficientPrior, Ridge
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
+from clusterbvar.models.var.hierarchical import HierarchicalSpecification
 from clusterbvar.models.var.posterior import VARPrior, VARSpecification
 
 
@@ -19,7 +23,7 @@ class VAR(GibbsModel):
     Parameters
     ----------
     prior
-        On the coefficients: of kind ``ridge``, ``minnesota`` or ``shrink``.
+        On the coefficients: of kind ``ridge``, ``minnesota``, ``shrink``, ``horseshoe`` or ``hierarchical``.
     covariance
         On the errors' covariance: of kind ``jeffreys`` or ``wishart``.
     selection
@@ -34,6 +38,7 @@ class VAR(GibbsModel):
 
     References
     ----------
+    Giannone, D., Lenza, M. and Primiceri, G. (2015). Prior selection for vector autoregressions.
     Korobilis, D. (2009). VAR forecasting using Bayesian variable selection.
     Louzis, D. (2015). Steady-state priors and Bayesian variable selection in VAR forecasting.
 
@@ -51,7 +56,20 @@ class VAR(GibbsModel):
     selection: Selection | None = None
     steady_state: SteadyState | None = None
 
+    @model_validator(mode="after")
+    def _check_combinations(self) -> Self:
+        if isinstance(self.prior, Hierarchical):
+            for key in ("selection", "steady_state", "volatility", "covariance"):
+                if getattr(self, key) not in (None, Jeffreys()):
+                    raise ValueError(
+                        f'{key} cannot go with prior = "hierarchical", which needs a conjugate model. Remove '
+                        f'{key}, or use prior = {{ kind = "minnesota", own = "learn", cross = "learn" }}.'
+                    )
+        return self
+
     def specify(self, design: Design) -> Specification:
+        if isinstance(self.prior, Hierarchical):
+            return HierarchicalSpecification(self.prior, design)
         self.prior.first_lag_means(design.variables)
         probability = (self.selection or Selection(probability=1)).probabilities(design)
         steady_state = SteadyStatePrior.none(len(design.variables))

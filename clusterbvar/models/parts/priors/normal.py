@@ -1,7 +1,7 @@
 """Normal priors on the coefficients. Arrays of coefficients are (equation, regressor).
 
 A new prior derives from `NormalPrior`, gives its `variances`, and joins `CoefficientPrior` at the end of this
-file. One that learns its variances also returns a block of `kernels/gibbs/shrinkage.py` from `shrinkage`.
+file. One that learns its variances also returns the block of `kernels/gibbs/shrinkage.py` from `shrinkage`.
 """
 
 from abc import ABC, abstractmethod
@@ -9,18 +9,22 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from clusterbvar.core.design import Sample
-from clusterbvar.core.variables import Variable
 from clusterbvar.errors import FitError
-from clusterbvar.models.parts.keys import by_kind, per_variable
+from clusterbvar.models.parts.keys import Decay, by_kind, learnable, per_variable
 from clusterbvar.models.parts.notices import conflict_notices, persistence_notices
+from clusterbvar.models.parts.priors.hierarchical import Hierarchical
 from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.block import Block
+
+Variance = Annotated[float | Literal["learn"], learnable()]
+# A variance that is learned starts around this, the usual standard deviation of 0.2.
+START_VARIANCE = 0.04
 
 
 def own_lag_mean(first_lag: np.ndarray, sample: Sample) -> np.ndarray:
@@ -63,20 +67,24 @@ class NormalPrior(Settings, ABC):
     def variances(self, sample: Sample) -> np.ndarray:
         """Return the prior variances. For those that are learned, return where a chain starts."""
 
-    def shrinkage(self, sample: Sample) -> "Block":
-        """Return the block that learns the variances. By default they are fixed."""
-        from clusterbvar.kernels.gibbs.shrinkage import InverseGammaVariances
+    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
+        """Return the block that learns the variances of the regressors from the `first` on, if any."""
+        from clusterbvar.kernels.gibbs.shrinkage import Shrinkage
 
-        return InverseGammaVariances()
+        return Shrinkage()
 
-    def draws(self) -> Sequence[Variable]:
-        """Return the fields of that block which are stored with each draw."""
-        return ()
+    def learned(self, count: int) -> list[str]:
+        """Return the labels of that block's `hyperparameter`, in a VAR of so many variables."""
+        return []
+
+    def is_tight(self, sample: Sample) -> bool:
+        """Return whether the prior mean of the own first lags matters. A wide prior overrules nothing."""
+        return bool(np.diagonal(self.variances(sample), sample.terms).max() < 1)
 
     def notices(self, sample: Sample, design: Design, terms: bool = True) -> Iterator[str]:
         """Warn of a mean or a default variance that the data contradict. `terms` says if it covers them."""
         mean, variance = self.means(sample, design.variables), self.variances(sample)
-        if np.diagonal(variance, sample.terms).max() < 1:  # a wider prior leaves the persistence to the data
+        if self.is_tight(sample):
             yield from persistence_notices(sample, design.variables, self.first_lag_means(design.variables))
         keys = ("intercept" if terms else None, "variance" if isinstance(self, Ridge) else None)
         defaults = [f"prior.{key}" if key and key not in self.model_fields_set else None for key in keys]
@@ -102,21 +110,58 @@ class Ridge(NormalPrior):
         return self._flat_variances(sample, self.variance)
 
 
-class Minnesota(NormalPrior):
+class ScaledPrior(NormalPrior):
+    """Variances that follow the units of the data, with one factor for `own` lags and one for the rest."""
+
+    own: Variance = "learn"
+    cross: Variance = "learn"
+    decay: Decay = 0.0
+
+    def variances(self, sample: Sample) -> np.ndarray:
+        return self._scaled_variances(sample, learned=START_VARIANCE)
+
+    def _scaled_variances(self, sample: Sample, learned: float) -> np.ndarray:
+        own, cross = (learned if isinstance(each, str) else each for each in (self.own, self.cross))
+        scale = autoregression_variances(sample)
+        first_lag = cross * scale[:, None] / scale
+        np.fill_diagonal(first_lag, own)
+        terms = self.intercept * scale[:, None] / sample.term_sizes**2
+        return np.hstack([terms, *(first_lag / lag**self.decay for lag in range(1, sample.lags + 1))])
+
+    def learned(self, count: int) -> list[str]:
+        return [key for key in ("own", "cross")[:count] if getattr(self, key) == "learn"]
+
+    def is_tight(self, sample: Sample) -> bool:
+        return self.own != "learn" and super().is_tight(sample)
+
+    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
+        from clusterbvar.kernels.gibbs.shrinkage import Groups, Shrinkage
+
+        relative = self._scaled_variances(sample, learned=1.0)
+        keys, is_own = self.learned(len(relative)), np.tile(np.eye(len(relative), dtype=bool), sample.lags)
+        group = np.full(relative.shape, -1, np.int64)
+        for number, key in enumerate(keys):
+            group[:, sample.terms :][is_own == (key == "own")] = number
+        start, local = np.full(len(keys), START_VARIANCE), isinstance(self, Horseshoe)
+        return Shrinkage(groups=Groups(start, group[:, first:].copy(), relative[:, first:].copy(), local))
+
+
+class Horseshoe(ScaledPrior):
+    """Each lag's standard deviation is its group's, which is learned, times its own half-Cauchy factor."""
+
+    kind: Literal["horseshoe"] = "horseshoe"
+    own: Literal["learn"] = "learn"
+    cross: Literal["learn"] = "learn"
+
+
+class Minnesota(ScaledPrior):
     """Variances that fall with the lag and follow the scale of the data. The defaults are Korobilis's."""
 
     kind: Literal["minnesota"] = "minnesota"
     mean: float | dict[str, float] = 0.9
-    own: PositiveFloat = 0.5
-    cross: PositiveFloat = 0.005
-    decay: Annotated[NonNegativeFloat, Field(le=20)] = 1.0
-
-    def variances(self, sample: Sample) -> np.ndarray:
-        scale = autoregression_variances(sample)
-        first_lag = self.cross * scale[:, None] / scale
-        np.fill_diagonal(first_lag, self.own)
-        terms = self.intercept * scale[:, None] / sample.term_sizes**2
-        return np.hstack([terms, *(first_lag / lag**self.decay for lag in range(1, sample.lags + 1))])
+    own: Variance = 0.5
+    cross: Variance = 0.005
+    decay: Decay = 1.0
 
     def revision(self, design: Design) -> int:
         """In revision 0, a trend or an exogenous series had the constant's variance, whatever its size."""
@@ -133,12 +178,14 @@ class Shrink(NormalPrior):
     def variances(self, sample: Sample) -> np.ndarray:
         return self._flat_variances(sample, 1.0)
 
-    def shrinkage(self, sample: Sample) -> "Block":
-        from clusterbvar.kernels.gibbs.shrinkage import InverseGammaVariances
+    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
+        from clusterbvar.kernels.gibbs.shrinkage import Shrinkage
 
-        return InverseGammaVariances(sample.recent.size, float(self.shape), float(self.scale))
+        return Shrinkage(sample.recent.size, float(self.shape), float(self.scale))
 
 
 CoefficientPrior = Annotated[
-    Ridge | Minnesota | Shrink, Field(discriminator="kind"), by_kind("ridge", "minnesota", "shrink")
+    Ridge | Minnesota | Shrink | Horseshoe | Hierarchical,
+    Field(discriminator="kind"),
+    by_kind("ridge", "minnesota", "shrink", "horseshoe", "hierarchical"),
 ]

@@ -1,7 +1,7 @@
 """The spike-and-slab prior of George, Sun and Ni (2008), with or without breaks."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -11,12 +11,20 @@ from clusterbvar.errors import InputError
 from clusterbvar.models.parts.gibbs import GibbsModel
 from clusterbvar.models.parts.keys import Probability, by_kind, per_variable
 from clusterbvar.models.parts.notices import conflict_notices, persistence_notices, scale_notices
+from clusterbvar.models.parts.priors.correlation import (
+    SMALLEST_EIGENVALUE,
+    Correlation,
+    coefficient_correlation,
+    psi_correlation,
+)
 from clusterbvar.models.parts.priors.normal import own_lag_mean
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
+    from clusterbvar.kernels.gibbs.block import Block
+    from clusterbvar.kernels.gibbs.spike_slab import Mixture
     from clusterbvar.kernels.gibbs.ssvs import Prior
 
 # A flip from spike to slab cancels up to the square of their ratio.
@@ -32,6 +40,8 @@ class SpikeAndSlab(Settings):
     """The slab's centre on each variable's own first lag; elsewhere it is zero."""
     intercept: PositiveFloat | None = None
     """If given, the terms are always in, with this variance."""
+    correlation: Correlation | None = None
+    """That of the OLS estimates, that of neighbouring lags, or the whole matrix R."""
 
 
 class SemiAutomatic(SpikeAndSlab):
@@ -57,6 +67,8 @@ class PsiPrior(Settings):
     shape: PositiveFloat = 2.2
     """Of the gamma prior on each squared diagonal element, as is `rate`."""
     rate: PositiveFloat = 0.24
+    correlation: Correlation | None = None
+    """Within a column: that of the OLS estimates, one for every pair, or the matrix of the last column."""
 
 
 class SearchModel(GibbsModel):
@@ -103,11 +115,31 @@ class SearchPrior:
                     "Remove one of the two."
                 )
             self.probability[:, : len(design.terms)] = 1.0
+        self._apart = len(design.terms) * (model.prior.intercept is not None)
+        self._check_correlations()
         if model.select in ("psi", "neither"):
             self.probability[:] = 1.0
         above = model.psi.probability if model.select in ("both", "psi") else 1.0
         self.psi_probability = np.triu(np.full((count, count), above), 1) + np.eye(count)
         """(n, n): 1 on the diagonal and 0 below it."""
+
+    def _check_correlations(self) -> None:
+        variables, regressors = self.design.variables, self.design.regressors[self._apart :]
+        above, size = len(variables) - 1, len(variables) * len(regressors)
+        if isinstance(given := self.model.prior.correlation, list) and len(given) != size:
+            raise InputError(
+                f"prior.correlation has {len(given)} rows, and there are {size} coefficients. "
+                f"Give a row for each of {', '.join(regressors)}, equation after equation."
+            )
+        if isinstance(given := self.model.psi.correlation, list) and len(given) != above:
+            raise InputError(
+                f"psi.correlation has {len(given)} rows. Give {above}: one for each variable but the last."
+            )
+        if isinstance(given, float) and 1 + given * (above - 1) < SMALLEST_EIGENVALUE:
+            raise InputError(
+                f"psi.correlation is {given:g}, which {above} elements cannot all have with one another. "
+                f"Set it above {-1 / (above - 1):.3g}."
+            )
 
     def notices(self, sample: Sample) -> Iterator[str]:
         """Warn of a mean that the data contradict, and of defaults that do not suit their units."""
@@ -120,6 +152,26 @@ class SearchPrior:
             yield from conflict_notices(sample, self.design, (mean, np.full(mean.shape, prior.slab**2)), keys)
         if "rate" not in psi.model_fields_set:
             yield from scale_notices(sample, variables, 2 * psi.rate, "psi.rate")
+
+    def coefficients(self, sample: Sample, coef: np.ndarray, mixture: "Mixture") -> "Block":
+        """Return the block of the coefficients, whose chains start at `coef`."""
+        from clusterbvar.kernels.gibbs.correlated import CorrelatedCoefficients
+        from clusterbvar.kernels.gibbs.spike_slab import SpikeSlabCoefficients
+
+        if (given := self.model.prior.correlation) is None:
+            return SpikeSlabCoefficients(coef, np.ones(coef.shape, np.int8), mixture)
+        return CorrelatedCoefficients.around(
+            coef, mixture, coefficient_correlation(given, sample, self._apart)
+        )
+
+    def root(self, sample: Sample, sigma: np.ndarray, mixture: "Mixture") -> Any:
+        """Return the block of Ψ, whose chains start around the covariance `sigma`."""
+        from clusterbvar.kernels.gibbs.correlated import CorrelatedPsi
+        from clusterbvar.kernels.gibbs.psi import Psi
+
+        if (given := self.model.psi.correlation) is None:
+            return Psi.around(sigma, mixture)
+        return CorrelatedPsi.around(sigma, mixture, psi_correlation(given, sample))
 
     def for_sample(self, sample: Sample) -> "Prior":
         """The kernel's prior. A semi-automatic one needs at least k + n rows."""
