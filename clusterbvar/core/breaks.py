@@ -56,7 +56,8 @@ def prior_predictive(
     Ψ and the indicators are drawn, and the coefficients integrated out. The lags are held at the origin's:
     most draws of so wide a prior are explosive, and iterating them would swamp any mean or variance.
     """
-    (spike, slab, slab_mean, probability), (psi_spike, psi_slab, _, psi_probability) = prior[:2]
+    spike, slab, slab_mean, probability = prior.coef
+    psi_spike, psi_slab, _, psi_probability = prior.psi
     identity, terms = np.eye(len(slab)), timeline.step_terms
     x = np.hstack([terms, np.tile(timeline.recent[::-1].ravel(), (len(terms), 1))])
     included, psi_included = (

@@ -149,11 +149,13 @@ class Data(File):
         if self.vintages and self.path:
             raise ValueError("vintages takes the place of path. Give only one of them.")
         if self.vintages and self.delays:
-            raise ValueError("vintages have their own delays. Remove delays, and set ragged = true.")
+            raise ValueError(
+                "vintages have their own delays. Remove the key delays; the key ragged uses theirs."
+            )
         if self.outcome and not self.vintages:
             raise ValueError("outcome chooses among vintages. Give vintages too, or remove it.")
         if self.delays and not self.ragged and "ragged" in self.model_fields_set:
-            raise ValueError("delays make ragged edges. Remove either delays or ragged = false.")
+            raise ValueError("delays make ragged edges. Remove the key ragged, or else delays.")
         return self
 
     def rooted(self, folder: Path) -> Self:

@@ -89,7 +89,7 @@ def test_draws_are_asked_model_by_model(results):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(name for name, entry in TABLES.items() if entry.module != "structural.tables")
+    "name", sorted(name for name, entry in TABLES.items() if entry.module != "tables.from_draws")
 )
 def test_unfinished_fits_give_no_rows(name, unfinished):
     options = {"event": "y1 rises"} if name == "hit_rates" else {}

@@ -70,6 +70,8 @@ CASES = {
     "half-years made monthly": (dated(HALVES), {"frequency": "monthly"}),
     "no frequency to reach": (dated(range(2000, 2020)), {"aggregate": "mean"}),
     "no way to aggregate": (dated(MONTHS), {"frequency": "annual"}),
+    "delays without a ragged edge": (PLAIN, {"delays": {"x": 1}, "ragged": False}),
+    "delays of vintages": (PLAIN, {"delays": {"x": 1}, "vintages": True}),
     "no FRED codes": (PLAIN, {"transform": "fred"}),
     "two frequencies": (dated(HALVES), {"series": {"x": {}, "y": {"path": "months.csv", "column": "x"}}}),
 }
@@ -77,7 +79,8 @@ CASES = {
 
 def follow(folder, content, keys):
     """Take the first advice of each error until the data load, and return the errors."""
-    keys, messages = keys | {"path": written(folder, content)}, []
+    key, name = ("vintages", "2006-02.csv") if "vintages" in keys else ("path", "data.csv")
+    keys, messages = keys | {key: written(folder, content, name)}, []
     written(folder, dated(MONTHS, VALUES[100:]), "months.csv")
     while True:
         try:
@@ -121,7 +124,7 @@ def test_every_message_that_advises_a_key_has_a_case(tmp_path, messages):
         and isinstance(node.value, str)
         and re.search(rf"\b({KEY}) = |{REMOVAL.pattern}", node.value)
         and not re.search(
-            r'>>>|= "\.\.\."|others = ', node.value
+            r'>>>|= "\.\.\."|others = |set ragged = true under', node.value
         )  # examples, notices and a key that is set already
     }
     assert len(advice) > 20

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from clusterbvar.analysis.figures import canvas
 from clusterbvar.analysis.published.known import StoredData
 from clusterbvar.analysis.query import Query
-from clusterbvar.analysis.structural import tables
 from clusterbvar.analysis.structural.dynamics import cumulations
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.history import INITIAL_CONDITIONS, OTHER_SHOCKS, TERMS
@@ -20,6 +19,7 @@ from clusterbvar.analysis.structural.options import Order, Steps
 from clusterbvar.analysis.structural.responses import Impact
 from clusterbvar.analysis.structural.selected import VARIANTS, SelectedFit
 from clusterbvar.analysis.structural.targets import Paths
+from clusterbvar.analysis.tables import from_draws
 
 MOST_VARIABLES = 6
 GREY = "#c5ccd3"
@@ -34,7 +34,7 @@ def irf(
     **options: Unpack[ShockOptions],
 ) -> Figure:
     given = {"steps": steps, "cumulative": cumulative, "impact": impact, **options}
-    model, table, variables, said = _ask(query, tables.irf, given)
+    model, table, variables, said = _ask(query, from_draws.irf, given)
     shocks, fewer = canvas.first(table["shock"].unique(), 4, "shocks")
     size = "." if impact else " of one standard deviation."
     pairs = list(product(variables, shocks))
@@ -66,7 +66,7 @@ def fevd(
     query: Query, *, steps: Steps = 20, cumulative: bool | Order = False, **options: Unpack[ShockOptions]
 ) -> Figure:
     model, table, variables, said = _ask(
-        query, tables.fevd, {"steps": steps, "cumulative": cumulative, **options}
+        query, from_draws.fevd, {"steps": steps, "cumulative": cumulative, **options}
     )
     subtitle = f"Mean shares of {_scheme(options)} in the variance of the forecast error.{said}"
     count = len(variables)
@@ -87,7 +87,7 @@ def fevd(
 
 
 def historical(query: Query, **options: Unpack[ShockOptions]) -> Figure:
-    model, table, variables, said = _ask(query, tables.historical, dict(options))
+    model, table, variables, said = _ask(query, from_draws.historical, dict(options))
     subtitle = (
         f"Mean contributions of {_scheme(options)} to each series' gap from its path without shocks.{said}"
     )
@@ -118,7 +118,7 @@ def conditional(
     **options: Unpack[ShockOptions],
 ) -> Figure:
     given = {"path": path, "steps": steps, "weights": weights, "shocks": shocks, **options}
-    model, table, variables, said = _ask(query, tables.conditional, given)
+    model, table, variables, said = _ask(query, from_draws.conditional, given)
     meaning = "The path is news, which all shocks help to meet: it is not the effect of a policy."
     if shocks:
         largest = table["largest_shock"].iloc[0]
@@ -148,10 +148,10 @@ def conditional(
 
 
 def _ask(
-    query: Query, table: tables.Question, options: dict[str, Any]
+    query: Query, table: from_draws.Question, options: dict[str, Any]
 ) -> tuple[str, pd.DataFrame, list[str], str]:
     """The first model that can answer, its rows, the variables to draw, and what to say of those choices."""
-    models = tables.chosen_models(query)
+    models = from_draws.chosen_models(query)
     # Draws give bands, which point estimates do not.
     model = next((name for name in models if query.store.has(f"{name}/posterior")), models[0])
     query = canvas.first_replication(query.narrowed(model=model))
