@@ -73,7 +73,7 @@ def plain(value: Any) -> Any:
 
 def one_or_many(given: Any) -> Any:
     """Let a single value stand for a list of one: ``Annotated[list[T], BeforeValidator(one_or_many)]``."""
-    return [given] if isinstance(given, str | int | float) else given
+    return [given] if isinstance(given, str | int | float | Path) else given
 
 
 def explain(error: ValidationError, given: Any) -> str:

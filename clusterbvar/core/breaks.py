@@ -60,12 +60,11 @@ def prior_predictive(
     psi_spike, psi_slab, _, psi_probability = prior.psi
     identity, terms = np.eye(len(slab)), timeline.step_terms
     x = np.hstack([terms, np.tile(timeline.recent[::-1].ravel(), (len(terms), 1))])
-    included, psi_included = (
-        rng.random((count, *each.shape)) < each for each in (probability, psi_probability)
-    )
-    widths = np.where(psi_included, psi_slab, psi_spike) ** -0.5
+    included = rng.random((count, *slab.shape)) < probability
+    psi_included = rng.random((count, *psi_slab.shape)) < psi_probability
+    widths = np.power(np.where(psi_included, psi_slab, psi_spike), -0.5)
     diagonal = np.sqrt(rng.gamma(prior.shape, 1 / prior.rate, (count, len(slab), 1)))
     root = np.linalg.inv(np.triu(widths * rng.standard_normal(widths.shape), 1) + diagonal * identity)
     mean = np.einsum("dnk,sk->dsn", included * slab_mean, x)
-    variance = np.einsum("dnk,sk->dsn", 1 / np.where(included, slab, spike), x**2)
+    variance = np.einsum("dnk,sk->dsn", np.reciprocal(np.where(included, slab, spike)), x**2)
     return mean, (root.mT @ root)[:, None] + variance[..., None] * identity

@@ -1,5 +1,6 @@
 """What `var` and `ssvs` promise alike."""
 
+import multiprocessing
 import tracemalloc
 from dataclasses import replace
 from functools import partial
@@ -48,12 +49,18 @@ def test_memory_does_not_grow_with_iterations_that_are_not_kept(name):
     posterior, rng = posterior_of(MODELS[name], var_frame(40, 2)), np.random.default_rng(0)
     state = posterior.start(0, rng)
     posterior.burn(state, 1, rng)
-    tracemalloc.start()
-    posterior.burn(state, 20_000, rng)
-    posterior.advance(state, 4, 5000, rng)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 20_000
+    peak = multiprocessing.Value("q", -1)
+
+    def measure():
+        tracemalloc.start()
+        posterior.burn(state, 20_000, rng)
+        posterior.advance(state, 4, 5000, rng)
+        peak.value = tracemalloc.get_traced_memory()[1]
+
+    # A fork leaves behind the threads of other tests' Dask clients, whose allocations would count.
+    (process := multiprocessing.get_context("fork").Process(target=measure)).start()
+    process.join()
+    assert 0 < peak.value < 20_000
 
 
 def test_only_equations_with_tightly_coupled_errors_are_drawn_together():
