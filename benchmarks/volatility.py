@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.samplers import DATA, Run, best_time, figure, run_ours, table
 from clusterbvar.kernels.gibbs.block import step, with_state
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.volatility.block import Volatility
+from clusterbvar.kernels.volatility.block import VolatilityBlock
 from clusterbvar.models.var.settings import VAR
 from tests.helpers import var_frame
 from tests.literal import volatility as literal
@@ -67,7 +67,9 @@ def compared(ours: Run, theirs: Run, *names: str) -> list[str]:
 
 
 @kernel
-def _our_steps(block: Volatility, squares: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _our_steps(
+    block: VolatilityBlock, squares: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     step_sds = np.empty(count)
     for draw in range(count):
         step(block, squares, rng)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from clusterbvar.analysis.pools.pool import MARGINAL, Pool
+from clusterbvar.analysis.pools.pool import MARGINAL, PooledForecasts
 from clusterbvar.analysis.published.measures import Measure
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.parameters import UnfinishedError
@@ -59,7 +59,7 @@ class PublishedForecasts:
             return str(fault)
         return None
 
-    def fill(self, model: str, part: xr.Dataset, pool: Pool | None = None) -> xr.Dataset:
+    def fill(self, model: str, part: xr.Dataset, pool: PooledForecasts | None = None) -> xr.Dataset:
         """Compute a `part` of the template of a model, or of a pool."""
         members, horizons = pool.settings["models"] if pool else [model], part.attrs["horizons"]
         if fault := self.obstacle(members, part):
@@ -95,7 +95,9 @@ class PublishedForecasts:
             self.fits.notes.append(NO_LOG_SCORES)
         return part.copy(data={name: arrays[str(name)] for name in part.data_vars})
 
-    def paths(self, model: str, part: xr.Dataset, steps: int, count: int, pool: Pool | None) -> xr.DataArray:
+    def paths(
+        self, model: str, part: xr.Dataset, steps: int, count: int, pool: PooledForecasts | None
+    ) -> xr.DataArray:
         """Return the paths (path, horizon, variable) from the one origin of a `part` of the template."""
         (origin,), (replication,) = _labels(part, "origin"), _labels(part, "replication")
         names = pool.settings["models"] if pool else [model]
@@ -135,7 +137,7 @@ def _labels(part: xr.Dataset, axis: str) -> list[Any]:
     return part[axis].values.tolist() if axis in part.dims else [None]
 
 
-def _weights(pool: Pool, part: xr.Dataset, variable: str | None) -> np.ndarray:
+def _weights(pool: PooledForecasts, part: xr.Dataset, variable: str | None) -> np.ndarray:
     """Return a pool's weights (replication, origin, horizon, member), at all the horizons of its members."""
     own = pool.template.sel({axis: part[axis].values for axis in _FIT_AXES if axis in part.dims})
     weights = pool.weights(own, variable).values

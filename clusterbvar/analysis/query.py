@@ -11,7 +11,7 @@ import xarray as xr
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
 from clusterbvar.analysis.frames import VARIANTS, as_slice, tidy
 from clusterbvar.analysis.from_paths import PublishedForecasts
-from clusterbvar.analysis.pools.pool import Pool, pool_records
+from clusterbvar.analysis.pools.pool import PooledForecasts, pool_records
 from clusterbvar.analysis.published.measures import AS, read_measures, units_of
 from clusterbvar.core import variables as stored
 from clusterbvar.core.variables import Variable
@@ -60,7 +60,7 @@ class Query:
         self._datasets: dict[str, xr.Dataset | None] = {}
         self._labels_seen: dict[tuple[str, str], dict[Any, None]] = {}
         self.swept_keys = list({key: None for model in self.models.values() for key in model["swept"]})
-        self._pools: dict[str, Pool] = {}
+        self._pools: dict[str, PooledForecasts] = {}
         self._pooled_arrays: dict[Any, xr.Variable] = {}
         self._choose(self._passing_models())
 
@@ -144,9 +144,9 @@ class Query:
             self._datasets[path] = self.store.dataset(path) if self.store.has(path) else None
         return self._datasets[path]
 
-    def pool(self, name: str) -> Pool:
+    def pool(self, name: str) -> PooledForecasts:
         if name not in self._pools:
-            self._pools[name] = Pool(self.store, self.settings(name), self._pooled_arrays)
+            self._pools[name] = PooledForecasts(self.store, self.settings(name), self._pooled_arrays)
         return self._pools[name]
 
     def has_joint(self, model: str) -> bool:

@@ -11,7 +11,7 @@ UNUSUAL = 3
 """An observation this far out joins the episode of an extreme one beside it, as a rebound does."""
 
 
-class Episode(NamedTuple):
+class ExtremeDates(NamedTuple):
     """A run of dates around some extreme observations."""
 
     first: pd.Period
@@ -30,7 +30,7 @@ def distances(frame: pd.DataFrame) -> pd.DataFrame:
     return (frame - median).abs() / np.where(upper > lower, upper - lower, np.inf)
 
 
-def find_episodes(distance: pd.DataFrame, lags: int) -> list[Episode]:
+def find_episodes(distance: pd.DataFrame, lags: int) -> list[ExtremeDates]:
     """Return the dates that a model with so many `lags` should not learn from, given the `distances`.
 
     These are the extreme dates, the unusual ones next to them, and those whose lags hold either.
@@ -40,7 +40,7 @@ def find_episodes(distance: pd.DataFrame, lags: int) -> list[Episode]:
         for first, stop in _runs(values > UNUSUAL):
             if values[first:stop].max() > EXTREME:
                 hit[first : stop + lags] = True
-    return [Episode(distance.index[first], distance.index[stop - 1]) for first, stop in _runs(hit)]
+    return [ExtremeDates(distance.index[first], distance.index[stop - 1]) for first, stop in _runs(hit)]
 
 
 def _runs(mask: np.ndarray) -> list[list[int]]:

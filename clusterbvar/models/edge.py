@@ -13,7 +13,7 @@ from clusterbvar.kernels.gaussian import gaussian_forecast, joint_log_density
 from clusterbvar.models.base import Arrays, Estimator, Forecast
 
 
-class Moments(NamedTuple):
+class EdgeMoments(NamedTuple):
     """What each of D draws says of n variables at H horizons."""
 
     mean: np.ndarray
@@ -23,7 +23,7 @@ class Moments(NamedTuple):
     """(D, H): the log density of a horizon's outcomes that were not known, or NaN if it has none."""
 
 
-def moments_given(edge: np.ndarray, draws: VARDraws, steps: Sequence[int], actual: np.ndarray) -> Moments:
+def moments_given(edge: np.ndarray, draws: VARDraws, steps: Sequence[int], actual: np.ndarray) -> EdgeMoments:
     """Condition the draws on the edge, at `steps` counted from 0 whose outcomes are `actual` (H, n)."""
     try:
         futures = given_edge(draws, steps[-1] + 1, edge)
@@ -41,7 +41,7 @@ def moments_given(edge: np.ndarray, draws: VARDraws, steps: Sequence[int], actua
             if len(draws) > 1:  # a wildly explosive draw has no density worth counting
                 joint[np.isnan(joint[:, row]), row] = -np.inf
     sd = np.sqrt(np.maximum(np.einsum("dhii->dhi", covariance), 0))
-    return Moments(mean, sd, joint)
+    return EdgeMoments(mean, sd, joint)
 
 
 @np.errstate(divide="ignore", invalid="ignore")

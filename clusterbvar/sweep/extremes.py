@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from clusterbvar.data import Panel
-from clusterbvar.data.extremes import EXTREME, Episode, distances, find_episodes
+from clusterbvar.data.extremes import EXTREME, ExtremeDates, distances, find_episodes
 from clusterbvar.data.grid import listed, toml_list
 from clusterbvar.errors import InputError
 from clusterbvar.models.base import Estimator
@@ -56,7 +56,7 @@ def _describe(distance: pd.DataFrame, fits: list[_Fit]) -> str:
     )
 
 
-def _cure(episodes: list[Episode], fits: list[_Fit]) -> str:
+def _cure(episodes: list[ExtremeDates], fits: list[_Fit]) -> str:
     """Say how to deal with the `episodes`, the largest first, by keys that these models would accept."""
     one_of_each = {member.base_name: (member, estimator) for member, estimator in fits}
     ranges = [str(episode) for episode in sorted(episodes[:MOST_EPISODES_NAMED])]

@@ -17,7 +17,7 @@ Matrix = list[list[float]]
 FIRST_DATE = "2000Q1"
 
 
-class Parameters(Settings):
+class TrueParameters(Settings):
     """The parameters that a break may change."""
 
     coefficients: Matrix | None = None
@@ -34,7 +34,7 @@ class Parameters(Settings):
         return self
 
 
-class Break(Parameters):
+class Break(TrueParameters):
     """New parameters from observation number `at` on."""
 
     at: PositiveInt
@@ -63,7 +63,7 @@ class TrueVolatility(Settings):
         return np.sqrt(simulate_variances(draw, steps, 1, rng)[0])
 
 
-class Regime(NamedTuple):
+class SimulatedRegime(NamedTuple):
     slopes: np.ndarray
     level: np.ndarray
     level_is_mean: bool
@@ -79,14 +79,14 @@ class Regime(NamedTuple):
         return np.linalg.inv(self.psi @ self.psi.T)
 
 
-class Path(NamedTuple):
+class SimulatedSample(NamedTuple):
     values: np.ndarray
     next_mean: np.ndarray
     """Row t holds the true expectation of row t + 1, given the rows up to t."""
     exploded: bool
 
 
-class Simulate(Parameters):
+class Simulate(TrueParameters):
     """A known VAR that a Monte Carlo study draws its samples from: the ``[simulate]`` table.
 
     Parameters
@@ -165,9 +165,9 @@ class Simulate(Parameters):
         dates = pd.period_range(FIRST_DATE, periods=len(values), freq="Q", name="date")
         return pd.DataFrame(values, index=dates, columns=self.names)
 
-    def regimes(self) -> list[Regime]:
+    def regimes(self) -> list[SimulatedRegime]:
         n = len(self.coefficients)
-        regimes = [Regime(np.zeros((n, n * self.lags)), np.zeros(n), False, np.eye(n))]
+        regimes = [SimulatedRegime(np.zeros((n, n * self.lags)), np.zeros(n), False, np.eye(n))]
         for change in (self, *self.breaks):
             regimes.append(_changed(regimes[-1], change))
         return regimes[1:]
@@ -177,7 +177,7 @@ class Simulate(Parameters):
         shape = (self.lags + self.observations, len(self.names))
         return self.frame(np.random.default_rng(0).standard_normal(shape))
 
-    def path(self, seed: int, replication: int) -> Path:
+    def path(self, seed: int, replication: int) -> SimulatedSample:
         """Draw one sample: `lags` starting values, followed by the observations."""
         rng = random_stream(seed, "simulate", replication)
         regimes, n, p = self.regimes(), len(self.names), self.lags
@@ -205,7 +205,7 @@ class Simulate(Parameters):
                     mean = regime.intercept(slopes) + slopes @ lagged
                 values[t] = mean + shocks[t] @ impact
         kept = values[self.burn : -1]
-        return Path(kept, means[self.burn + 1 :], not np.abs(kept).max() <= self.explosion_limit())
+        return SimulatedSample(kept, means[self.burn + 1 :], not np.abs(kept).max() <= self.explosion_limit())
 
     def explosion_limit(self) -> float:
         sizes = [
@@ -233,7 +233,7 @@ def _array(given: list, key: str, shape: tuple[int, ...]) -> np.ndarray:
     return np.array(given, dtype=float)
 
 
-def _changed(regime: Regime, change: Parameters) -> Regime:
+def _changed(regime: SimulatedRegime, change: TrueParameters) -> SimulatedRegime:
     n = len(regime.level)
     if change.coefficients is not None:
         regime = regime._replace(slopes=_array(change.coefficients, "coefficients", regime.slopes.shape))

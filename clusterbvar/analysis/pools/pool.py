@@ -61,7 +61,7 @@ class Members(NamedTuple):
         return self._replace(forecasts=[{k: x[:, origins] for k, x in one.items()} for one in self.forecasts])
 
 
-class Pool:
+class PooledForecasts:
     """A mixture of forecasts, at the origins and horizons that all its members have.
 
     Each variable is pooled over the members that forecast it. Each horizon has its own weights.

@@ -24,7 +24,7 @@ MAX_PROBABILITY_OF_MOST_REGIMES = 0.05
 MAX_PRIOR_SHARE_OF_VARIANCE = 0.25
 
 
-class Measure(NamedTuple):
+class Statistic(NamedTuple):
     """What a check measured in each fit of one model, and the limit that it must keep."""
 
     values: xr.DataArray
@@ -34,7 +34,7 @@ class Measure(NamedTuple):
     is_minimum: bool = False
 
 
-Measurer = Callable[[Query, str], Measure | None]
+Measurer = Callable[[Query, str], Statistic | None]
 
 
 class Check(NamedTuple):
@@ -56,7 +56,7 @@ def check(needs: Variable) -> Callable[[Measurer], Measurer]:
 
 
 @check(stored.rhat)
-def chains_disagree(query: Query, model: str) -> Measure:
+def chains_disagree(query: Query, model: str) -> Statistic:
     one_chain = query.settings(model)["sampler"]["chains"] == 1
 
     def explain(worst: xr.DataArray, where: str) -> str:
@@ -66,11 +66,11 @@ def chains_disagree(query: Query, model: str) -> Measure:
             "Raise burn and draws, or max_thin, under [sampler]."
         )
 
-    return Measure(query.array(model, stored.rhat), LARGEST_RHAT, explain)
+    return Statistic(query.array(model, stored.rhat), LARGEST_RHAT, explain)
 
 
 @check(stored.ess)
-def few_effective_draws(query: Query, model: str) -> Measure:
+def few_effective_draws(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"there are few effective draws {where} (as few as {worst.item():.0f}, for "
@@ -78,11 +78,11 @@ def few_effective_draws(query: Query, model: str) -> Measure:
             "Raise draws, or max_thin, under [sampler]."
         )
 
-    return Measure(query.array(model, stored.ess), FEWEST_EFFECTIVE_DRAWS, explain, is_minimum=True)
+    return Statistic(query.array(model, stored.ess), FEWEST_EFFECTIVE_DRAWS, explain, is_minimum=True)
 
 
 @check(stored.switches)
-def indicator_seldom_switches(query: Query, model: str) -> Measure:
+def indicator_seldom_switches(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"an undecided indicator seldom switches {where} (a count of {worst.item():.0f}, for "
@@ -93,11 +93,11 @@ def indicator_seldom_switches(query: Query, model: str) -> Measure:
     # A fit whose indicators are all decided still counts as a fit that passes.
     finished = query.array(model, stored.ess).notnull()
     switches = query.array(model, stored.switches).fillna(np.inf).where(finished)
-    return Measure(switches, FEWEST_SWITCHES, explain, is_minimum=True)
+    return Statistic(switches, FEWEST_SWITCHES, explain, is_minimum=True)
 
 
 @check(stored.mean_error)
-def mean_is_noisy(query: Query, model: str) -> Measure:
+def mean_is_noisy(query: Query, model: str) -> Statistic:
     """Measure the Monte Carlo error against the sd of a normal with the closest pair of stored quantiles.
 
     The stored sd would not do, since the few wild draws that unsettle a mean inflate it too.
@@ -127,11 +127,11 @@ def mean_is_noisy(query: Query, model: str) -> Measure:
             f"{'set stable = true' if may_explode and horizon > 1 else 'raise draws'}."
         )
 
-    return Measure(excess, 1, explain)
+    return Statistic(excess, 1, explain)
 
 
 @check(stored.explosive_share)
-def draws_explode(query: Query, model: str) -> Measure:
+def draws_explode(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         if query.settings(model).get("stable"):
             return (
@@ -143,11 +143,11 @@ def draws_explode(query: Query, model: str) -> Measure:
             "Difference the trending series, tighten the prior, or set stable = true."
         )
 
-    return Measure(query.array(model, stored.explosive_share), MAX_EXPLOSIVE_SHARE, explain)
+    return Statistic(query.array(model, stored.explosive_share), MAX_EXPLOSIVE_SHARE, explain)
 
 
 @check(stored.edge_draws)
-def edge_rests_on_few_draws(query: Query, model: str) -> Measure:
+def edge_rests_on_few_draws(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"the ragged edge is so unlikely {where} that as few as {worst.item():.0f} draws carry the "
@@ -156,11 +156,11 @@ def edge_rests_on_few_draws(query: Query, model: str) -> Measure:
 
     sampler = query.settings(model)["sampler"]
     limit = min(FEWEST_WEIGHTED_DRAWS, sampler["draws"] * sampler["chains"] / 4)
-    return Measure(query.array(model, stored.edge_draws), limit, explain, is_minimum=True)
+    return Statistic(query.array(model, stored.edge_draws), limit, explain, is_minimum=True)
 
 
 @check(stored.regime_count_probability)
-def max_regimes_binds(query: Query, model: str) -> Measure | None:
+def max_regimes_binds(query: Query, model: str) -> Statistic | None:
     if query.settings(model)["breaks"].get("dates") is not None:
         return None
 
@@ -171,11 +171,11 @@ def max_regimes_binds(query: Query, model: str) -> Measure | None:
         )
 
     at_limit = query.array(model, stored.regime_count_probability).isel(regime_count=-1)
-    return Measure(at_limit, MAX_PROBABILITY_OF_MOST_REGIMES, explain)
+    return Statistic(at_limit, MAX_PROBABILITY_OF_MOST_REGIMES, explain)
 
 
 @check(stored.psi_mean)
-def prior_sets_error_variance(query: Query, model: str) -> Measure:
+def prior_sets_error_variance(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"the prior sets up to {min(worst.item(), 1):.0%} of the error variance of "
@@ -187,4 +187,4 @@ def prior_sets_error_variance(query: Query, model: str) -> Measure:
     prior, psi = query.settings(model)["psi"], query.array(model, stored.psi_mean)
     diagonal, rows = psi.sel(other_equation=psi["equation"]), query.array(model, stored.observations)
     share = 2 * prior["rate"] * diagonal**2 / (rows + 2 * prior["shape"])
-    return Measure(share, MAX_PRIOR_SHARE_OF_VARIANCE, explain)
+    return Statistic(share, MAX_PRIOR_SHARE_OF_VARIANCE, explain)

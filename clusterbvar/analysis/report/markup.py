@@ -12,7 +12,7 @@ from clusterbvar.analysis.text import cells, without_swept
 MAX_ROWS = 300
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     title: str
     header: list[str]
     numeric: list[bool]
@@ -29,8 +29,8 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def html_table(title: str, frame: pd.DataFrame, most: int = MAX_ROWS) -> Table:
+def html_table(title: str, frame: pd.DataFrame, most: int = MAX_ROWS) -> HtmlTable:
     shown = without_swept(frame).head(most).dropna(axis=1, how="all")
     numeric = [is_numeric_dtype(shown[name]) for name in shown]
     rows = list(zip(*(cells(shown[name]) for name in shown), strict=True))
-    return Table(title, list(shown.columns), numeric, rows, len(frame))
+    return HtmlTable(title, list(shown.columns), numeric, rows, len(frame))

@@ -17,7 +17,7 @@ from clusterbvar.analysis.filters import as_list
 from clusterbvar.analysis.frames import VARIANTS
 from clusterbvar.analysis.query import NotApplicable, Query
 from clusterbvar.analysis.report.headline import by_variable, leading_variables, short_names
-from clusterbvar.analysis.report.markup import Table, html_table, render
+from clusterbvar.analysis.report.markup import HtmlTable, html_table, render
 from clusterbvar.analysis.report.warnings import warnings
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.analysis.text import without_swept
@@ -40,7 +40,7 @@ class Chapter:
     title: str
     images: list[tuple[str, str]] = field(default_factory=list)
     """The description of each figure, and its PNG in base 64."""
-    tables: list[Table] = field(default_factory=list)
+    tables: list[HtmlTable] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 

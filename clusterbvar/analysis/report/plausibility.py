@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from clusterbvar.analysis.query import Query
-from clusterbvar.analysis.report.checks import Measure, check, prior_sets_error_variance
+from clusterbvar.analysis.report.checks import Statistic, check, prior_sets_error_variance
 from clusterbvar.core import variables as stored
 
 MAX_BAND_RATIO = 3
@@ -35,7 +35,7 @@ def _so_far(data: xr.DataArray, level: float) -> xr.DataArray:
 
 
 @check(stored.mean)
-def forecast_leaves_range(query: Query, model: str) -> Measure:
+def forecast_leaves_range(query: Query, model: str) -> Statistic:
     """Measure how far a forecast lies outside the data up to its origin, in widths of their usual range."""
     mean = query.array(model, stored.mean)
     data, origins = _data_of(query, mean), mean["origin"].values
@@ -62,7 +62,7 @@ def forecast_leaves_range(query: Query, model: str) -> Measure:
             "out of the fit, difference the trending series, or shrink the coefficients more."
         )
 
-    return Measure(outside, 1, explain)
+    return Statistic(outside, 1, explain)
 
 
 def autoregression_sd(series: np.ndarray, lags: int, horizon: int) -> float:
@@ -83,7 +83,7 @@ def autoregression_sd(series: np.ndarray, lags: int, horizon: int) -> float:
 
 
 @check(stored.sd)
-def band_is_too_wide(query: Query, model: str) -> Measure | None:
+def band_is_too_wide(query: Query, model: str) -> Statistic | None:
     """Measure the sd at the shortest horizon against an autoregression's, at a few origins."""
     settings = query.settings(model)
     if settings["kind"] in ("random_walk", "ar"):
@@ -119,7 +119,7 @@ def band_is_too_wide(query: Query, model: str) -> Measure | None:
             f"{origin}). {_cure(settings, errors_are_wide=variance > worst['sd'].item() ** 2 / 2)}"
         )
 
-    return Measure(ratio, MAX_BAND_RATIO, explain)
+    return Statistic(ratio, MAX_BAND_RATIO, explain)
 
 
 def _cure(settings: dict[str, Any], errors_are_wide: bool) -> str:
@@ -146,7 +146,7 @@ def _cure(settings: dict[str, Any], errors_are_wide: bool) -> str:
 
 
 @check(stored.top_coverage)
-def average_rests_on_few_models(query: Query, model: str) -> Measure | None:
+def average_rests_on_few_models(query: Query, model: str) -> Statistic | None:
     """Check the results of release 0.1, which iterated the `top` models alone."""
     iterated = query.settings(model)["forecast"]["method"] == "iterated"
     if not iterated or max(query.labels(model, "horizon")) == 1 or query.has(model, stored.mean_mcse):
@@ -159,11 +159,11 @@ def average_rests_on_few_models(query: Query, model: str) -> Measure | None:
             f"{worst['origin'].item()}). Run the job again, to average over a sample of all models."
         )
 
-    return Measure(query.array(model, stored.top_coverage), MIN_TOP_COVERAGE, explain, is_minimum=True)
+    return Statistic(query.array(model, stored.top_coverage), MIN_TOP_COVERAGE, explain, is_minimum=True)
 
 
 @check(stored.mean_mcse)
-def average_is_noisy(query: Query, model: str) -> Measure:
+def average_is_noisy(query: Query, model: str) -> Statistic:
     sd = query.narrowed(rule="average").array(model, stored.sd).isel(rule=0, drop=True)
 
     def explain(worst: xr.DataArray, where: str) -> str:
@@ -175,11 +175,11 @@ def average_is_noisy(query: Query, model: str) -> Measure:
             f"{'top' if sampled else 'search.particles'}."
         )
 
-    return Measure(query.array(model, stored.mean_mcse) / sd, MAX_MEAN_ERROR, explain)
+    return Statistic(query.array(model, stored.mean_mcse) / sd, MAX_MEAN_ERROR, explain)
 
 
 @check(stored.inclusion_mcse)
-def islands_disagree(query: Query, model: str) -> Measure:
+def islands_disagree(query: Query, model: str) -> Statistic:
     def explain(worst: xr.DataArray, where: str) -> str:
         return (
             f"the islands of the search disagree {where} (a Monte Carlo error of up to {worst.item():.2f}, "
@@ -187,11 +187,11 @@ def islands_disagree(query: Query, model: str) -> Measure:
             "search.particles or search.islands. After extreme dates, tails and clip help more."
         )
 
-    return Measure(query.array(model, stored.inclusion_mcse), MAX_INCLUSION_ERROR, explain)
+    return Statistic(query.array(model, stored.inclusion_mcse), MAX_INCLUSION_ERROR, explain)
 
 
 @check(stored.inclusion_mcse)
-def search_wants_larger_vars(query: Query, model: str) -> Measure | None:
+def search_wants_larger_vars(query: Query, model: str) -> Statistic | None:
     """Check the limit that a search sets itself where the job sets none."""
     settings, probability = query.settings(model), query.array(model, stored.dimension_probability)
     largest, candidates = (
@@ -208,4 +208,4 @@ def search_wants_larger_vars(query: Query, model: str) -> Measure | None:
             f"{worst.item():.2f}, at {worst['origin'].item()}). Set a higher max_dimension."
         )
 
-    return Measure(probability.isel(dimension=-1), MAX_PROBABILITY_OF_LARGEST_VARS, explain)
+    return Statistic(probability.isel(dimension=-1), MAX_PROBABILITY_OF_LARGEST_VARS, explain)

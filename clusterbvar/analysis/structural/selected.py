@@ -16,7 +16,7 @@ from clusterbvar.analysis.structural.parameters import Parameters, UnfinishedErr
 from clusterbvar.core import variables
 from clusterbvar.core.draws import VARDraws
 from clusterbvar.errors import InputError
-from clusterbvar.kernels.dds.design import Design, Options
+from clusterbvar.kernels.dds.design import Options, SharedDesign
 from clusterbvar.kernels.dds.units import DataUnits
 from clusterbvar.store import Store
 
@@ -48,7 +48,7 @@ class SelectedFit(StoredFit):
         options = Options(
             len(settings["targets"]), self.lags, settings["training"], self.variant["kappa"], *robust
         )
-        self._design = Design(self.data[:, self._places], self.skipped, options)
+        self._design = SharedDesign(self.data[:, self._places], self.skipped, options)
         self._stored = self._draws()
         self.note(
             f"'{model}' answers with the one VAR that it selected, and takes its Σ at the origin as known. "

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clusterbvar.data.extremes import Episode, distances, find_episodes
+from clusterbvar.data.extremes import ExtremeDates, distances, find_episodes
 
 MOST_LAGS = 4
 ROWS_PER_LAG = 30
@@ -18,7 +18,7 @@ def origin_count(frame: pd.DataFrame) -> int:
     return min(MOST_ORIGINS, len(frame) // 4)
 
 
-def extreme_episodes(frame: pd.DataFrame) -> list[Episode]:
+def extreme_episodes(frame: pd.DataFrame) -> list[ExtremeDates]:
     return find_episodes(distances(frame), lag_count(frame))
 
 

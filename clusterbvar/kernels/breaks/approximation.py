@@ -19,7 +19,7 @@ from clusterbvar.kernels.breaks.collapsed import (
 )
 from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.equations import Moments
-from clusterbvar.kernels.gibbs.ssvs import Prior
+from clusterbvar.kernels.gibbs.ssvs import SSVSPrior
 from clusterbvar.kernels.jit import kernel
 
 # The log evidence of a segment whose fit fails, as a very short one may on data in large units.
@@ -50,7 +50,7 @@ class SegmentFits(NamedTuple):
     """(n, n): by column."""
 
 
-def pack_prior(prior: Prior) -> PackedPrior:
+def pack_prior(prior: SSVSPrior) -> PackedPrior:
     coef, psi = (
         np.array([spike, np.where(chance > 0, slab, spike), chance, np.where(chance > 0, mean, 0.0)])
         for spike, slab, mean, chance in (prior.coef, prior.psi)

@@ -7,7 +7,7 @@ import numpy as np
 from clusterbvar.kernels.breaks.dates import shift_edge
 from clusterbvar.kernels.breaks.segments import RunningSums, segment
 from clusterbvar.kernels.gibbs.equations import Work
-from clusterbvar.kernels.gibbs.ssvs import Prior, State, iterate_regime
+from clusterbvar.kernels.gibbs.ssvs import SSVSPrior, State, iterate_regime
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.variates import covariance_from_root
 
@@ -16,7 +16,7 @@ class BreaksModel(NamedTuple):
     """What stays the same through a chain."""
 
     rows: RunningSums
-    prior: Prior
+    prior: SSVSPrior
     staying: tuple[float, float]
     """The Beta prior of 1 − q."""
     work: Work
@@ -24,7 +24,7 @@ class BreaksModel(NamedTuple):
     """Room for `shift_edge`. If it is empty, the breaks stay where they are."""
 
 
-class Record(NamedTuple):
+class RegimeDraws(NamedTuple):
     """D draws with at most M regimes. A regime is a row of F values: B, γ, Ψ, ω and Σ, one after another."""
 
     edges: np.ndarray
@@ -58,7 +58,7 @@ def run(
     partition: tuple[np.ndarray, int],
     model: BreaksModel,
     iterations: tuple[int, int, int],
-    record: Record,
+    record: RegimeDraws,
     rng: np.random.Generator,
 ) -> bool:
     """Update the `regimes` (M, ...) that a `partition`, its edges and their count, uses.

@@ -26,7 +26,7 @@ class Options(NamedTuple):
     """How many dates after its regressors an outcome lies. It is 1 unless the forecasts are direct."""
 
 
-class Design:
+class SharedDesign:
     """The regressions on `values` (dates, series), whose `skipped` (dates,) teach nothing.
 
     The regressors of step t are known at row t + p - 1 of the data. Its outcome is stored less the prior's

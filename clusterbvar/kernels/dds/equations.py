@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import Design
-from clusterbvar.kernels.dds.regression import Posterior, dot, learn, padded_shape
+from clusterbvar.kernels.dds.design import SharedDesign
+from clusterbvar.kernels.dds.regression import RegressionPosterior, dot, learn, padded_shape
 from clusterbvar.kernels.dds.system import VARIANCE_FLOOR, SystemFilter, update_sigma
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.simd import aligned_zeros
@@ -23,7 +23,7 @@ class SharedVolatility(NamedTuple):
     """(steps, f): the residuals that move Σ."""
 
 
-def shared_volatility(design: Design, shrinkage: float) -> SharedVolatility:
+def shared_volatility(design: SharedDesign, shrinkage: float) -> SharedVolatility:
     targets = SystemFilter(design, range(design.options.targets), shrinkage)
     targets.advance(design.steps)
     _, _, sigma, weights, residuals = targets.path
@@ -48,7 +48,7 @@ class EquationFilter:
     """
 
     def __init__(
-        self, design: Design, members: Sequence[int], shrinkage: float, shared: SharedVolatility
+        self, design: SharedDesign, members: Sequence[int], shrinkage: float, shared: SharedVolatility
     ) -> None:
         prior = design.prior_variance(len(members), shrinkage)
         n, k = prior.shape
@@ -57,7 +57,7 @@ class EquationFilter:
         x[:, :k] = design.regressors(members)
         self._data = _Data(x, y, design.decay, design.learns, design.tails, shared)
         coef, cross, gain = aligned_zeros(3, n, width)
-        self._equations = Posterior(coef, aligned_zeros(n, rows, width), cross, gain)
+        self._equations = RegressionPosterior(coef, aligned_zeros(n, rows, width), cross, gain)
         self._equations.covariance[:, range(k), range(k)] = prior
         cross[:, :k] = prior * x[0, :k]
         self.step, self.coef, self.sigma = 0, coef[:, :k], design.first_sigma(members)
@@ -79,12 +79,14 @@ class EquationFilter:
 
 
 @kernel
-def _filter(data: _Data, equations: Posterior, sigma: np.ndarray, start: int, stop: int) -> None:
+def _filter(data: _Data, equations: RegressionPosterior, sigma: np.ndarray, start: int, stop: int) -> None:
     """Each array of `equations` leads with an axis of the n equations."""
     x, y, decay, learns, tails, shared = data
     residuals, f = np.empty((stop - start, len(sigma))), len(shared.precision)
     for i in range(len(sigma)):
-        own = Posterior(equations.coef[i], equations.covariance[i], equations.cross[i], equations.gain[i])
+        own = RegressionPosterior(
+            equations.coef[i], equations.covariance[i], equations.cross[i], equations.gain[i]
+        )
         variance = sigma[i, i]
         for t in range(start, stop):
             error, spread = y[t, i] - dot(own.coef, x[t]), dot(own.cross, x[t])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import INTERCEPT_VARIANCE, Design
+from clusterbvar.kernels.dds.design import INTERCEPT_VARIANCE, SharedDesign
 from clusterbvar.kernels.dds.equations import shared_volatility
-from clusterbvar.kernels.dds.regression import Posterior, dot, learn, padded_shape, variance_of_fit
+from clusterbvar.kernels.dds.regression import RegressionPosterior, dot, learn, padded_shape, variance_of_fit
 from clusterbvar.kernels.dds.scores import (
     Errors,
     Predictives,
@@ -99,7 +99,7 @@ class _Work(NamedTuple):
 class Scorer:
     """Scores the models of a `space` under one forgetting factor."""
 
-    def __init__(self, design: Design, space: SearchSpace, alpha: float) -> None:
+    def __init__(self, design: SharedDesign, space: SearchSpace, alpha: float) -> None:
         f, shared = design.options.targets, shared_volatility(design, max(space.shrinkage))
         self.space, self.targets = space, f
         self.errors = error_distribution(design.tails, f)
@@ -168,7 +168,9 @@ def _regressors(data: _Data, series: np.ndarray, steps: int, room: np.ndarray) -
 
 
 @kernel(from_python=False)
-def _prior(lag_variances: np.ndarray, dimension: int, target: int, x: np.ndarray, work: _Work) -> Posterior:
+def _prior(
+    lag_variances: np.ndarray, dimension: int, target: int, x: np.ndarray, work: _Work
+) -> RegressionPosterior:
     """Equation (2) for one target, ready to learn from the regressors `x`."""
     p = lag_variances.shape[1]
     rows, width = padded_shape(1 + p * dimension)
@@ -179,11 +181,13 @@ def _prior(lag_variances: np.ndarray, dimension: int, target: int, x: np.ndarray
         position, lag = divmod(r - 1, p)
         covariance[r, r] = lag_variances[int(position == target), lag] if r else INTERCEPT_VARIANCE
         vectors[1, r] = covariance[r, r] * x[r]
-    return Posterior(vectors[0], covariance, vectors[1], vectors[2])
+    return RegressionPosterior(vectors[0], covariance, vectors[1], vectors[2])
 
 
 @kernel(allocates=False, from_python=False)
-def _predict(data: _Data, x: np.ndarray, target: int, posterior: Posterior, out: Predictives) -> None:
+def _predict(
+    data: _Data, x: np.ndarray, target: int, posterior: RegressionPosterior, out: Predictives
+) -> None:
     """Forecast one target at each step but the last of `x`, and then learn the outcome that arrives."""
     mean = spread = 0.0
     for t in range(len(x) - 1):

@@ -45,7 +45,7 @@ def log_average(weight: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     return peak + np.log(np.exp(terms - peak[..., None]).sum(axis=-1))
 
 
-class Mixture(NamedTuple):
+class ModelMixture(NamedTuple):
     """Mixtures (..., components). An outcome lacks the last axis, and scores NaN if it is NaN."""
 
     weight: np.ndarray

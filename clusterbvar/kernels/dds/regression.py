@@ -11,7 +11,7 @@ from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.simd import TILE, broadcast, lane_sum, pointer
 
 
-class Posterior(NamedTuple):
+class RegressionPosterior(NamedTuple):
     """The distribution N(b, P) of a regression's coefficients."""
 
     coef: np.ndarray
@@ -39,7 +39,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @subroutine(inline=True)
-def learn(posterior: Posterior, error: float, precision: float, next_x: np.ndarray) -> None:
+def learn(posterior: RegressionPosterior, error: float, precision: float, next_x: np.ndarray) -> None:
     """Learn from a forecast `error` whose variance is 1 / `precision`, and compute P x for `next_x`.
 
     With a precision of zero, nothing is learned. One pass over P does both jobs.
@@ -62,7 +62,7 @@ def learn(posterior: Posterior, error: float, precision: float, next_x: np.ndarr
 
 
 @subroutine(inline=True)
-def variance_of_fit(posterior: Posterior, x: np.ndarray) -> float:
+def variance_of_fit(posterior: RegressionPosterior, x: np.ndarray) -> float:
     """Return x'P x for any regressors."""
     covariance, regressors = pointer(posterior.covariance), pointer(x)
     tiles, total = len(x) // TILE, broadcast(0.0)

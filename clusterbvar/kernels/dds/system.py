@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import Design
+from clusterbvar.kernels.dds.design import SharedDesign
 from clusterbvar.kernels.dds.product import multiply
 from clusterbvar.kernels.jit import kernel, subroutine
 from clusterbvar.kernels.simd import LANES, aligned_zeros, lane_sum, load, store, zeros
@@ -55,7 +55,7 @@ class TargetPath(NamedTuple):
 class SystemFilter:
     """The posterior of the VAR in the series `members`, moved through the steps."""
 
-    def __init__(self, design: Design, members: Sequence[int], shrinkage: float) -> None:
+    def __init__(self, design: SharedDesign, members: Sequence[int], shrinkage: float) -> None:
         prior, steps, f = design.prior_variance(len(members), shrinkage), design.steps, design.options.targets
         n, k = prior.shape
         x, width = aligned_zeros(steps, _padded(k)), _padded(n * k) + LANES

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import Design
+from clusterbvar.kernels.dds.design import SharedDesign
 
 
 class DataUnits:
@@ -13,7 +13,7 @@ class DataUnits:
     The regressors come out as the intercept, then all series at lag 1, at lag 2, and so on.
     """
 
-    def __init__(self, design: Design, members: Sequence[int], places: np.ndarray) -> None:
+    def __init__(self, design: SharedDesign, members: Sequence[int], places: np.ndarray) -> None:
         lags, self._prior_mean = design.options.lags, design.prior_mean(len(members))
         self._order = np.argsort(places)
         self._columns = np.append(0, 1 + lags * self._order + np.arange(lags)[:, None])

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import INTERCEPT_VARIANCE, Design
+from clusterbvar.kernels.dds.design import INTERCEPT_VARIANCE, SharedDesign
 from clusterbvar.kernels.dds.equations import SharedVolatility
 from clusterbvar.kernels.dds.scores import Predictives
 from clusterbvar.kernels.jit import kernel, subroutine
@@ -48,7 +48,7 @@ class SubsetWalk:
 
     def __init__(
         self,
-        design: Design,
+        design: SharedDesign,
         shared: SharedVolatility,
         target: int,
         series: Sequence[int],

@@ -12,7 +12,7 @@ import numpy as np
 from clusterbvar.kernels.gibbs.block import step
 from clusterbvar.kernels.gibbs.equations import ALONE, Work
 from clusterbvar.kernels.gibbs.psi import Psi, column_likelihood
-from clusterbvar.kernels.gibbs.spike_slab import Mixture
+from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab
 from clusterbvar.kernels.gibbs.starts import start_indicators
 from clusterbvar.kernels.gibbs.tableau import GRADIENT
 from clusterbvar.kernels.jit import subroutine
@@ -28,7 +28,7 @@ class CorrelatedCoefficients(NamedTuple):
 
     coef: np.ndarray
     indicator: np.ndarray
-    prior: Mixture
+    prior: SpikeSlab
     inverse_correlation: np.ndarray
     """(n, k, n, k): R⁻¹."""
     standardised: np.ndarray
@@ -37,7 +37,7 @@ class CorrelatedCoefficients(NamedTuple):
     """(4, nk)."""
 
     @classmethod
-    def around(cls, coef: np.ndarray, prior: Mixture, correlation: np.ndarray) -> "CorrelatedCoefficients":
+    def around(cls, coef: np.ndarray, prior: SpikeSlab, correlation: np.ndarray) -> "CorrelatedCoefficients":
         """Return the block whose chains start at `coef`. The `correlation` R is (nk, nk)."""
         inverse = np.linalg.inv(correlation)
         inverse = np.ascontiguousarray((inverse + inverse.T) / 2).reshape(*coef.shape, *coef.shape)
@@ -79,13 +79,13 @@ class CorrelatedPsi(NamedTuple):
     psi: np.ndarray
     psi_indicator: np.ndarray
     sigma: np.ndarray
-    prior: Mixture
+    prior: SpikeSlab
     inverse_correlation: np.ndarray
     standardised: np.ndarray
     vectors: np.ndarray
 
     @classmethod
-    def around(cls, sigma: np.ndarray, prior: Mixture, correlation: np.ndarray) -> "CorrelatedPsi":
+    def around(cls, sigma: np.ndarray, prior: SpikeSlab, correlation: np.ndarray) -> "CorrelatedPsi":
         """Return the block whose chains start around this covariance. The `correlation` is (n², n²)."""
         return cls(*Psi.around(sigma, prior), *CorrelatedCoefficients.around(sigma, prior, correlation)[3:])
 

@@ -17,7 +17,7 @@ from clusterbvar.kernels.gibbs.equations import (
     residual_products,
     update_score,
 )
-from clusterbvar.kernels.gibbs.spike_slab import Mixture, SpikeSlabCoefficients, add_prior, draw_mixture
+from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab, SpikeSlabCoefficients, add_prior, draw_mixture
 from clusterbvar.kernels.gibbs.starts import start_indicators, start_precision_root
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
 from clusterbvar.kernels.jit import subroutine
@@ -33,10 +33,10 @@ class Psi(NamedTuple):
     psi: np.ndarray
     psi_indicator: np.ndarray
     sigma: np.ndarray
-    prior: Mixture
+    prior: SpikeSlab
 
     @classmethod
-    def around(cls, sigma: np.ndarray, prior: Mixture) -> "Psi":
+    def around(cls, sigma: np.ndarray, prior: SpikeSlab) -> "Psi":
         """Return the block whose chains start around this covariance."""
         return cls(np.zeros_like(sigma), np.ones(sigma.shape, np.int8), sigma, prior)
 

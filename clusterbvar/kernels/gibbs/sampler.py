@@ -25,7 +25,7 @@ from clusterbvar.kernels.simd import keep_loops_plain
 finish = method("finish")
 
 
-class Record(NamedTuple):
+class KeptDraws(NamedTuple):
     """Parts of the state, laid end to end, and room for their draws."""
 
     current: np.ndarray
@@ -36,7 +36,7 @@ class Record(NamedTuple):
 
 @kernel(allocates=False)
 def run(
-    blocks: Blocks, work: Work, thin: int, values: Record, indicators: Record, rng: np.random.Generator
+    blocks: Blocks, work: Work, thin: int, values: KeptDraws, indicators: KeptDraws, rng: np.random.Generator
 ) -> bool:
     """Fill both records from every `thin`-th iteration. Return False if a factorisation fails."""
     keep_loops_plain()

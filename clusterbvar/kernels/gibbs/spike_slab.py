@@ -20,7 +20,7 @@ from clusterbvar.kernels.gibbs.tableau import (
 from clusterbvar.kernels.jit import subroutine
 
 
-class Mixture(NamedTuple):
+class SpikeSlab(NamedTuple):
     """For each element of a matrix: N(mean, 1/slab) with this probability, and otherwise N(0, 1/spike)."""
 
     spike: np.ndarray
@@ -36,7 +36,7 @@ class SpikeSlabCoefficients(NamedTuple):
 
     coef: np.ndarray
     indicator: np.ndarray
-    prior: Mixture
+    prior: SpikeSlab
 
     def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         return {"coef": self.coef.copy(), "indicator": start_indicators(self.prior.probability, chain, rng)}

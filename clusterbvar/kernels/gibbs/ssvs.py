@@ -7,15 +7,15 @@ import numpy as np
 from clusterbvar.kernels.gibbs.equations import Moments, Work
 from clusterbvar.kernels.gibbs.iteration import Blocks, iterate
 from clusterbvar.kernels.gibbs.psi import Psi, PsiErrors
-from clusterbvar.kernels.gibbs.spike_slab import Mixture, SpikeSlabCoefficients
+from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab, SpikeSlabCoefficients
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.simd import keep_loops_plain
 
 
-class Prior(NamedTuple):
-    coef: Mixture
+class SSVSPrior(NamedTuple):
+    coef: SpikeSlab
     """(n, k) each."""
-    psi: Mixture
+    psi: SpikeSlab
     """(n, n) each, read above the diagonal. Its mean is zero."""
     shape: float
     """Of the gamma prior on each squared diagonal element of Ψ, as is `rate`."""
@@ -35,7 +35,7 @@ class State(NamedTuple):
 
 @kernel(allocates=False)
 def iterate_regime(
-    state: State, moments: Moments, prior: Prior, work: Work, rng: np.random.Generator
+    state: State, moments: Moments, prior: SSVSPrior, work: Work, rng: np.random.Generator
 ) -> bool:
     """Update `state` in place, for any number of rows. Return False if a factorisation fails."""
     keep_loops_plain()

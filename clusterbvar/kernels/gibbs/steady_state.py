@@ -15,7 +15,7 @@ from clusterbvar.kernels.simd import keep_loops_plain
 from clusterbvar.kernels.variates import draw_gaussian
 
 
-class SteadyState(NamedTuple):
+class SteadyStateBlock(NamedTuple):
     """The block of Φ under errors of constant covariance. With q = 0 it does nothing.
 
     Lag 0 is the date of the left-hand side.
@@ -77,7 +77,7 @@ class SteadyState(NamedTuple):
 
 
 @subroutine
-def _adjust_moments(steady: SteadyState, moments: Moments) -> None:
+def _adjust_moments(steady: SteadyStateBlock, moments: Moments) -> None:
     """Write the cross-products of the deviations from the steady state to `moments`."""
     keep_loops_plain()
     values, terms, deviations, outside = steady.values, steady.terms, steady.deviations, steady.outside
@@ -106,7 +106,7 @@ def _add_outer(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, total: n
 
 
 @subroutine(inline=True)
-def load_prior(steady: SteadyState) -> None:
+def load_prior(steady: SteadyStateBlock) -> None:
     """Start the normal equations of vec Φ: the precision's lower triangle, and below it the linear term."""
     size, normal = steady.steady_state.size, steady.normal
     for a in range(size):
@@ -117,7 +117,7 @@ def load_prior(steady: SteadyState) -> None:
 
 
 @subroutine(inline=True)
-def filter_coordinate(steady: SteadyState, s: int, coef: np.ndarray) -> None:
+def filter_coordinate(steady: SteadyStateBlock, s: int, coef: np.ndarray) -> None:
     """For coordinate s, write to each row of `design` the slopes of Θ(L)Φd on vec Φ, and then Θ(L)y."""
     values, terms, design = steady.values, steady.terms, steady.design
     (count, term_count), size = steady.steady_state.shape, steady.steady_state.size
@@ -134,7 +134,7 @@ def filter_coordinate(steady: SteadyState, s: int, coef: np.ndarray) -> None:
 
 
 @subroutine(inline=True)
-def draw_level(steady: SteadyState, rng: np.random.Generator) -> bool:
+def draw_level(steady: SteadyStateBlock, rng: np.random.Generator) -> bool:
     """Draw Φ from its normal equations. Return False if their factorisation fails."""
     size = steady.steady_state.size
     drawn = draw_gaussian(steady.normal, steady.normal[size], size, rng)

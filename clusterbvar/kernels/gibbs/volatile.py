@@ -1,8 +1,8 @@
 """Errors whose covariance changes over time: Σ_t⁻¹ = Ψ W_t Ψ', with Ψ upper triangular and W_t diagonal.
 
-The shocks u_t = Ψ'e_t are independent, and shock j has the precision W_t[j, j], which `Volatility` supplies.
-Cross-products no longer suffice, so this block works on the rows. Arrays that end in an axis of T dates are
-padded to whole lanes, and are zero at the skipped dates.
+The shocks u_t = Ψ'e_t are independent, and shock j has the precision W_t[j, j], which `VolatilityBlock`
+supplies. Cross-products no longer suffice, so this block works on the rows. Arrays that end in an axis of T
+dates are padded to whole lanes, and are zero at the skipped dates.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, add_row, add_ro
 from clusterbvar.kernels.jit import kernel, subroutine
 from clusterbvar.kernels.simd import LANES, keep_loops_plain, lane_sum, load, padded_zeros, store, zeros
 from clusterbvar.kernels.variates import covariance_from_root
-from clusterbvar.kernels.volatility.block import Volatility
+from clusterbvar.kernels.volatility.block import VolatilityBlock
 
 
 class Rows(NamedTuple):
@@ -51,7 +51,7 @@ class VolatileErrors(NamedTuple):
     shape: np.ndarray
     """(n,): of the gamma prior on each squared diagonal element of Ψ, as is `rate`."""
     rate: np.ndarray
-    volatility: Volatility
+    volatility: VolatilityBlock
     """With a path for each shock, or one for all."""
     rows: Rows
     log_variance: np.ndarray

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.gibbs.steady_state import SteadyState, draw_level, filter_coordinate, load_prior
+from clusterbvar.kernels.gibbs.steady_state import SteadyStateBlock, draw_level, filter_coordinate, load_prior
 from clusterbvar.kernels.gibbs.volatile import VolatileErrors, dot
 from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.simd import LANES, keep_loops_plain, load, store
@@ -13,7 +13,7 @@ from clusterbvar.kernels.simd import LANES, keep_loops_plain, load, store
 class VolatileSteadyState(NamedTuple):
     """The block of Φ beside `VolatileErrors`. With q = 0 it does nothing."""
 
-    plain: SteadyState
+    plain: SteadyStateBlock
     basis: np.ndarray
     """(r, T), padded: the orthonormal basis in which `plain` has its coordinates."""
     offsets: np.ndarray

@@ -12,7 +12,7 @@ from clusterbvar.kernels.tvp.jumps import (
     transfer_drift,
     transfer_to_substitute,
 )
-from clusterbvar.kernels.tvp.state import Chain, Regression
+from clusterbvar.kernels.tvp.state import Regression, TVPState
 
 SWAPS = 0.4
 """The share of the transfers to a substitute in which the substitute flips too."""
@@ -41,8 +41,8 @@ class Flips(NamedTuple):
 
 @kernel(from_python=False)
 def propose_flip(
-    regression: Regression, flips: Flips, chain: Chain, chosen: int, rng: np.random.Generator
-) -> tuple[float, Chain]:
+    regression: Regression, flips: Flips, chain: TVPState, chosen: int, rng: np.random.Generator
+) -> tuple[float, TVPState]:
     """Flip the `chosen` coefficient.
 
     Returns the log acceptance ratio, less the prior odds and the likelihood, and the proposed state.
@@ -73,4 +73,4 @@ def propose_flip(
     if new[leaving] < old[leaving]:
         log_ratio += log_proposal_over_prior(drift, leaving, spare_dof, small_drift, dates)
         drop_coefficient(drift, leaving)
-    return log_ratio, Chain(new, drift, chain.sigma)
+    return log_ratio, TVPState(new, drift, chain.sigma)

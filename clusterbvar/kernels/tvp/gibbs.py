@@ -8,11 +8,11 @@ from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.padded import copy, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
-from clusterbvar.kernels.tvp.state import Chain, Included, Regression, select_included, set_covariances
+from clusterbvar.kernels.tvp.state import Included, Regression, TVPState, select_included, set_covariances
 from clusterbvar.kernels.variates import draw_wishart
 
 
-class Path(NamedTuple):
+class CoefficientPath(NamedTuple):
     """A draw of the coefficients at all dates, with what belongs to the same draw of Q and Σ."""
 
     coef: np.ndarray
@@ -57,7 +57,9 @@ def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.G
 
 
 @kernel
-def gibbs_step(regression: Regression, chain: Chain, path: Path, rng: np.random.Generator) -> bool:
+def gibbs_step(
+    regression: Regression, chain: TVPState, path: CoefficientPath, rng: np.random.Generator
+) -> bool:
     """Draw `path`, and then the chain's Q and Σ. Returns false if the filter fails."""
     dates, equations = regression.y.shape
     included = select_included(chain)

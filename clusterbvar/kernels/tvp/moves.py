@@ -9,7 +9,7 @@ from clusterbvar.kernels.tvp.flips import Flips, propose_flip
 from clusterbvar.kernels.tvp.hamiltonian import trajectory
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.padded import copy
-from clusterbvar.kernels.tvp.state import Chain, Regression, select_included, set_covariances
+from clusterbvar.kernels.tvp.state import Regression, TVPState, select_included, set_covariances
 from clusterbvar.kernels.tvp.tempering import (
     Ladders,
     Learned,
@@ -39,12 +39,12 @@ class Moves(NamedTuple):
 
 
 @kernel(from_python=False)
-def _log_likelihood(regression: Regression, chain: Chain) -> float:
+def _log_likelihood(regression: Regression, chain: TVPState) -> float:
     return kalman_filter(regression, select_included(chain), chain.sigma)[0]
 
 
 @kernel(allocates=False)
-def _accept(proposal: Chain, chain: Chain) -> None:
+def _accept(proposal: TVPState, chain: TVPState) -> None:
     copy(proposal.drift, chain.drift)
     for j in range(len(chain.indicator)):
         chain.indicator[j] = proposal.indicator[j]
@@ -52,7 +52,7 @@ def _accept(proposal: Chain, chain: Chain) -> None:
 
 @kernel(from_python=False)
 def _flip(
-    regression: Regression, moves: Moves, chain: Chain, log_likelihood: float, rng: np.random.Generator
+    regression: Regression, moves: Moves, chain: TVPState, log_likelihood: float, rng: np.random.Generator
 ) -> float:
     """Make a round's flips. Takes and returns the log likelihood of the chain's state."""
     flips, ladders = moves.flips, moves.ladders
@@ -84,7 +84,7 @@ def _flip(
 def _climb(
     regression: Regression,
     moves: Moves,
-    chain: Chain,
+    chain: TVPState,
     learned: Learned,
     log_likelihood: float,
     rng: np.random.Generator,
@@ -115,7 +115,7 @@ def _climb(
 def run_round(
     regression: Regression,
     moves: Moves,
-    chain: Chain,
+    chain: TVPState,
     learned: Learned,
     log_likelihood: float,
     rng: np.random.Generator,

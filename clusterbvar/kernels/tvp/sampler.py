@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.tvp.gibbs import Path, gibbs_step
+from clusterbvar.kernels.tvp.gibbs import CoefficientPath, gibbs_step
 from clusterbvar.kernels.tvp.moves import Moves, run_round
 from clusterbvar.kernels.tvp.padded import copy
-from clusterbvar.kernels.tvp.state import Chain, Regression
+from clusterbvar.kernels.tvp.state import Regression, TVPState
 from clusterbvar.kernels.tvp.tempering import Learned
 
 GIBBS_CHANCE = 0.1
 """Of a Gibbs step after any round. It frees a chain from a start at which every trajectory diverges."""
 
 
-class Record(NamedTuple):
+class TVPDraws(NamedTuple):
     """What to record, and room for it."""
 
     next_z: np.ndarray
@@ -48,7 +48,7 @@ def _is_model(indicator: np.ndarray) -> bool:
 
 
 @kernel(allocates=False)
-def _write(record: Record, iteration: int, indicator: np.ndarray, path: Path) -> None:
+def _write(record: TVPDraws, iteration: int, indicator: np.ndarray, path: CoefficientPath) -> None:
     dates, size = record.path_mean.shape
     regressors, z = size // len(path.sigma), record.next_z
     copy(path.coef[dates - 1 :], record.coef[iteration])
@@ -74,9 +74,9 @@ def _write(record: Record, iteration: int, indicator: np.ndarray, path: Path) ->
 def run_iterations(
     regression: Regression,
     moves: Moves,
-    chain: Chain,
+    chain: TVPState,
     learned: Learned,
-    record: Record,
+    record: TVPDraws,
     rng: np.random.Generator,
 ) -> bool:
     """Fill `record`. Returns false if the filter fails.
@@ -84,7 +84,7 @@ def run_iterations(
     An iteration runs rounds of moves until one ends with all indicators at 0 or 1, and then a Gibbs step.
     A Markov chain that is watched only inside a set has its stationary distribution, given that set.
     """
-    path = Path(record.path, chain.drift.copy(), chain.sigma.copy())
+    path = CoefficientPath(record.path, chain.drift.copy(), chain.sigma.copy())
     for iteration in range(len(record.coef)):
         log_likelihood, done = np.nan, moves.flip_count == 0
         while not done:

@@ -32,7 +32,7 @@ class Regression(NamedTuple):
     """ν."""
 
 
-class Chain(NamedTuple):
+class TVPState(NamedTuple):
     """The parameters other than the path, which most moves integrate out."""
 
     indicator: np.ndarray
@@ -57,7 +57,7 @@ class Included(NamedTuple):
 
 
 @kernel
-def select_included(chain: Chain) -> Included:
+def select_included(chain: TVPState) -> Included:
     """Gather what belongs to the included coefficients."""
     equations, count = len(chain.sigma), len(chain.indicator)
     first, coefficient = np.zeros(equations + 1, np.uint64), np.zeros(count, np.uint64)
@@ -76,7 +76,7 @@ def select_included(chain: Chain) -> Included:
 
 
 @kernel(allocates=False)
-def set_covariances(chain: Chain, included: Included, drift: np.ndarray, sigma: np.ndarray) -> None:
+def set_covariances(chain: TVPState, included: Included, drift: np.ndarray, sigma: np.ndarray) -> None:
     """Write the block of Q for the included coefficients, and Σ, to the chain. Their rows may be padded."""
     for row in range(len(drift)):
         for column in range(len(drift)):

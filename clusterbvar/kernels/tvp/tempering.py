@@ -12,7 +12,7 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.tvp.jumps import add_coefficient, drop_coefficient, transfer_drift
-from clusterbvar.kernels.tvp.state import Chain
+from clusterbvar.kernels.tvp.state import TVPState
 
 LONGEST_STEP = 3
 LARGEST_CORRECTION = 3.0
@@ -46,7 +46,7 @@ class Learned(NamedTuple):
 
 
 @kernel(allocates=False)
-def present_rung(ladders: Ladders, ladder: int, chain: Chain) -> int:
+def present_rung(ladders: Ladders, ladder: int, chain: TVPState) -> int:
     rung = 0
     while ladders.rungs[ladder, rung] < chain.indicator[ladders.coefficient[ladder]]:
         rung += 1
@@ -54,7 +54,7 @@ def present_rung(ladders: Ladders, ladder: int, chain: Chain) -> int:
 
 
 @kernel(allocates=False)
-def log_tilt(ladders: Ladders, chain: Chain) -> float:
+def log_tilt(ladders: Ladders, chain: TVPState) -> float:
     """What the tilts of all ladders add to the log weight of a state."""
     total = 0.0
     for ladder, own_lag in enumerate(ladders.own_lag):
@@ -90,13 +90,13 @@ def log_weight(rise: np.ndarray, log_odds: float, fall: float, rung: int) -> flo
 
 @kernel(from_python=False)
 def propose_rung(
-    chain: Chain,
+    chain: TVPState,
     coefficient: int,
     value: float,
     typical: np.ndarray,
     spare_dof: float,
     rng: np.random.Generator,
-) -> tuple[float, Chain]:
+) -> tuple[float, TVPState]:
     """Set an indicator to `value`, and keep the drift of its equation at the `typical` regressors (n, k).
 
     Returns the log acceptance ratio, less the weights and the likelihood, and the proposed state.
@@ -109,7 +109,7 @@ def propose_rung(
     log_ratio = transfer_drift(drift, chain.indicator, indicator, equation, typical, spare_dof)
     if value == 0:
         drop_coefficient(drift, coefficient)
-    return log_ratio, Chain(indicator, drift, chain.sigma)
+    return log_ratio, TVPState(indicator, drift, chain.sigma)
 
 
 @kernel(allocates=False)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.simd import LANES, keep_loops_plain, load, padded_zeros, store
-from clusterbvar.kernels.volatility.path import SQUARE, Path, Room, draw_path
+from clusterbvar.kernels.volatility.path import SQUARE, LogVariancePath, Room, draw_path
 from clusterbvar.kernels.volatility.priors import FEWEST_DEGREES, MOST_DEGREES, VolatilityPrior
-from clusterbvar.kernels.volatility.scales import Shocks, draw_outliers, draw_tails
+from clusterbvar.kernels.volatility.scales import ShockScales, draw_outliers, draw_tails
 
 
-class Volatility(NamedTuple):
+class VolatilityBlock(NamedTuple):
     """P paths over T dates, each shared by c shocks. A shock has the variance exp(h) o² / τ.
 
     Arrays (P, T) are padded to whole lanes. All fields up to `degrees_of_freedom` are the state.
@@ -37,7 +37,7 @@ class Volatility(NamedTuple):
     room: Room
 
     @classmethod
-    def create(cls, prior: VolatilityPrior, kept: np.ndarray, paths: int, shocks: int) -> "Volatility":
+    def create(cls, prior: VolatilityPrior, kept: np.ndarray, paths: int, shocks: int) -> "VolatilityBlock":
         """Return the block for `paths` of so many `shocks` each, which are observed at the `kept` dates."""
         observed, each = padded_zeros(len(kept)), np.ones(paths)
         observed[: len(kept)] = kept
@@ -65,11 +65,11 @@ class Volatility(NamedTuple):
         """Draw all scales and write the `weights`, given the mean `squares` (P, T) of the unscaled shocks."""
         keep_loops_plain()
         prior, observed, scaled = self.prior, self.observed, self.room.dates[SQUARE]
-        shocks = Shocks(scaled, observed, self.room.components.shape[1])
+        shocks = ShockScales(scaled, observed, self.room.components.shape[1])
         for p in range(len(squares)):
             precision, outlier, tail = self.precision_path[p], self.outlier_path[p], self.tail_path[p]
             sd, persistence = self.volatility_step_sd[p : p + 1], self.volatility_persistence[p : p + 1]
-            path = Path(
+            path = LogVariancePath(
                 self.log_variance_path[p],
                 precision,
                 sd,

@@ -37,7 +37,7 @@ class Room(NamedTuple):
     """(T, LANES): of the pivots of each candidate's factorisation."""
 
 
-class Path(NamedTuple):
+class LogVariancePath(NamedTuple):
     """One path, as views of the state. Arrays by date are padded to whole lanes."""
 
     log_variance: np.ndarray
@@ -54,7 +54,7 @@ class Path(NamedTuple):
 
 
 @kernel(allocates=False, from_python=False)
-def draw_path(path: Path, room: Room, rng: np.random.Generator) -> None:
+def draw_path(path: LogVariancePath, room: Room, rng: np.random.Generator) -> None:
     """Update the path, given in ``room.dates[SQUARE]`` the mean square of its shocks at each date.
 
     The components are drawn immediately before the path, as Del Negro and Primiceri (2015) require. Given
@@ -77,7 +77,7 @@ def draw_path(path: Path, room: Room, rng: np.random.Generator) -> None:
 
 
 @subroutine
-def _draw_components(path: Path, room: Room, rng: np.random.Generator) -> None:
+def _draw_components(path: LogVariancePath, room: Room, rng: np.random.Generator) -> None:
     """Draw the components, and write D and b.
 
     The likelihood of c shocks depends on their mean square alone, so they count as c shocks of that size.
@@ -96,7 +96,7 @@ def _draw_components(path: Path, room: Room, rng: np.random.Generator) -> None:
 
 
 @subroutine
-def _propose_candidates(path: Path, candidates: np.ndarray, rng: np.random.Generator) -> None:
+def _propose_candidates(path: LogVariancePath, candidates: np.ndarray, rng: np.random.Generator) -> None:
     """Keep the current (σ, φ) in lane 0, and give each candidate its log prior as its weight.
 
     All scatter around one centre, which is itself drawn around the current value. They are then
@@ -189,7 +189,7 @@ def _propose_path(count: int, lane: int, room: Room, rng: np.random.Generator) -
 
 
 @subroutine
-def _correction(path: Path, room: Room) -> float:
+def _correction(path: LogVariancePath, room: Room) -> float:
     """Return the log Metropolis ratio that makes the draw exact, and write the proposal's exp(−h).
 
     It is the change in the true likelihood times the chances of the components, over the change in the

@@ -11,7 +11,7 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel, subroutine
 from clusterbvar.kernels.simd import LANES, exp, keep_loops_plain, lane_sum, load, log, store, zeros
-from clusterbvar.kernels.volatility.path import Path
+from clusterbvar.kernels.volatility.path import LogVariancePath
 from clusterbvar.kernels.volatility.priors import (
     FEWEST_DEGREES,
     FLOOR,
@@ -24,7 +24,7 @@ from clusterbvar.kernels.volatility.priors import (
 TAIL_STEPS, DEGREES_STEP, STRETCH_STEP = 4, 0.7, 0.25
 
 
-class Shocks(NamedTuple):
+class ShockScales(NamedTuple):
     squares: np.ndarray
     observed: np.ndarray
     sharing: int
@@ -33,7 +33,7 @@ class Shocks(NamedTuple):
 
 @kernel(allocates=False, from_python=False)
 def draw_outliers(
-    size: np.ndarray, rate: float, shocks: Shocks, prior: OutlierPrior, rng: np.random.Generator
+    size: np.ndarray, rate: float, shocks: ShockScales, prior: OutlierPrior, rng: np.random.Generator
 ) -> float:
     """Draw each date's `size`, which is 1 but for an outlier. Then draw and return their `rate`."""
     keep_loops_plain()
@@ -63,7 +63,7 @@ def draw_outliers(
 
 @kernel(allocates=False, from_python=False)
 def draw_tails(
-    tail: np.ndarray, degrees: float, shocks: Shocks, path: Path, rng: np.random.Generator
+    tail: np.ndarray, degrees: float, shocks: ShockScales, path: LogVariancePath, rng: np.random.Generator
 ) -> float:
     """Draw and return the `degrees` of freedom with the gamma scales integrated out, and then draw those.
 
@@ -93,7 +93,7 @@ def draw_tails(
 
 
 @subroutine
-def _log_density(degrees: float, stretch: float, shocks: Shocks, path: Path) -> float:
+def _log_density(degrees: float, stretch: float, shocks: ShockScales, path: LogVariancePath) -> float:
     """Return the log posterior density of the logs of both, but for a constant."""
     half, shape, total = 0.5 * shocks.sharing, 0.5 * (degrees + shocks.sharing), zeros()
     constant = math.lgamma(shape) - math.lgamma(0.5 * degrees) - half * np.log(degrees)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.mixture import Mixture
+from clusterbvar.kernels.dds.mixture import ModelMixture
 
 
 class ModelList(NamedTuple):
@@ -18,7 +18,7 @@ class ModelList(NamedTuple):
     """(..., model)."""
 
 
-class Moments(NamedTuple):
+class AverageMoments(NamedTuple):
     """Expectations under the model probabilities. The forecasts are those of the design's outcomes."""
 
     mean: np.ndarray
@@ -31,18 +31,18 @@ class Moments(NamedTuple):
     """(..., candidate)."""
 
 
-def split_sums(sums: np.ndarray, targets: int, max_size: int) -> tuple[Moments, np.ndarray]:
+def split_sums(sums: np.ndarray, targets: int, max_size: int) -> tuple[AverageMoments, np.ndarray]:
     """Return the expectations in the kernels' weighted `sums`, and the total weight (..., 1)."""
     parts = np.split(sums, np.cumsum([targets, targets, max_size + 1]), axis=-1)
     total = parts[2].sum(axis=-1, keepdims=True)
-    return Moments(*(part / total for part in parts)), total
+    return AverageMoments(*(part / total for part in parts)), total
 
 
 class ModelAverage(NamedTuple):
-    moments: Moments
+    moments: AverageMoments
     log_density: np.ndarray
     """(..., densities): of the mixture of all models, for each target and lastly for all."""
-    mixture: Mixture
+    mixture: ModelMixture
     """(..., target, component): a few components with the shape of that mixture, for its quantiles."""
     best: ModelList
     """The most probable models, in order."""
@@ -53,5 +53,5 @@ class ModelAverage(NamedTuple):
     sample_groups: np.ndarray | None
     """(..., group): the sample falls into equal, independent groups. The Monte Carlo variance of a mean is
     the sum over groups of this factor times the square of the group's weighted deviations."""
-    errors: Moments | None = None
+    errors: AverageMoments | None = None
     """The Monte Carlo errors of `moments`, unless those are exact."""

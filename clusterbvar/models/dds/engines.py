@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import Design
+from clusterbvar.kernels.dds.design import SharedDesign
 from clusterbvar.kernels.dds.equations import EquationFilter, shared_volatility
 from clusterbvar.kernels.dds.scores import Predictives
 from clusterbvar.kernels.dds.system import SystemFilter
@@ -32,7 +32,7 @@ class Engine(ABC):
     batch: int
     """The most subsets that are listed at a time."""
 
-    def __init__(self, setup: Setup, design: Design) -> None:
+    def __init__(self, setup: Setup, design: SharedDesign) -> None:
         self.setup, self.design = setup, design
         self.tiles = -(-setup.steps.stop // TILE)
 
@@ -74,7 +74,7 @@ class SharedEngine(Engine):
 
     batch = 2**16
 
-    def __init__(self, setup: Setup, design: Design) -> None:
+    def __init__(self, setup: Setup, design: SharedDesign) -> None:
         super().__init__(setup, design)
         self.shared = shared_volatility(design, max(setup.model.shrinkage))
 
@@ -107,5 +107,5 @@ class SharedEngine(Engine):
                         yield Chunk(index, tile, node, predictives)
 
 
-def engine_for(setup: Setup, design: Design) -> Engine:
+def engine_for(setup: Setup, design: SharedDesign) -> Engine:
     return {"system": SystemEngine, "shared": SharedEngine}[setup.model.engine](setup, design)

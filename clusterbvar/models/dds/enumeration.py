@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from clusterbvar.errors import FitError
-from clusterbvar.kernels.dds.design import Design
-from clusterbvar.kernels.dds.mixture import Mixture
+from clusterbvar.kernels.dds.design import SharedDesign
+from clusterbvar.kernels.dds.mixture import ModelMixture
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.dds.average import ModelAverage, ModelList, Moments, split_sums
+from clusterbvar.models.dds.average import AverageMoments, ModelAverage, ModelList, split_sums
 from clusterbvar.models.dds.checkpoints import Span, latest
 from clusterbvar.models.dds.schedule import Schedule
 from clusterbvar.models.dds.setup import Setup
@@ -55,7 +55,7 @@ class Enumeration:
             ways.append("list fewer candidates, or group them in blocks")
         return ways
 
-    def run(self, design: Design, task: int, span: Span) -> tuple[Arrays, Arrays]:
+    def run(self, design: SharedDesign, task: int, span: Span) -> tuple[Arrays, Arrays]:
         from clusterbvar.models.dds.engines import engine_for
         from clusterbvar.models.dds.scan import Scan
 
@@ -121,7 +121,9 @@ def _merge_two(first: Arrays, second: Arrays) -> Arrays:
     return merged
 
 
-def _best_and_rest(probability: np.ndarray, forecast: np.ndarray, moments: Moments, tails: float) -> Mixture:
+def _best_and_rest(
+    probability: np.ndarray, forecast: np.ndarray, moments: AverageMoments, tails: float
+) -> ModelMixture:
     """Return the best models, and one component with the weight, mean and variance of all the rest."""
     weight, inflation = probability[..., None, :], 1 / (1 - 2 / tails)
     mean, squared_scale = np.split(forecast[..., :-1].mT, 2, axis=-2)
@@ -143,4 +145,4 @@ def _best_and_rest(probability: np.ndarray, forecast: np.ndarray, moments: Momen
         np.concatenate([best, extra[..., None]], axis=-1)
         for best, extra in zip((weight, mean, squared_scale), last, strict=True)
     )
-    return Mixture(weight / weight.sum(axis=-1, keepdims=True), mean, np.sqrt(squared_scale), tails)
+    return ModelMixture(weight / weight.sum(axis=-1, keepdims=True), mean, np.sqrt(squared_scale), tails)

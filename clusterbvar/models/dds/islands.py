@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.dds.climbing import LocalSearch, Shortlist, first_shortlist
-from clusterbvar.kernels.dds.design import Design
+from clusterbvar.kernels.dds.design import SharedDesign
 from clusterbvar.kernels.dds.evaluation import ScoredModels, Scorer, SearchSpace
 from clusterbvar.kernels.dds.particles import Island, Population, first_population
 from clusterbvar.kernels.simd import TILE
@@ -25,7 +25,7 @@ class IslandPlan(NamedTuple):
 
 
 def follow_island(
-    setup: Setup, design: Design, alpha: float, span: Span, plan: IslandPlan
+    setup: Setup, design: SharedDesign, alpha: float, span: Span, plan: IslandPlan
 ) -> tuple[Arrays, Arrays]:
     """Return an island's results, and its state at the checkpoint."""
     (number, particles, sampled, budget), scorer = plan, _scorer(setup, design, alpha)
@@ -58,7 +58,9 @@ def follow_island(
     return _stacked(rows), state
 
 
-def follow_best(setup: Setup, design: Design, alpha: float, span: Span, budget: int) -> tuple[Arrays, Arrays]:
+def follow_best(
+    setup: Setup, design: SharedDesign, alpha: float, span: Span, budget: int
+) -> tuple[Arrays, Arrays]:
     """Return the best models that the local search finds, and its state at the checkpoint."""
     scorer, f = _scorer(setup, design, alpha), setup.targets
     shortlist = (
@@ -85,7 +87,7 @@ def follow_best(setup: Setup, design: Design, alpha: float, span: Span, budget: 
     return _stacked(rows), state
 
 
-def _scorer(setup: Setup, design: Design, alpha: float) -> Scorer:
+def _scorer(setup: Setup, design: SharedDesign, alpha: float) -> Scorer:
     space = SearchSpace(setup.space.block_sizes, setup.space.max_size, setup.log_odds, setup.model.shrinkage)
     return Scorer(design, space, alpha)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clusterbvar.core import variables
-from clusterbvar.kernels.dds.mixture import Mixture, joint_log_score, log_average
+from clusterbvar.kernels.dds.mixture import ModelMixture, joint_log_score, log_average
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.dds.average import ModelAverage, ModelList
 from clusterbvar.models.dds.engines import Engine
@@ -78,7 +78,7 @@ def _filtered(engine: Engine, average: ModelAverage, steps: range) -> Arrays:
     actual = _outcomes(engine, steps, design.options.horizon) - start
     unknown = np.where(np.isnan(actual[..., 0]), np.nan, 0.0)
     mean, squared_scale, joint = np.split(average.selected[..., None], [f, 2 * f], axis=-2)
-    select = _marginals(setup, Mixture(np.ones(1), mean, np.sqrt(squared_scale), design.tails), actual)
+    select = _marginals(setup, ModelMixture(np.ones(1), mean, np.sqrt(squared_scale), design.tails), actual)
     select[variables.joint_log_score.key] = joint[..., 0, 0] + unknown
     mixed = _marginals(setup, average.mixture, actual) | {
         variables.mean.key: average.moments.mean,
@@ -96,7 +96,7 @@ def _iterated(
     tails, scales = engine.design.tails, np.sqrt(covariances.diagonal(axis1=-2, axis2=-1))
     joint, rules = joint_log_score(actual[..., None, :] - means, covariances, tails), []
     for own, which in (np.ones(1), slice(1)), (weight, slice(1, None)):
-        mixture = Mixture(own[..., None, :], means.mT[..., which], scales.mT[..., which], tails)
+        mixture = ModelMixture(own[..., None, :], means.mT[..., which], scales.mT[..., which], tails)
         joint_score = {variables.joint_log_score.key: log_average(own, joint[..., which])}
         rules.append(_marginals(engine.setup, mixture, actual) | joint_score)
     return _in_data_units(engine, _stack(rules, axis=2), np.zeros(1))
@@ -110,7 +110,7 @@ def _sampling_error(weight: np.ndarray, means: np.ndarray, groups: np.ndarray) -
     return np.sqrt((groups[..., None] * by_group**2).sum(axis=-2))
 
 
-def _marginals(setup: Setup, mixture: Mixture, actual: np.ndarray) -> Arrays:
+def _marginals(setup: Setup, mixture: ModelMixture, actual: np.ndarray) -> Arrays:
     return {
         variables.mean.key: mixture.mean(),
         variables.sd.key: mixture.sd(),

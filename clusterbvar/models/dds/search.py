@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from clusterbvar.kernels.dds.design import Design
-from clusterbvar.kernels.dds.mixture import Mixture, log_average
+from clusterbvar.kernels.dds.design import SharedDesign
+from clusterbvar.kernels.dds.mixture import ModelMixture, log_average
 from clusterbvar.models.base import Arrays
-from clusterbvar.models.dds.average import ModelAverage, ModelList, Moments, split_sums
+from clusterbvar.models.dds.average import AverageMoments, ModelAverage, ModelList, split_sums
 from clusterbvar.models.dds.checkpoints import Span, latest
 from clusterbvar.models.dds.settings import Search
 from clusterbvar.models.dds.setup import Setup
@@ -52,7 +52,7 @@ class ParticleSearch:
         ways = ["lower inclusion or max_dimension, since small VARs are much faster", "use fewer particles"]
         return ways + ["give one alpha"] * (len(self.setup.model.alpha) > 1)
 
-    def run(self, design: Design, task: int, span: Span) -> tuple[Arrays, Arrays]:
+    def run(self, design: SharedDesign, task: int, span: Span) -> tuple[Arrays, Arrays]:
         from clusterbvar.models.dds.islands import IslandPlan, follow_best, follow_island
 
         setup, results, states = self.setup, [], Arrays()
@@ -90,7 +90,9 @@ class ParticleSearch:
         # Islands that agree on a probability of zero do not know it to better than one particle.
         variance = sums.var(axis=-1, ddof=1) / count
         variance[..., 2 * f :] += (count * self.particles) ** -2.0
-        errors = Moments(*np.split(np.sqrt(variance), np.cumsum([f, f, setup.space.max_size + 1]), axis=-1))
+        errors = AverageMoments(
+            *np.split(np.sqrt(variance), np.cumsum([f, f, setup.space.max_size + 1]), axis=-1)
+        )
         equal = np.full(count, 1 / count)
         total = np.maximum(log_average(equal, log_normaliser), log_average(np.ones(1), best["log_weight"]))
         listed = ModelList(best["members"], best["shrinkage"], np.exp(best["log_weight"] - total[..., None]))
@@ -101,7 +103,7 @@ class ParticleSearch:
         )
         sample = ModelList(members, shrinkage, weight / count)
         mean, squared_scale = np.split(forecast.mT, 2, axis=-2)
-        mixture = Mixture(
+        mixture = ModelMixture(
             sample.probability[..., None, :], mean, np.sqrt(squared_scale), setup.model.tails or np.inf
         )
         # All particles know the mean better than the sample does.

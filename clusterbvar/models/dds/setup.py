@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from clusterbvar.errors import FitError, InputError
-from clusterbvar.kernels.dds.design import Design, Options
+from clusterbvar.kernels.dds.design import Options, SharedDesign
 from clusterbvar.models.base import Problem
 from clusterbvar.models.dds.settings import DDSSettings
 from clusterbvar.models.dds.space import Space, Subset
@@ -87,11 +87,11 @@ class Setup:
             "from its training values: check and transform them, or leave one out."
         )
 
-    def _design(self, own: Pass) -> Design:
+    def _design(self, own: Pass) -> SharedDesign:
         model, prior = self.model, self.model.prior
         robust = prior.mean, prior.own, model.tails, model.clip
         options = Options(self.targets, model.lags, model.training, own.kappa, *robust, own.horizon)
-        return Design(self.values, self._skipped, options)
+        return SharedDesign(self.values, self._skipped, options)
 
     def _check_training(self, training: np.ndarray) -> None:
         length, dates = self.model.training, self.problem.data.index

@@ -28,7 +28,7 @@ ONE_STEP_SECONDS = 5.0
 SEGMENT_SECONDS = 30.0
 
 
-class Schedule(NamedTuple):
+class ChainSchedule(NamedTuple):
     """How a regression is cut into steps."""
 
     segments: int
@@ -140,14 +140,14 @@ class SampledEstimator(Estimator):
     def _all_iterations(self) -> int:
         return self.spec.stages * self.sampler.chains * self._most_iterations
 
-    def _schedule(self, origin: int) -> Schedule:
+    def _schedule(self, origin: int) -> ChainSchedule:
         seconds, first = self.spec.iteration_seconds(self.design.rows(origin)), self._first_iterations
         segments, later = 0, self._all_iterations
         if seconds * self.sampler.chains * first + self._summary_seconds() >= ONE_STEP_SECONDS:
             segments = min(math.ceil(seconds * first / SEGMENT_SECONDS), first)
             later -= self.sampler.chains * first
         parts = max(1, min(math.ceil(seconds * later / SEGMENT_SECONDS), later))
-        return Schedule(segments, parts, later // parts + largest_thin(self.sampler))
+        return ChainSchedule(segments, parts, later // parts + largest_thin(self.sampler))
 
     def _summary_seconds(self) -> float:
         """Return the cost of the summaries, the check of stability and the forecasts of one regression."""

@@ -22,7 +22,7 @@ from clusterbvar.models.regression import Design
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.iteration import Blocks
-    from clusterbvar.kernels.gibbs.sampler import Record
+    from clusterbvar.kernels.gibbs.sampler import KeptDraws
 
 FAILED_FACTORISATION = (
     "the sampler met a matrix that is not positive definite. "
@@ -109,13 +109,13 @@ class GibbsPosterior(Posterior):
         if self.spec.volatility:
             state["sums"] *= 0.5  # or the early, denser draws would outweigh the rest
 
-    def _record(self, state: Arrays, dtype: type, draws: int, kept: Arrays) -> "Record":
+    def _record(self, state: Arrays, dtype: type, draws: int, kept: Arrays) -> "KeptDraws":
         """Move the stored parts of `state` of this type into one array, and put their draws in `kept`."""
-        from clusterbvar.kernels.gibbs.sampler import Record
+        from clusterbvar.kernels.gibbs.sampler import KeptDraws
 
         names = [each.name for each in self.spec.draws if state[each.name].dtype == dtype]
         current = np.concatenate([np.empty(0, dtype), *(state[name].ravel() for name in names)])
-        record, end = Record(current, np.empty((draws, len(current)), dtype)), 0
+        record, end = KeptDraws(current, np.empty((draws, len(current)), dtype)), 0
         for name in names:
             shape, part = state[name].shape, slice(end, end := end + state[name].size)
             state[name], kept[name] = (

@@ -17,7 +17,7 @@ from clusterbvar.models.regression import Design
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.block import Block
-    from clusterbvar.kernels.gibbs.ssvs import Prior
+    from clusterbvar.kernels.gibbs.ssvs import SSVSPrior
 
 INDICATORS = (variables.indicator, variables.psi_indicator)
 
@@ -55,7 +55,7 @@ class SSVSSpecification(GibbsSpecification):
 class SSVSPosterior(GibbsPosterior):
     spec: SSVSSpecification
 
-    def __init__(self, sample: Sample, spec: SSVSSpecification, prior: "Prior") -> None:
+    def __init__(self, sample: Sample, spec: SSVSSpecification, prior: "SSVSPrior") -> None:
         from clusterbvar.kernels.gibbs.iteration import Blocks
         from clusterbvar.kernels.gibbs.psi import PsiErrors
 

@@ -17,12 +17,12 @@ from clusterbvar.models.parts.priors.normal import autoregression_variances
 from clusterbvar.models.tvp.moves import plan_moves
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.tvp.sampler import Record
+    from clusterbvar.kernels.tvp.sampler import TVPDraws
 
 ITERATIONS_PER_CALL = 40
 
 
-class Prior(NamedTuple):
+class TVPPrior(NamedTuple):
     """The prior in the units of the data. Arrays of coefficients are (equation, regressor)."""
 
     probability: np.ndarray
@@ -53,7 +53,7 @@ class Storage(NamedTuple):
 class TVPPosterior(Posterior):
     """It samples in units that turn the prior scales of Q and Σ into identity matrices."""
 
-    def __init__(self, sample: Sample, prior: Prior, storage: Storage) -> None:
+    def __init__(self, sample: Sample, prior: TVPPrior, storage: Storage) -> None:
         from clusterbvar.kernels.tvp.state import Regression
 
         super().__init__(sample)
@@ -133,14 +133,14 @@ class TVPPosterior(Posterior):
         later = state["summed"] + np.arange(1, fresh + 1) * iterations // max(fresh, 1)
         state["path_iterations"] = np.append(state["path_iterations"][1::2], later)
 
-    def _iterate(self, state: Arrays, most: int, rng: np.random.Generator) -> "Record":
+    def _iterate(self, state: Arrays, most: int, rng: np.random.Generator) -> "TVPDraws":
         """Run at least one iteration and at most `most`."""
-        from clusterbvar.kernels.tvp.sampler import Record, run_iterations
-        from clusterbvar.kernels.tvp.state import Chain
+        from clusterbvar.kernels.tvp.sampler import TVPDraws, run_iterations
+        from clusterbvar.kernels.tvp.state import TVPState
         from clusterbvar.kernels.tvp.tempering import Learned
 
         count, size = min(most, ITERATIONS_PER_CALL), self.coef_unit.size
-        record = Record(
+        record = TVPDraws(
             next_z=self.next_z,
             summed=int(state["summed"]),
             path_mean=state["path_mean"],
@@ -151,7 +151,7 @@ class TVPPosterior(Posterior):
             coef=np.empty((count, 1 + self.storage.ahead, size)),
             drift_effect=np.zeros((count, *self.sigma_unit.shape)),
         )
-        chain = Chain(state["indicator"], state["drift"], state["sigma"])
+        chain = TVPState(state["indicator"], state["drift"], state["sigma"])
         learned = Learned(state["rise"], state["trials"])
         if not run_iterations(self.regression, self.moves, chain, learned, record, rng):
             raise FitError(gibbs.FAILED_FACTORISATION)

@@ -18,7 +18,7 @@ from clusterbvar.models.parts.priors.normal import Minnesota, Ridge, autoregress
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.models.tvp.moves import filters_per_iteration
-from clusterbvar.models.tvp.posterior import Prior, Storage, TVPPosterior
+from clusterbvar.models.tvp.posterior import Storage, TVPPosterior, TVPPrior
 from clusterbvar.settings import Settings
 
 DRIFT_FACTOR = 0.001
@@ -149,14 +149,14 @@ class TVPSpecification(Specification):
     def posterior(self, sample: Sample) -> Posterior:
         return TVPPosterior(sample, self._prior(sample), self.storage)
 
-    def _prior(self, sample: Sample) -> Prior:
+    def _prior(self, sample: Sample) -> TVPPrior:
         model, variance = self.model, self.model.prior.variances(sample)
         if model.drift.scale is None:
             drift_scale = (model.drift.factor or DRIFT_FACTOR) * self.drift_dof * variance
         else:
             drift_scale = np.full(variance.shape, model.drift.scale)
         given = model.covariance.scale is not None
-        return Prior(
+        return TVPPrior(
             probability=self.probability,
             initial_mean=model.prior.means(sample, self.variables),
             initial_variance=model.initial_factor * variance,

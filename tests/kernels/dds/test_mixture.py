@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import simpson
 
-from clusterbvar.kernels.dds.mixture import Mixture
+from clusterbvar.kernels.dds.mixture import ModelMixture
 
 
 @given(st.integers(0, 999), st.integers(1, 5), st.floats(-6, 6), st.sampled_from([np.inf, 2.1, 5.0]))
@@ -16,7 +16,7 @@ def test_summaries_agree_with_numerical_integration(seed, components, actual, ta
         *rng.uniform([-3, 0.2], [3, 2], (components, 2)).T,
     )
     mixture, each, outcome = (
-        Mixture(weight, mean, scale, tails),
+        ModelMixture(weight, mean, scale, tails),
         stats.t(tails, mean, scale),
         np.array(actual),
     )
@@ -34,10 +34,10 @@ def test_summaries_agree_with_numerical_integration(seed, components, actual, ta
 
 
 def test_an_outlier_keeps_a_finite_score():
-    mixture = Mixture(np.array([1.0, 0.0]), np.zeros(2), np.array([1.0, 9.0]), np.inf)
+    mixture = ModelMixture(np.array([1.0, 0.0]), np.zeros(2), np.array([1.0, 9.0]), np.inf)
     assert mixture.log_score(np.array(100.0)) == pytest.approx(stats.norm.logpdf(100))
 
 
 def test_an_explosive_component_does_not_blur_the_quantiles():
-    mixture = Mixture(np.array([1.0, 1e-15]), np.array([0.0, 1e20]), np.array([1.0, 1e19]), np.inf)
+    mixture = ModelMixture(np.array([1.0, 1e-15]), np.array([0.0, 1e20]), np.array([1.0, 1e19]), np.inf)
     assert mixture.quantiles([0.84]) == pytest.approx(stats.norm.ppf(0.84))

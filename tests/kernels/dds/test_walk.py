@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from clusterbvar.kernels.dds.design import Design, Options
+from clusterbvar.kernels.dds.design import Options, SharedDesign
 from clusterbvar.kernels.dds.equations import shared_volatility
 from clusterbvar.kernels.dds.evaluation import Scorer, SearchSpace
 from clusterbvar.kernels.dds.scores import Predictives
@@ -17,7 +17,7 @@ from clusterbvar.models.dds.space import Space
 @pytest.mark.parametrize("lags", [2, 9])
 def test_the_walk_and_the_filter_give_each_subset_its_weighted_regression(lags, fixed, max_size):
     values, space = np.random.default_rng(0).normal(size=(60, fixed + 5)), Space([1] * 5, max_size)
-    design = Design(values, np.zeros(60, dtype=bool), Options(1, lags, 20, 0.9))
+    design = SharedDesign(values, np.zeros(60, dtype=bool), Options(1, lags, 20, 0.9))
     shared, subsets = shared_volatility(design, 0.3), [space.subset(rank) for rank in range(space.count)]
     series, later = [*range(fixed + 4, fixed - 1, -1), *range(fixed)], np.array([4, 3, 2, 1, 0])
     walk = SubsetWalk(design, shared, 0, series, (later, max_size))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from clusterbvar.kernels.tvp.state import Chain, Regression
+from clusterbvar.kernels.tvp.state import Regression, TVPState
 
 
 def random_covariance(size, rng):
@@ -20,7 +20,7 @@ def random_case(seed, equations, regressors, share=0.7, dates=6):
     included = rng.random(size) < share
     drift = random_covariance(size, rng) * np.outer(included, included)
     indicator = included * rng.choice([1.0, 0.4][: 1 + seed % 2], size)
-    return regression, Chain(indicator, drift, random_covariance(equations, rng))
+    return regression, TVPState(indicator, drift, random_covariance(equations, rng))
 
 
 def joint(regression, indicator, drift, sigma):

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from clusterbvar.convergence import FEWEST_SWITCHES
-from clusterbvar.kernels.tvp.gibbs import Path, gibbs_step
+from clusterbvar.kernels.tvp.gibbs import CoefficientPath, gibbs_step
 from clusterbvar.kernels.tvp.moves import run_round
-from clusterbvar.kernels.tvp.state import Chain
+from clusterbvar.kernels.tvp.state import TVPState
 from clusterbvar.kernels.tvp.tempering import Learned
 from clusterbvar.models.tvp.settings import TVP
 from tests import proofs
@@ -66,10 +66,10 @@ def test_inclusion_probabilities_match_enumeration(level):
 
 def run_alone(block, regression, moves, state, rng):
     """Run one block of the sampler on a chain's state."""
-    chain, learned = (kind(*map(state.get, kind._fields)) for kind in (Chain, Learned))
+    chain, learned = (kind(*map(state.get, kind._fields)) for kind in (TVPState, Learned))
     if block in ("path", "covariances"):
-        path = Path(state["path"], chain.drift.copy(), chain.sigma.copy())
-        gibbs_step(regression, Chain(*map(np.copy, chain)) if block == "path" else chain, path, rng)
+        path = CoefficientPath(state["path"], chain.drift.copy(), chain.sigma.copy())
+        gibbs_step(regression, TVPState(*map(np.copy, chain)) if block == "path" else chain, path, rng)
         return
     moves = moves._replace(
         flip_count=8 * (block == "flips"),

@@ -57,11 +57,11 @@ def bartlett_prior(dof: float, scale: np.ndarray, sigma: np.ndarray) -> tuple["P
     Returns the block of Ψ, which starts around `sigma`, and the shape and rate (2, n) of each ψ_jj².
     """
     from clusterbvar.kernels.gibbs.psi import Psi
-    from clusterbvar.kernels.gibbs.spike_slab import Mixture
+    from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab
 
     count, diagonal = len(scale), np.diag(scale)
     precision = np.repeat(diagonal[:, None], count, axis=1)
-    above = Mixture(precision, precision, np.zeros_like(scale), np.triu(np.ones_like(scale)))
+    above = SpikeSlab(precision, precision, np.zeros_like(scale), np.triu(np.ones_like(scale)))
     return Psi.around(sigma, above), np.array([dof - count + np.arange(1, count + 1), diagonal]) / 2
 
 

@@ -81,10 +81,10 @@ class VolatilityPart:
     def errors(self, sample: Sample, x: np.ndarray, root: "Psi", gamma: np.ndarray) -> "VolatileErrors":
         """Return the error block on the regressors `x`. `gamma` (2, n) has each ψ_jj²'s shape and rate."""
         from clusterbvar.kernels.gibbs.volatile import Rows, VolatileErrors
-        from clusterbvar.kernels.volatility.block import Volatility
+        from clusterbvar.kernels.volatility.block import VolatilityBlock
 
         count, (shape, rate) = sample.y.shape[1], np.array(gamma, float)
-        volatility = Volatility.create(self.prior, sample.kept, self.paths, count // self.paths)
+        volatility = VolatilityBlock.create(self.prior, sample.kept, self.paths, count // self.paths)
         rows = Rows.create(sample.on_span(x), sample.on_span(sample.y), self.paths)
         sums = np.zeros((2 * count + 2 * self.paths + 1, len(rows.spare)))
         return VolatileErrors(root, shape, rate, volatility, rows, np.zeros(self.paths), sums)

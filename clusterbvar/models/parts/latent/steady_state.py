@@ -15,7 +15,7 @@ from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.gibbs import steady_state as kernel
+    from clusterbvar.kernels.gibbs.steady_state import SteadyStateBlock
     from clusterbvar.kernels.gibbs.volatile_steady_state import VolatileSteadyState
 
 # Unless the user gives its sd, a term's effect has so many times the sd of its series.
@@ -47,9 +47,9 @@ class SteadyStatePrior(NamedTuple):
                 if warning := units_warning(f"steady_state.mean for {name}", mean, series, info):
                     yield warning
 
-    def block(self, sample: Sample, anchor: np.ndarray) -> "kernel.SteadyState":
+    def block(self, sample: Sample, anchor: np.ndarray) -> "SteadyStateBlock":
         """Split the data into the span of the terms and the rest. `anchor` holds rough lag coefficients."""
-        from clusterbvar.kernels.gibbs.steady_state import SteadyState
+        from clusterbvar.kernels.gibbs.steady_state import SteadyStateBlock
 
         (count, term_count), size = self.mean.shape, self.mean.size
         terms = sample.lagged_terms[:, :, :term_count]
@@ -58,7 +58,7 @@ class SteadyStatePrior(NamedTuple):
         inside = basis.T @ values
         outside = values - basis @ inside
         wide = WIDE_SD * sample.history.std(axis=0)[:, None] / sample.term_sizes[:term_count]
-        return SteadyState(
+        return SteadyStateBlock(
             steady_state=self.mean,
             mean=self.mean,
             precision=np.where(np.isnan(self.sd), wide, self.sd) ** -2,
@@ -72,7 +72,7 @@ class SteadyStatePrior(NamedTuple):
         )
 
 
-def under_volatility(plain: "kernel.SteadyState", sample: Sample) -> "VolatileSteadyState":
+def under_volatility(plain: "SteadyStateBlock", sample: Sample) -> "VolatileSteadyState":
     """Return the block that takes the place of `plain` beside errors with volatility."""
     from clusterbvar.kernels.gibbs.volatile_steady_state import VolatileSteadyState
     from clusterbvar.kernels.simd import padded_zeros

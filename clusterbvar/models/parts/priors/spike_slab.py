@@ -24,8 +24,8 @@ from clusterbvar.settings import Settings
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.gibbs.block import Block
-    from clusterbvar.kernels.gibbs.spike_slab import Mixture
-    from clusterbvar.kernels.gibbs.ssvs import Prior
+    from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab
+    from clusterbvar.kernels.gibbs.ssvs import SSVSPrior
 
 # A flip from spike to slab cancels up to the square of their ratio.
 MOST_SLAB_TO_SPIKE = 1e6
@@ -153,7 +153,7 @@ class SearchPrior:
         if "rate" not in psi.model_fields_set:
             yield from scale_notices(sample, variables, 2 * psi.rate, "psi.rate")
 
-    def coefficients(self, sample: Sample, coef: np.ndarray, mixture: "Mixture") -> "Block":
+    def coefficients(self, sample: Sample, coef: np.ndarray, mixture: "SpikeSlab") -> "Block":
         """Return the block of the coefficients, whose chains start at `coef`."""
         from clusterbvar.kernels.gibbs.correlated import CorrelatedCoefficients
         from clusterbvar.kernels.gibbs.spike_slab import SpikeSlabCoefficients
@@ -164,7 +164,7 @@ class SearchPrior:
             coef, mixture, coefficient_correlation(given, sample, self._apart)
         )
 
-    def root(self, sample: Sample, sigma: np.ndarray, mixture: "Mixture") -> Any:
+    def root(self, sample: Sample, sigma: np.ndarray, mixture: "SpikeSlab") -> Any:
         """Return the block of Ψ, whose chains start around the covariance `sigma`."""
         from clusterbvar.kernels.gibbs.correlated import CorrelatedPsi
         from clusterbvar.kernels.gibbs.psi import Psi
@@ -173,10 +173,10 @@ class SearchPrior:
             return Psi.around(sigma, mixture)
         return CorrelatedPsi.around(sigma, mixture, psi_correlation(given, sample))
 
-    def for_sample(self, sample: Sample) -> "Prior":
+    def for_sample(self, sample: Sample) -> "SSVSPrior":
         """The kernel's prior. A semi-automatic one needs at least k + n rows."""
-        from clusterbvar.kernels.gibbs.spike_slab import Mixture
-        from clusterbvar.kernels.gibbs.ssvs import Prior
+        from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab
+        from clusterbvar.kernels.gibbs.ssvs import SSVSPrior
 
         prior, psi = self.model.prior, self.model.psi
         unit, psi_unit = np.ones(self.probability.shape), np.ones(self.psi_probability.shape)
@@ -187,9 +187,11 @@ class SearchPrior:
         if prior.intercept is not None:
             slab[:, : sample.terms] = 1 / prior.intercept
         psi_spike, psi_slab = ((width * psi_unit) ** -2 for width in self.model.psi_widths())
-        return Prior(
-            Mixture((prior.spike * unit) ** -2, slab, own_lag_mean(self.first_lag, sample), self.probability),
-            Mixture(psi_spike, psi_slab, np.zeros_like(psi_unit), self.psi_probability),
+        return SSVSPrior(
+            SpikeSlab(
+                (prior.spike * unit) ** -2, slab, own_lag_mean(self.first_lag, sample), self.probability
+            ),
+            SpikeSlab(psi_spike, psi_slab, np.zeros_like(psi_unit), self.psi_probability),
             float(psi.shape),
             float(psi.rate),
         )

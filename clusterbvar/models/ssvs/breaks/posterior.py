@@ -25,9 +25,9 @@ from clusterbvar.models.ssvs.breaks.tuning import MOST_COEFFICIENTS, search_seco
 from clusterbvar.models.ssvs.posterior import SSVSSpecification
 
 if TYPE_CHECKING:
-    from clusterbvar.kernels.breaks.gibbs import Record
+    from clusterbvar.kernels.breaks.gibbs import RegimeDraws
     from clusterbvar.kernels.breaks.pool import PartitionSampler
-    from clusterbvar.kernels.gibbs.ssvs import Prior, State
+    from clusterbvar.kernels.gibbs.ssvs import SSVSPrior, State
 
 STARTING_REGIMES = (1, 3, 6, 2, 4, 8)
 # The cost of an iteration is reckoned at so many regimes, before their number is known.
@@ -99,7 +99,7 @@ def _given_rows(dates: Sequence[str], design: Design) -> list[int]:
 
 
 class BreaksPosterior(Posterior):
-    def __init__(self, sample: Sample, spec: BreaksSpecification, prior: "Prior") -> None:
+    def __init__(self, sample: Sample, spec: BreaksSpecification, prior: "SSVSPrior") -> None:
         from clusterbvar.kernels.breaks.segments import accumulate
         from clusterbvar.kernels.gibbs.equations import workspace
 
@@ -181,15 +181,17 @@ class BreaksPosterior(Posterior):
     def halve(self, state: Arrays, iterations: int) -> None:
         state["sums"] *= 0.5  # or the early, denser draws would outweigh the rest
 
-    def _run(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> "Record":
+    def _run(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> "RegimeDraws":
         """Keep `draws` draws, or with none make `thin` iterations. The partition is redrawn at times."""
         from clusterbvar.kernels.breaks.dates import SHIFT_ROWS, count_regimes
-        from clusterbvar.kernels.breaks.gibbs import BreaksModel, Record, run
+        from clusterbvar.kernels.breaks.gibbs import BreaksModel, RegimeDraws, run
         from clusterbvar.kernels.gibbs.ssvs import State
 
         settings, most, period = self.spec.settings, self.spec.most, self.spec.tuning.period
         flat = np.full((draws, most if settings.keep_regimes else 1, state["sums"].shape[-1]), np.nan)
-        record = Record(np.empty((draws, most + 1), dtype=np.int64), np.empty(draws), flat, state["sums"])
+        record = RegimeDraws(
+            np.empty((draws, most + 1), dtype=np.int64), np.empty(draws), flat, state["sums"]
+        )
         regimes, edges = State(*(state[name] for name in State._fields)), state["edges"]
         searching = self.spec.given is None
         shift_room = np.zeros(SHIFT_ROWS + len(self.pilot.sigma) if searching else 0)
