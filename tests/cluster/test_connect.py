@@ -56,6 +56,7 @@ def test_local_workers_are_private_single_threaded_and_leave_no_trace(tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "0s"}), connect(workers=1) as client:
         first = client.submit(os.getpid, pure=False).result()
@@ -63,6 +64,7 @@ def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
         assert client.submit(os.getpid, pure=False).result(timeout=120) != first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["Ctrl-C", "SIGKILL"])
 def test_workers_end_quietly_with_an_unguarded_script(ending, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)

@@ -22,7 +22,7 @@ from clusterbvar.sweep.tasks import Compute
 from tests.helpers import COMMAND, command, var_frame
 from tests.sweep.tools import assert_identical, contents, run_here, wait_until, watching
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 DDS_JOB = """
 [data]
@@ -60,7 +60,6 @@ def start_until_a_block_is_saved(job, store):
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_path, stop):
     job, undisturbed = dds
@@ -81,7 +80,6 @@ def test_after_the_driver_is_killed_a_second_run_redoes_no_saved_block(dds, tmp_
     assert_identical(tmp_path, undisturbed)
 
 
-@pytest.mark.slow
 def test_a_run_outlives_a_killed_worker(dds, tmp_path):
     job, undisturbed = dds
     driver, workers = start_until_a_block_is_saved(job, tmp_path)
@@ -136,7 +134,6 @@ def own_client():
         yield client
 
 
-@pytest.mark.slow
 def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_client, tmp_path, monkeypatch):
     class Poison(WorkerPlugin):
         def setup(self, worker):
@@ -159,7 +156,6 @@ def test_a_task_that_keeps_killing_workers_is_reported_and_the_rest_finish(own_c
     assert store.progress()[0][1:4] == (6, 5, 1)
 
 
-@pytest.mark.slow
 def test_the_loss_of_workers_or_scheduler_ends_the_run(own_client, tmp_path, monkeypatch):
     job = cb.Job(store=tmp_path, models={"m": cb.OLS()})
     own_client.cluster.scale(0)

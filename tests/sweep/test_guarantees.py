@@ -18,7 +18,7 @@ from tests.sweep.tools import (
     run_here,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 FORECAST = {"first_origin": "2003Q4", "horizons": [1, 3]}
 FRAME = var_frame(60)

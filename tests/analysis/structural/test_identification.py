@@ -185,6 +185,7 @@ horizons = "0..1"
 INSTRUMENTED = '[shocks.surprise.policy]\npositive = "c"\ninstrument = { path = "surprises.csv" }\n'
 
 
+@pytest.mark.slow
 def test_shocks_come_from_the_job_or_a_file_and_any_workers_give_the_same(
     known, client, tmp_path, monkeypatch
 ):

@@ -185,6 +185,7 @@ def test_the_units_of_the_data_do_not_matter(engine):
     assert_allclose(scaled.inclusion, plain.inclusion, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_identities_and_pegged_series_leave_the_forecasts_sound(engine):
     frame = var_frame(400, 3).assign(spread=lambda frame: frame.b - frame.c, peg=lambda frame: frame.c**2)
     frame.iloc[60:, -1] = 0.25
@@ -205,6 +206,7 @@ def test_an_overflow_fails_with_the_names(engine):
         fitted(small(engine=engine), frame)
 
 
+@pytest.mark.slow
 def test_the_first_year_of_koops_panel_matches_the_reference(engine, paper_panel, test_data):
     result = fitted(DDS(targets=["INF"], engine=engine), paper_panel("koop_us_monthly").iloc[:60])
     assert_reference(result, pd.read_csv(test_data / "reference" / f"dds_{engine}_koop.csv"))

@@ -78,6 +78,7 @@ def test_both_stages_are_lengthened():
     assert not passes(fit(Toy(stages=2), None, TOO_FEW)[1])
 
 
+@pytest.mark.slow
 @given(
     model=st.fixed_dictionaries({"stages": st.integers(1, 2), "stuck": st.booleans()}),
     method=st.sampled_from(["iterated", "direct"]),
