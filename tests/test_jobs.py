@@ -15,6 +15,7 @@ DATA = {
     "fred_md_all": "fred_md_2025-03.csv",
     "fred_md_monetary": "fred_md_2025-03.csv",
     "fred_md_search": "fred_md_2025-03.csv",
+    "fred_qd_volatility": "fred_qd_to_2025q1.csv",
     "george_prices": "fred_md_2015-05.csv",
     "jochmann": "us_quarterly_yraw.dat",
     "koop": "fred_md_2015-05.csv",
