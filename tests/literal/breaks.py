@@ -16,12 +16,16 @@ def draw_from_prior(regime, prior, rng):
     for i in range(len(coef)):
         for a in range(coef.shape[1]):
             indicator[i, a] = rng.random() < prior.coef.probability[i, a]
-            precision = prior.coef.slab[i, a] if indicator[i, a] else prior.coef.spike[i, a]
+            precision = (
+                prior.coef.slab_precision[i, a] if indicator[i, a] else prior.coef.spike_precision[i, a]
+            )
             coef[i, a] = indicator[i, a] * prior.coef.mean[i, a] + rng.standard_normal() / np.sqrt(precision)
         psi[i, i] = np.sqrt(rng.standard_gamma(prior.shape) / prior.rate)
         for j in range(i + 1, len(coef)):
             psi_indicator[i, j] = rng.random() < prior.psi.probability[i, j]
-            precision = prior.psi.slab[i, j] if psi_indicator[i, j] else prior.psi.spike[i, j]
+            precision = (
+                prior.psi.slab_precision[i, j] if psi_indicator[i, j] else prior.psi.spike_precision[i, j]
+            )
             psi[i, j] = rng.standard_normal() / np.sqrt(precision)
 
 

@@ -25,7 +25,11 @@ def gaussian(precision, linear, rng):
 @kernel
 def _indicator(value, mixture, i, j, rng):
     """(22) and (23), or (41) and (42)."""
-    slab, spike, chance = mixture.slab[i, j], mixture.spike[i, j], mixture.probability[i, j]
+    slab, spike, chance = (
+        mixture.slab_precision[i, j],
+        mixture.spike_precision[i, j],
+        mixture.probability[i, j],
+    )
     if chance == 0.0 or chance == 1.0:
         return int(chance)
     log_ratio = 0.5 * (np.log(spike / slab) - spike * value**2 + slab * (value - mixture.mean[i, j]) ** 2)
@@ -51,7 +55,7 @@ def sweep_given_gram(y, x, gram, cross, state, prior, rng):
             for j in range(count):
                 for b in range(width):
                     precision[i * width + a, j * width + b] = error_precision[i, j] * gram[a, b]
-            weight = prior.coef.slab[i, a] if indicator[i, a] else prior.coef.spike[i, a]
+            weight = prior.coef.slab_precision[i, a] if indicator[i, a] else prior.coef.spike_precision[i, a]
             precision[i * width + a, i * width + a] += weight
             linear[i * width + a] += weight * indicator[i, a] * prior.coef.mean[i, a]
     draw = gaussian(precision, linear, rng)
@@ -66,7 +70,9 @@ def sweep_given_gram(y, x, gram, cross, state, prior, rng):
     for j in range(1, count):
         precision, column = products[:j, :j].copy(), products[j, :j].copy()
         for i in range(j):
-            precision[i, i] += prior.psi.slab[i, j] if psi_indicator[i, j] else prior.psi.spike[i, j]
+            precision[i, i] += (
+                prior.psi.slab_precision[i, j] if psi_indicator[i, j] else prior.psi.spike_precision[i, j]
+            )
         rate = prior.rate + (products[j, j] - column @ (np.linalg.inv(precision) @ column)) / 2  # (38)
         psi[j, j] = np.sqrt(rng.standard_gamma(prior.shape + len(y) / 2) / rate)  # (37)
         draw = gaussian(precision, -psi[j, j] * column, rng)  # (34)

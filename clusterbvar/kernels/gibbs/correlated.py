@@ -47,13 +47,13 @@ class CorrelatedCoefficients(NamedTuple):
     def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         return {"coef": self.coef.copy(), "indicator": start_indicators(self.prior.probability, chain, rng)}
 
-    def step(self, partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
-        """Update the indicators at `work.places` one by one, and then draw those coefficients."""
+    def step(self, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
+        """Update the indicators at `work.element_indices` one by one, and then draw those coefficients."""
         keep_loops_plain()
-        places, (precision, covariance, tableau_vectors) = work.places, work.tableau
+        element_indices, (precision, covariance, tableau_vectors) = work.element_indices, work.tableau
         _add_prior(self, size, work)
         for a in range(size):
-            if 0.0 < self.prior.probability[places[a, 0], places[a, 1]] < 1.0:
+            if 0.0 < self.prior.probability[element_indices[a, 0], element_indices[a, 1]] < 1.0:
                 _take_out(covariance, a, self.vectors[SOLVED], size)
                 before = _log_evidence(self, a, size, work)
                 change = _flip(self, a, size, work)
@@ -66,10 +66,10 @@ class CorrelatedCoefficients(NamedTuple):
         for a in range(size):
             linear[a] -= self.vectors[INVERSE_SD, a] * self.vectors[PULL, a]
             for b in range(size):
-                precision[a, b] += _prior_precision(self, a, b, places)
+                precision[a, b] += _prior_precision(self, a, b, element_indices)
         drawn = draw_gaussian(precision, linear, size, rng)
         for a in range(size):
-            self.coef[places[a, 0], places[a, 1]] += linear[a]
+            self.coef[element_indices[a, 0], element_indices[a, 1]] += linear[a]
         return drawn
 
 
@@ -107,33 +107,35 @@ class CorrelatedPsi(NamedTuple):
         psi[j, j] = np.sqrt(rng.standard_gamma(shape) / rate)
         for i in range(j):
             gradient[i] *= psi[j, j]
-        return step(column, work.partners[ALONE], j, work, rng)
+        return step(column, work.flip_partners[ALONE], j, work, rng)
 
 
 @subroutine(inline=True)
 def _standardise(block: CorrelatedCoefficients, i: int, j: int) -> float:
     """Bring one element of z up to date, and return that of D⁻¹."""
     prior, included = block.prior, block.indicator[i, j]
-    inverse_sd = np.sqrt(prior.slab[i, j] if included else prior.spike[i, j])
+    inverse_sd = np.sqrt(prior.slab_precision[i, j] if included else prior.spike_precision[i, j])
     block.standardised[i, j] = (block.coef[i, j] - included * prior.mean[i, j]) * inverse_sd
     return inverse_sd
 
 
 @subroutine(inline=True)
-def _prior_precision(block: CorrelatedCoefficients, a: int, b: int, places: np.ndarray) -> float:
-    entry = block.inverse_correlation[places[a, 0], places[a, 1], places[b, 0], places[b, 1]]
+def _prior_precision(block: CorrelatedCoefficients, a: int, b: int, element_indices: np.ndarray) -> float:
+    entry = block.inverse_correlation[
+        element_indices[a, 0], element_indices[a, 1], element_indices[b, 0], element_indices[b, 1]
+    ]
     return entry * block.vectors[INVERSE_SD, a] * block.vectors[INVERSE_SD, b]
 
 
 @subroutine
 def _add_prior(block: CorrelatedCoefficients, size: int, work: Work) -> None:
-    """Compute z, the elements of D⁻¹ and of R⁻¹z at `work.places`, and A⁻¹ in the tableau's rows."""
+    """Compute z, the elements of D⁻¹ and of R⁻¹z at `work.element_indices`, and A⁻¹ in the tableau's rows."""
     count, width = block.coef.shape
     for i in range(count):
         for j in range(width):
             _standardise(block, i, j)
     for a in range(size):
-        equation, regressor, total = work.places[a, 0], work.places[a, 1], 0.0
+        equation, regressor, total = work.element_indices[a, 0], work.element_indices[a, 1], 0.0
         for i in range(count):
             for j in range(width):
                 total += block.inverse_correlation[equation, regressor, i, j] * block.standardised[i, j]
@@ -147,7 +149,7 @@ def _add_prior(block: CorrelatedCoefficients, size: int, work: Work) -> None:
 @subroutine
 def _flip(block: CorrelatedCoefficients, a: int, size: int, work: Work) -> float:
     """Flip one indicator, and return the change in the log prior density of indicators and coefficients."""
-    places, vectors, (i, j) = work.places, block.vectors, work.places[a]
+    element_indices, vectors, (i, j) = work.element_indices, block.vectors, work.element_indices[a]
     old, old_inverse_sd, chance = (
         block.standardised[i, j],
         vectors[INVERSE_SD, a],
@@ -158,7 +160,7 @@ def _flip(block: CorrelatedCoefficients, a: int, size: int, work: Work) -> float
     move, row = block.standardised[i, j] - old, block.inverse_correlation[i, j]
     exponent = -move * (vectors[PULL, a] + 0.5 * move * row[i, j])
     for b in range(size):
-        vectors[PULL, b] += move * row[places[b, 0], places[b, 1]]
+        vectors[PULL, b] += move * row[element_indices[b, 0], element_indices[b, 1]]
     odds = chance / (1.0 - chance) if block.indicator[i, j] else (1.0 - chance) / chance
     return exponent + np.log(odds * vectors[INVERSE_SD, a] / old_inverse_sd)
 
@@ -168,7 +170,7 @@ def _solve_column(block: CorrelatedCoefficients, a: int, size: int, work: Work) 
     """Multiply column a of A by the inverse of the rest, and return the Schur complement."""
     column, solved = block.vectors[COLUMN], block.vectors[SOLVED]
     for b in range(size):
-        column[b] = work.tableau.precision[a, b] + _prior_precision(block, a, b, work.places)
+        column[b] = work.tableau.precision[a, b] + _prior_precision(block, a, b, work.element_indices)
     complement = column[a]
     for b in range(size):
         solved[b] = _dot(work.tableau.rows[b], column, size)

@@ -45,10 +45,10 @@ class Work(NamedTuple):
     """(n, k), padded: (Y − XB')'X at the current B."""
     products: np.ndarray
     """(n, n): the residual cross-products S."""
-    places: np.ndarray
+    element_indices: np.ndarray
     """(K, 2): the row and column of each element of the vector being drawn."""
-    partners: np.ndarray
-    """(4, K): see `partner_table`."""
+    flip_partners: np.ndarray
+    """(4, K): for each coefficient, the one whose indicator may flip together with its own."""
     tableau: Tableau
     """Of that vector."""
 
@@ -57,8 +57,8 @@ def partner_table(variables: int, regressors: int, size: int) -> np.ndarray:
     """(4, size): each coefficient's partner, or itself. Lag 1 goes with 2, and so on; or else 2 with 3."""
     lags = regressors // variables
     table = np.tile(np.arange(size, dtype=np.int64), (SPARE + 1, 1))
-    for pairing, partners in enumerate(table[:PAIRINGS]):
-        by_lag = partners.reshape(-1, regressors)[:, -lags * variables :].reshape(-1, lags, variables)
+    for pairing, flip_partners in enumerate(table[:PAIRINGS]):
+        by_lag = flip_partners.reshape(-1, regressors)[:, -lags * variables :].reshape(-1, lags, variables)
         for lag in range(pairing if lags > 2 else 0, lags - 1, 2):
             by_lag[:, [lag, lag + 1]] = by_lag[:, [lag + 1, lag]]
     return table
@@ -74,8 +74,8 @@ def workspace(equations: int, regressors: int, groups: Sequence[Sequence[int]] |
         gram=padded_zeros(regressors, regressors),
         score=padded_zeros(equations, regressors),
         products=np.zeros((equations, equations)),
-        places=np.zeros((size, 2), dtype=np.int64),
-        partners=partner_table(equations, regressors, size),
+        element_indices=np.zeros((size, 2), dtype=np.int64),
+        flip_partners=partner_table(equations, regressors, size),
         tableau=empty_tableau(size),
     )
 
@@ -128,7 +128,7 @@ def kronecker_likelihood(members: np.ndarray, error_precision: np.ndarray, work:
                 total = add_scaled(total, error_precision[i, j], load(work.score, (j, start)))
             store(vectors, (GRADIENT, first + start), total)
         for a in range(width):
-            work.places[first + a, 0], work.places[first + a, 1] = i, a
+            work.element_indices[first + a, 0], work.element_indices[first + a, 1] = i, a
         for other in range(len(members)):
             weight = error_precision[i, members[other]]
             for start in range(0, width, LANES):

@@ -30,15 +30,15 @@ class Flip(NamedTuple):
 
 
 @subroutine(inline=True)
-def mirror_partners(partners: np.ndarray, centre: int, size: int) -> None:
+def mirror_partners(flip_partners: np.ndarray, centre: int, size: int) -> None:
     """Pair a with `centre` − a, modulo `size`. Any two regressors are partners for exactly one centre."""
     for a in range(size):
-        partners[a] = centre - a if a <= centre else centre - a + size
+        flip_partners[a] = centre - a if a <= centre else centre - a + size
 
 
 @subroutine(inline=True)
 def flip_pairs(
-    block: Any, partners: np.ndarray, work: Work, steps: int, size: int, rng: np.random.Generator
+    block: Any, flip_partners: np.ndarray, work: Work, steps: int, size: int, rng: np.random.Generator
 ) -> int:
     """Offer each indicator of a block a flip, with its partner. Each adds one to `steps`, which is returned.
 
@@ -46,19 +46,19 @@ def flip_pairs(
     its indicator is fixed. Its ``prepare_flip`` does what else a flip entails, once the element's row is
     read and before the tableau changes.
     """
-    places, tableau = work.places, work.tableau
+    element_indices, tableau = work.element_indices, work.tableau
     diagonal, border = tableau.vectors[DIAGONAL], tableau.vectors[BORDER]
     for a in range(size):
-        b = partners[a]
+        b = flip_partners[a]
         if b < a:
             continue
-        first = weigh_flip(block, places[a], diagonal[a], border[a])
+        first = weigh_flip(block, element_indices[a], diagonal[a], border[a])
         second = later = Flip(0.0, 0.0, 0.0, 0.0)
         if b > a:
             entry = read_entry(tableau, a, b, steps)
             new_diagonal, new_border = diagonal[b] - first.weight * entry**2, border[b] - first.shift * entry
-            second = weigh_flip(block, places[b], diagonal[b], border[b])
-            later = weigh_flip(block, places[b], new_diagonal, new_border)
+            second = weigh_flip(block, element_indices[b], diagonal[b], border[b])
+            later = weigh_flip(block, element_indices[b], new_diagonal, new_border)
         flips_a, flips_b = choose_flips(first, second, later, rng.random())
         for turn in range(1 - flips_a, 1 + flips_b):
             c = b if turn else a
@@ -66,7 +66,7 @@ def flip_pairs(
             read_row(tableau, c, steps, size)
             prepare_flip(block, c, flip, work, steps, size)
             subtract(tableau, steps, flip.weight, flip.shift, size)
-            block.indicator[places[c, 0], places[c, 1]] ^= 1
+            block.indicator[element_indices[c, 0], element_indices[c, 1]] ^= 1
             steps += 1
     return steps
 

@@ -6,10 +6,10 @@ An error block stands for the likelihood. Beside ``init`` and ``step(coef, work,
 - ``likelihood(members, work)``, which writes to the tableau the precision and the linear term of the
   coefficients of the equations `members`, given the other equations, and returns their number;
 - ``follow(members, coef, work)``, which takes note of the new coefficients of those equations;
-- ``free_equation(coef, work, rng)``, which may offer one more likelihood, as `WishartErrors` explains;
+- ``collapse_covariances(coef, work, rng)``, which may offer one more likelihood, as `WishartErrors` explains;
 - ``finish(work)``, which brings up to date whatever only a kept draw needs.
 
-A coefficient block has the field ``coef``. Its ``step(partners, size, work, rng)`` adds the prior to the
+A coefficient block has the field ``coef``. Its ``step(flip_partners, size, work, rng)`` adds the prior to the
 tableau, and draws the coefficients that the tableau holds.
 """
 
@@ -21,7 +21,9 @@ from clusterbvar.kernels.gibbs.block import method, step
 from clusterbvar.kernels.gibbs.equations import PAIRINGS, SPARE, Work
 from clusterbvar.kernels.jit import subroutine
 
-load, likelihood, follow, free_equation = map(method, ("load", "likelihood", "follow", "free_equation"))
+load, likelihood, follow, collapse_covariances = map(
+    method, ("load", "likelihood", "follow", "collapse_covariances")
+)
 
 
 class Blocks(NamedTuple):
@@ -43,12 +45,12 @@ def iterate(blocks: Blocks, work: Work, rng: np.random.Generator) -> bool:
     for group in range(len(work.bounds) - 1):
         members = work.members[work.bounds[group] : work.bounds[group + 1]]
         size = likelihood(errors, members, work)
-        if not step(coefficients, work.partners[int(PAIRINGS * rng.random())], size, work, rng):
+        if not step(coefficients, work.flip_partners[int(PAIRINGS * rng.random())], size, work, rng):
             return False
         follow(errors, members, coef, work)
-    position = free_equation(errors, coef, work, rng)
+    position = collapse_covariances(errors, coef, work, rng)
     if position >= 0:
-        if not step(coefficients, work.partners[SPARE], coef.shape[1], work, rng):
+        if not step(coefficients, work.flip_partners[SPARE], coef.shape[1], work, rng):
             return False
         follow(errors, work.members[position : position + 1], coef, work)
     step(shrinkage, coefficients, rng)

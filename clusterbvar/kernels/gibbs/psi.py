@@ -65,7 +65,7 @@ class Psi(NamedTuple):
         psi[j, j] = np.sqrt(rng.standard_gamma(shape) / rate)
         for i in range(j):
             vectors[BORDER, i] *= psi[j, j]
-        draw_mixture(column, work.partners[ALONE], j, work, rng)
+        draw_mixture(column, work.flip_partners[ALONE], j, work, rng)
         return True
 
 
@@ -97,7 +97,7 @@ class PsiErrors(NamedTuple):
     def follow(self, members: np.ndarray, coef: np.ndarray, work: Work) -> None:
         update_score(members, coef, self.moments, work)
 
-    def free_equation(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
+    def collapse_covariances(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
         return -1
 
     def step(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> bool:
@@ -121,7 +121,7 @@ def column_likelihood(psi: np.ndarray, j: int, work: Work) -> None:
     precision, _, vectors = work.tableau
     for i in range(j):
         psi[i, j] = 0.0
-        work.places[i, 0], work.places[i, 1] = i, j
+        work.element_indices[i, 0], work.element_indices[i, 1] = i, j
         vectors[GRADIENT, i] = -work.products[j, i]
         for t in range(i + 1):
             precision[i, t] = precision[t, i] = work.products[i, t]

@@ -38,37 +38,41 @@ class NormalCoefficients(NamedTuple):
         coef, precision = self.coef * indicator, self.coef_precision.copy()
         return {"coef": coef, "indicator": indicator, "coef_precision": precision}
 
-    def step(self, partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
-        """Update the indicators and coefficients at `work.places`, whose likelihood the tableau holds."""
+    def step(self, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
+        """Update the indicators and the coefficients whose likelihood the tableau holds."""
         keep_loops_plain()
         coef, indicator, precision, mean, probability = self
-        places, tableau, vectors = work.places, work.tableau, work.tableau.vectors
+        element_indices, tableau, vectors = work.element_indices, work.tableau, work.tableau.vectors
         all_in = True
         for a in range(size):
-            i, j = places[a, 0], places[a, 1]
+            i, j = element_indices[a, 0], element_indices[a, 1]
             all_in &= probability[i, j] == 1.0
             tableau.precision[a, a] += precision[i, j]
             vectors[GRADIENT, a] += precision[i, j] * (mean[i, j] - coef[i, j])
         if all_in and size >= FACTOR_SIZE:
             drawn = draw_gaussian(tableau.precision, vectors[GRADIENT], size, rng)
             for a in range(size):
-                coef[places[a, 0], places[a, 1]] += vectors[GRADIENT, a]
+                coef[element_indices[a, 0], element_indices[a, 1]] += vectors[GRADIENT, a]
             return drawn
 
         included = _sweep_included(indicator, size, work)
         # For the elements still to come, sweeping in and sweeping out are the same step.
-        if included >= 0 and not all_in and flip_pairs(self, partners, work, included, size, rng) > included:
+        if (
+            included >= 0
+            and not all_in
+            and flip_pairs(self, flip_partners, work, included, size, rng) > included
+        ):
             included = _sweep_included(indicator, size, work)
         if included < 0:
             return False
         draw_noise(tableau, included, size, rng)
         for a in range(size):
-            i, j = places[a, 0], places[a, 1]
+            i, j = element_indices[a, 0], element_indices[a, 1]
             coef[i, j] = coef[i, j] + vectors[BORDER, a] + vectors[NOISE, a] if indicator[i, j] else 0.0
         return True
 
-    def weigh_flip(self, place: np.ndarray, diagonal: float, border: float) -> Flip:
-        i, j = place[0], place[1]
+    def weigh_flip(self, index: np.ndarray, diagonal: float, border: float) -> Flip:
+        i, j = index[0], index[1]
         chance, precision, included = self.probability[i, j], self.coef_precision[i, j], self.indicator[i, j]
         if not 0.0 < chance < 1.0:
             return Flip(0.0, 0.0, 0.0, 0.0)
@@ -84,7 +88,7 @@ class NormalCoefficients(NamedTuple):
 
     def prepare_flip(self, a: int, flip: Flip, work: Work, steps: int, size: int) -> None:
         """A coefficient that leaves is zeroed, in the gradient too. One that enters is zero already."""
-        i, j = work.places[a, 0], work.places[a, 1]
+        i, j = work.element_indices[a, 0], work.element_indices[a, 1]
         add_row(work.tableau.vectors[GRADIENT], self.coef[i, j], work.tableau.precision[a], size)
         self.coef[i, j] = 0.0
 
@@ -95,7 +99,7 @@ def _sweep_included(indicator: np.ndarray, size: int, work: Work) -> int:
     reset(work.tableau, size)
     included = 0
     for a in range(size):
-        if indicator[work.places[a, 0], work.places[a, 1]]:
+        if indicator[work.element_indices[a, 0], work.element_indices[a, 1]]:
             if not sweep_in(work.tableau, a, included, size):
                 return -1
             included += 1

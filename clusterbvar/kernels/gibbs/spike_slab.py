@@ -21,11 +21,10 @@ from clusterbvar.kernels.jit import subroutine
 
 
 class SpikeSlab(NamedTuple):
-    """For each element of a matrix: N(mean, 1/slab) with this probability, and otherwise N(0, 1/spike)."""
+    """Each element of a matrix has the slab, around `mean`, with this `probability`, and else the spike."""
 
-    spike: np.ndarray
-    """A precision, as is `slab`."""
-    slab: np.ndarray
+    spike_precision: np.ndarray
+    slab_precision: np.ndarray
     mean: np.ndarray
     probability: np.ndarray
     """At 0 or 1 the indicator stays as it started."""
@@ -41,16 +40,16 @@ class SpikeSlabCoefficients(NamedTuple):
     def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         return {"coef": self.coef.copy(), "indicator": start_indicators(self.prior.probability, chain, rng)}
 
-    def step(self, partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
-        """Update the elements at `work.places`, by (19) of George, Sun and Ni (2008)."""
+    def step(self, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
+        """Update the elements at `work.element_indices`, by (19) of George, Sun and Ni (2008)."""
         if not add_prior(self, size, work):
             return False
-        draw_mixture(self, partners, size, work, rng)
+        draw_mixture(self, flip_partners, size, work, rng)
         return True
 
-    def weigh_flip(self, place: np.ndarray, diagonal: float, border: float) -> Flip:
-        i, j, prior = place[0], place[1], self.prior
-        spike, slab, centre = prior.spike[i, j], prior.slab[i, j], prior.mean[i, j]
+    def weigh_flip(self, index: np.ndarray, diagonal: float, border: float) -> Flip:
+        i, j, prior = index[0], index[1], self.prior
+        spike, slab, centre = prior.spike_precision[i, j], prior.slab_precision[i, j], prior.mean[i, j]
         chance, included = prior.probability[i, j], self.indicator[i, j]
         if not 0.0 < chance < 1.0:
             return Flip(0.0, 0.0, 0.0, 0.0)
@@ -75,11 +74,11 @@ class SpikeSlabCoefficients(NamedTuple):
 
 @subroutine
 def add_prior(block: SpikeSlabCoefficients, size: int, work: Work) -> bool:
-    """Add the prior of the elements at `work.places` to the likelihood in the tableau, and sweep them all."""
-    (coef, indicator, prior), places, tableau = block, work.places, work.tableau
+    """Add the prior of the elements being drawn to their likelihood in the tableau, and sweep them all."""
+    (coef, indicator, prior), element_indices, tableau = block, work.element_indices, work.tableau
     for a in range(size):
-        i, j = places[a, 0], places[a, 1]
-        weight = prior.slab[i, j] if indicator[i, j] else prior.spike[i, j]
+        i, j = element_indices[a, 0], element_indices[a, 1]
+        weight = prior.slab_precision[i, j] if indicator[i, j] else prior.spike_precision[i, j]
         tableau.precision[a, a] += weight
         tableau.vectors[GRADIENT, a] += weight * (indicator[i, j] * prior.mean[i, j] - coef[i, j])
     reset(tableau, size)
@@ -91,15 +90,15 @@ def add_prior(block: SpikeSlabCoefficients, size: int, work: Work) -> bool:
 
 @subroutine
 def draw_mixture(
-    block: SpikeSlabCoefficients, partners: np.ndarray, size: int, work: Work, rng: np.random.Generator
+    block: SpikeSlabCoefficients, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator
 ) -> None:
     """After `add_prior`, update the indicators with all values integrated out, and draw the values.
 
     A flip changes the prior of one element. The others keep their regression on it, so the mean and the
     noise move along its column of the covariance.
     """
-    places, vectors = work.places, work.tableau.vectors
+    element_indices, vectors = work.element_indices, work.tableau.vectors
     draw_noise(work.tableau, size, size, rng)
-    flip_pairs(block, partners, work, size, size, rng)
+    flip_pairs(block, flip_partners, work, size, size, rng)
     for a in range(size):
-        block.coef[places[a, 0], places[a, 1]] += vectors[BORDER, a] + vectors[NOISE, a]
+        block.coef[element_indices[a, 0], element_indices[a, 1]] += vectors[BORDER, a] + vectors[NOISE, a]

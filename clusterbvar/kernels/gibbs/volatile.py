@@ -77,7 +77,7 @@ class VolatileErrors(NamedTuple):
     def follow(self, members: np.ndarray, coef: np.ndarray, work: Work) -> None:
         _follow(members, coef, self.root.psi, self.rows, work.tableau.vectors[FACTORS])
 
-    def free_equation(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
+    def collapse_covariances(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
         return -1
 
     def step(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> bool:
@@ -164,7 +164,7 @@ def _likelihood(members: np.ndarray, psi: np.ndarray, weights: np.ndarray, rows:
         for a in range(width):
             place = position * width + a
             vectors[GRADIENT, place] = dot(spare, rows.regressors[a])
-            work.places[place, 0], work.places[place, 1] = i, a
+            work.element_indices[place, 0], work.element_indices[place, 1] = i, a
         for other in range(position + 1):
             m, scale = members[other], 0.0
             if paths == 1:

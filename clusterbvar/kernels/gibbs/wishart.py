@@ -31,7 +31,7 @@ class WishartErrors(NamedTuple):
     scale: np.ndarray
     moments: Moments
     free_chance: float
-    """The share of iterations in which `free_equation` acts. It leaves the posterior as it is."""
+    """The share of iterations in which `collapse_covariances` acts. It leaves the posterior as it is."""
 
     def init(self, chain: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         root = start_precision_root(self.sigma, rng)
@@ -46,7 +46,7 @@ class WishartErrors(NamedTuple):
     def follow(self, members: np.ndarray, coef: np.ndarray, work: Work) -> None:
         update_score(members, coef, self.moments, work)
 
-    def free_equation(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
+    def collapse_covariances(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> int:
         """Now and then, offer a random equation with its covariances integrated out and random partners.
 
         If several equations of trending series lack their lags, their residuals share the trend, and Σ
@@ -57,7 +57,7 @@ class WishartErrors(NamedTuple):
             return -1
         count, width = coef.shape
         position = int(count * rng.random())
-        mirror_partners(work.partners[SPARE], int(width * rng.random()), width)
+        mirror_partners(work.flip_partners[SPARE], int(width * rng.random()), width)
         _posterior_scale(self, coef, work)
         # A matrix without a factor here has none in `step` either, which reports it.
         return position if _free_likelihood(work.members[position], self.error_precision, work) else -1
@@ -120,5 +120,5 @@ def _free_likelihood(i: int, error_precision: np.ndarray, work: Work) -> bool:
         for b in range(width):
             precision[a, b] = weight * work.gram[a, b]
         add_rows(precision[a], factors, whitened, count, width)
-        work.places[a, 0], work.places[a, 1] = i, a
+        work.element_indices[a, 0], work.element_indices[a, 1] = i, a
     return True

@@ -61,7 +61,7 @@ class SSVSPosterior(GibbsPosterior):
 
         self.prior, (coef, sigma) = prior, pilot_fit(sample)
         moments = cross_products(sample.x, sample.y, coef)
-        require_digits(moments.gram, sigma, prior.coef.slab)
+        require_digits(moments.gram, sigma, prior.coef.slab_precision)
         coefficients = spec.prior.coefficients(sample, coef, prior.coef)
         root = spec.prior.root(sample, sigma, prior.psi)
         errors: Block = PsiErrors(root, prior.shape, prior.rate, moments)

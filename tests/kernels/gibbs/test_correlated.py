@@ -60,7 +60,7 @@ def check(planted=None):
 
     def draw_mixture(mixture, standardised, rng):
         on = rng.random(mixture.mean.shape) < mixture.probability
-        sd = np.where(on, mixture.slab, mixture.spike) ** -0.5
+        sd = np.where(on, mixture.slab_precision, mixture.spike_precision) ** -0.5
         return on * mixture.mean + sd * standardised, on.astype(np.int8)
 
     def draw_prior(rng):

@@ -118,7 +118,7 @@ def check_ssvs(planted=None):
 
     def draw_mixture(mixture, rng):
         on = rng.random(mixture.mean.shape) < mixture.probability
-        sd = np.where(on, mixture.slab, mixture.spike) ** -0.5
+        sd = np.where(on, mixture.slab_precision, mixture.spike_precision) ** -0.5
         return rng.normal(on * mixture.mean, sd), on.astype(np.int8)
 
     def draw_prior(rng):

@@ -47,7 +47,9 @@ def check(model, planted=None):
 
     def draw_mixture(prior, rng):
         on = rng.random(prior.mean.shape) < prior.probability
-        return rng.normal(on * prior.mean, np.where(on, prior.slab, prior.spike) ** -0.5), on.astype(np.int8)
+        return rng.normal(
+            on * prior.mean, np.where(on, prior.slab_precision, prior.spike_precision) ** -0.5
+        ), on.astype(np.int8)
 
     def draw_prior(rng):
         state = {name: values.copy() for name, values in template.items()}

@@ -31,10 +31,12 @@ def test_dispersed_chains_agree_on_the_table_of_jochmann_et_al(paper_panel, test
 def test_the_semi_automatic_prior_scales_least_squares_standard_errors():
     frame = var_frame() * [1, 100, 0.1]
     prior, reference = posterior_of(SSVS(lags=2), frame).prior, LeastSquaresVAR(frame.to_numpy()).fit(2)
-    np.testing.assert_allclose(prior.coef.spike**-0.5, 0.1 * reference.stderr.T)
-    np.testing.assert_allclose(prior.coef.slab**-0.5, 10 * reference.stderr.T)
+    np.testing.assert_allclose(prior.coef.spike_precision**-0.5, 0.1 * reference.stderr.T)
+    np.testing.assert_allclose(prior.coef.slab_precision**-0.5, 10 * reference.stderr.T)
     products = reference.resid.T @ reference.resid
-    np.testing.assert_allclose(prior.psi.slab[:2, 2], 1 / (100 * np.diag(np.linalg.inv(products[:2, :2]))))
+    np.testing.assert_allclose(
+        prior.psi.slab_precision[:2, 2], 1 / (100 * np.diag(np.linalg.inv(products[:2, :2])))
+    )
 
 
 def test_the_settings_of_george_et_al():
@@ -43,8 +45,10 @@ def test_the_settings_of_george_et_al():
         psi={"slab": 5, "shape": 0.01, "rate": 0.01},
     )
     coef, psi, shape, rate = posterior_of(model, var_frame(variables=2)).prior
-    np.testing.assert_allclose(1 / coef.slab, [[25, 1, 1]] * 2)
-    np.testing.assert_allclose([coef.spike[0, 1], psi.spike[0, 1], psi.slab[0, 1]], [100, 100, 1 / 25])
+    np.testing.assert_allclose(1 / coef.slab_precision, [[25, 1, 1]] * 2)
+    np.testing.assert_allclose(
+        [coef.spike_precision[0, 1], psi.spike_precision[0, 1], psi.slab_precision[0, 1]], [100, 100, 1 / 25]
+    )
     assert coef.probability.tolist() == [[1, 0.5, 0.5]] * 2
     assert coef.mean.tolist() == [[0, 1, 0], [0, 0, 1]]
     assert (shape, rate) == (0.01, 0.01)
@@ -66,7 +70,7 @@ def test_a_threshold_refits_the_restricted_model(threshold):
         np.testing.assert_array_equal(refit[name], search[name] >= threshold)
     out, spike = (
         refit["summary/inclusion"] == 0,
-        posterior_of(SSVS(lags=2), job.data).prior.coef.spike ** -0.5,
+        posterior_of(SSVS(lags=2), job.data).prior.coef.spike_precision ** -0.5,
     )
     assert out.any()
     np.testing.assert_allclose(refit["summary/coef_sd"][out], spike[out], rtol=0.1)

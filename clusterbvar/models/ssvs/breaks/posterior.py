@@ -109,7 +109,7 @@ class BreaksPosterior(Posterior):
         """The row of the job's data that each row of the regression is."""
         self.pilot = pilot = pilot_fit(sample)
         self.rows = accumulate(sample.x, sample.y, pilot.coef)
-        require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab)
+        require_digits(self.rows.gram[-1], pilot.sigma, prior.coef.slab_precision)
         count, width = pilot.coef.shape
         self.work = workspace(
             count, width, equation_groups(pilot.sigma, partial(iteration_seconds, regressors=width))
