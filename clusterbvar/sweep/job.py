@@ -216,6 +216,10 @@ def _parse_model(name: str, settings: Any) -> Model:
         for key in settings:
             if key in table.model_fields and key not in kind.model_fields and shared in kind.model_fields:
                 raise SettingError([name], f"unknown key '{key}'. Write it as {shared} = {{ {key} = ... }}.")
+    for key in (key for key in settings if key not in kind.model_fields):
+        if takers := [other for other, model in KINDS.items() if key in model.model_fields]:
+            cure = f"Remove it, or choose a kind that takes it: {', '.join(takers)}."
+            raise SettingError([name], f"unknown key '{key}' for the kind {settings['kind']}. {cure}")
     return _parse_at([name], kind, settings)
 
 

@@ -215,7 +215,7 @@ def test_the_notices_name_the_key_and_the_series():
             "'c' is known up to 2005Q2.* Add 2 to horizons",
         ),
         ({"kind": "ols"}, {"delays": {"d": 1}}, "data.delays: .*'d'"),
-        ({"kind": "ols"}, DELAYS | {"ragged": False}, "Remove either"),
+        ({"kind": "ols"}, DELAYS | {"ragged": False}, "Remove the key ragged"),
     ],
 )
 def test_what_cannot_be_exact_is_refused_before_any_work(model, data, message):

@@ -80,5 +80,5 @@ def test_tables_of_change_over_time(changing):
 
 def test_diagnostics_cover_every_origin(results):
     table = results.table("diagnostics", model="ssvs", parameter="coef[a,const]")
-    assert list(table) == ["model", "origin", "parameter", "rhat", "ess"]
+    assert list(table) == ["model", "origin", "parameter", "rhat", "ess", "switches"]
     assert len(table) == 12
