@@ -37,6 +37,11 @@ class Sample:
     def terms(self) -> int:
         return self.term_history.shape[1]
 
+    @property
+    def lag_regressors(self) -> int:
+        """np: the number of columns of `x` that are lags."""
+        return self.lags * self.history.shape[1]
+
     @cached_property
     def positions(self) -> np.ndarray:
         """(T, p + 1): where in `history` each row finds its `y`, and then each of its lags."""
@@ -51,7 +56,7 @@ class Sample:
     @cached_property
     def x(self) -> np.ndarray:
         """(T, k): the terms, then all variables at lag 1, at lag 2, and so on."""
-        lagged = self.history[self.positions[:, 1:]].reshape(len(self.positions), self.recent.size)
+        lagged = self.history[self.positions[:, 1:]].reshape(len(self.positions), self.lag_regressors)
         return np.hstack([self.term_history[self.positions[:, 0]], lagged])
 
     @property

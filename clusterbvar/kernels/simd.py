@@ -199,7 +199,7 @@ def registers(_: Any, sized: Any) -> Any:
 
 
 @intrinsic
-def keep_loops_plain(_: Any) -> Any:
+def disable_loop_unrolling(_: Any) -> Any:
     """Stop LLVM from unrolling and vectorising the caller's loops, where that only slows compilation."""
     return types.void(), lambda context, builder, *_: builder.function.attributes.add("optsize")
 

@@ -16,7 +16,7 @@ from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab
 from clusterbvar.kernels.gibbs.starts import start_indicators
 from clusterbvar.kernels.gibbs.tableau import GRADIENT
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 from clusterbvar.kernels.variates import draw_gaussian
 
 # The rows of `CorrelatedCoefficients.vectors`: the diagonal of D⁻¹, R⁻¹z, a column of A, and A⁻¹ times it.
@@ -49,7 +49,7 @@ class CorrelatedCoefficients(NamedTuple):
 
     def step(self, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
         """Update the indicators at `work.element_indices` one by one, and then draw those coefficients."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         element_indices, (precision, covariance, tableau_vectors) = work.element_indices, work.tableau
         _add_prior(self, size, work)
         for a in range(size):

@@ -21,7 +21,7 @@ from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab, SpikeSlabCoefficient
 from clusterbvar.kernels.gibbs.starts import start_indicators, start_precision_root
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 from clusterbvar.kernels.variates import covariance_from_root
 
 draw_column = method("draw_column")
@@ -101,7 +101,7 @@ class PsiErrors(NamedTuple):
         return -1
 
     def step(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> bool:
-        keep_loops_plain()
+        disable_loop_unrolling()
         residual_products(coef, self.moments, work.score, work.products)
         shape, drawn = self.shape + 0.5 * self.moments.rows, True
         for j in range(len(coef)):

@@ -20,7 +20,7 @@ from clusterbvar.kernels.gibbs.block import method
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.iteration import Blocks, iterate
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 
 finish = method("finish")
 
@@ -39,7 +39,7 @@ def run(
     blocks: Blocks, work: Work, thin: int, values: KeptDraws, indicators: KeptDraws, rng: np.random.Generator
 ) -> bool:
     """Fill both records from every `thin`-th iteration. Return False if a factorisation fails."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     for draw in range(len(values.draws)):
         for _ in range(thin):
             if not iterate(blocks, work, rng):

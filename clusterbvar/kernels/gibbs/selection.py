@@ -12,7 +12,7 @@ from clusterbvar.kernels.gibbs.flips import Flip, flip_pairs
 from clusterbvar.kernels.gibbs.starts import start_indicators
 from clusterbvar.kernels.gibbs.tableau import BORDER, GRADIENT, NOISE, add_row, draw_noise, reset, sweep_in
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 from clusterbvar.kernels.variates import draw_gaussian
 
 # From this size on, with nothing to select, LAPACK's Cholesky factor is quicker than the tableau.
@@ -40,7 +40,7 @@ class NormalCoefficients(NamedTuple):
 
     def step(self, flip_partners: np.ndarray, size: int, work: Work, rng: np.random.Generator) -> bool:
         """Update the indicators and the coefficients whose likelihood the tableau holds."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         coef, indicator, precision, mean, probability = self
         element_indices, tableau, vectors = work.element_indices, work.tableau, work.tableau.vectors
         all_in = True

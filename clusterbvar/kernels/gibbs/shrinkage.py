@@ -6,7 +6,7 @@ import numpy as np
 
 from clusterbvar.kernels.gibbs.selection import NormalCoefficients
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 
 # A gamma variate of small shape can underflow to zero, which is no precision.
 SMALLEST_PRECISION = 1e-150
@@ -28,13 +28,14 @@ class Groups(NamedTuple):
     """Whether each λ is half-Cauchy, which makes a horseshoe prior. Otherwise λ is 1."""
 
 
-class Shrinkage(NamedTuple):
-    """Each coefficient of the last `regressors` has its own inverse gamma variance, and `groups` share one.
+class LearnedVariances(NamedTuple):
+    """Each coefficient of the `lag_regressors` has its own inverse gamma variance; `groups` share one.
 
-    By default nothing is learned. All priors use this one type, so that the sampler is compiled only once.
+    By default nothing is learned. Priors share this type where they can, since each type of block makes
+    the sampler compile anew.
     """
 
-    regressors: int = 0
+    lag_regressors: int = 0
     shape: float = 1.0
     scale: float = 1.0
     groups: Groups = Groups()
@@ -48,10 +49,10 @@ class Shrinkage(NamedTuple):
 
     def step(self, coefficients: NormalCoefficients, rng: np.random.Generator) -> bool:
         """An excluded coefficient is integrated out, so its precision comes from the prior."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         coef, indicator, precision, mean, _ = coefficients
         for i in range(len(coef)):
-            for a in range(coef.shape[1] - self.regressors, coef.shape[1]):
+            for a in range(coef.shape[1] - self.lag_regressors, coef.shape[1]):
                 half = 0.5 * indicator[i, a]
                 rate = self.scale + half * (coef[i, a] - mean[i, a]) ** 2
                 precision[i, a] = max(rng.standard_gamma(self.shape + half) / rate, SMALLEST_PRECISION)
@@ -80,7 +81,7 @@ def _draw_horseshoe(
 
     As in Makalic and Schmidt (2016), 1/(τλ)² is Gamma(1/2, rate w), and w is Gamma(1/2, rate 1/τ²).
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     coef, indicator, precision, mean, _ = coefficients
     variances, group, relative, _ = groups
     count, total = 0, 0.0
@@ -97,7 +98,7 @@ def _draw_horseshoe(
 @subroutine
 def _rescale(groups: Groups, number: int, coefficients: NormalCoefficients, rng: np.random.Generator) -> None:
     """Draw τ with each λ held fixed, and then the λ of each excluded coefficient from its prior."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     coef, indicator, precision, mean, _ = coefficients
     variances, group, relative, local = groups
     old, count, squares = variances[number], 0, 0.0

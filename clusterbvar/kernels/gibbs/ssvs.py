@@ -9,7 +9,7 @@ from clusterbvar.kernels.gibbs.iteration import Blocks, iterate
 from clusterbvar.kernels.gibbs.psi import Psi, PsiErrors
 from clusterbvar.kernels.gibbs.spike_slab import SpikeSlab, SpikeSlabCoefficients
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 
 
 class SSVSPrior(NamedTuple):
@@ -38,7 +38,7 @@ def iterate_regime(
     state: State, moments: Moments, prior: SSVSPrior, work: Work, rng: np.random.Generator
 ) -> bool:
     """Update `state` in place, for any number of rows. Return False if a factorisation fails."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     coefficients = SpikeSlabCoefficients(state.coef, state.indicator, prior.coef)
     root = Psi(state.psi, state.psi_indicator, work.products, prior.psi)  # no Σ is asked for
     return iterate(

@@ -11,7 +11,7 @@ import numpy as np
 from clusterbvar.kernels.gibbs.equations import Moments
 from clusterbvar.kernels.gibbs.wishart import WishartErrors
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 from clusterbvar.kernels.variates import draw_gaussian
 
 
@@ -58,7 +58,7 @@ class SteadyStateBlock(NamedTuple):
 
     def step(self, coef: np.ndarray, errors: WishartErrors, rng: np.random.Generator) -> bool:
         """Draw Φ by (A.6), from the regression Θ(L)y = Θ(L)Φd + ε of (A.8)."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         size, design, normal = self.steady_state.size, self.design, self.normal
         if not size:
             return True
@@ -79,7 +79,7 @@ class SteadyStateBlock(NamedTuple):
 @subroutine
 def _adjust_moments(steady: SteadyStateBlock, moments: Moments) -> None:
     """Write the cross-products of the deviations from the steady state to `moments`."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     values, terms, deviations, outside = steady.values, steady.terms, steady.deviations, steady.outside
     level, (count, width) = steady.steady_state, moments.cross.shape
     errors, lagged = deviations[:count], deviations[count:]

@@ -14,7 +14,7 @@ from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.psi import Psi, draw_column
 from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, add_row, add_rows
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import LANES, keep_loops_plain, lane_sum, load, padded_zeros, store, zeros
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, lane_sum, load, padded_zeros, store, zeros
 from clusterbvar.kernels.variates import covariance_from_root
 from clusterbvar.kernels.volatility.block import VolatilityBlock
 
@@ -82,7 +82,7 @@ class VolatileErrors(NamedTuple):
 
     def step(self, coef: np.ndarray, work: Work, rng: np.random.Generator) -> bool:
         """Draw each column of Ψ from the errors under its shock's weights, and then the volatility."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         rows, weights, count, observed = self.rows, self.volatility.weights, len(coef), 0.0
         for each in self.volatility.observed:
             observed += each
@@ -95,7 +95,7 @@ class VolatileErrors(NamedTuple):
         return step(self.volatility, rows.squares, rng)
 
     def finish(self, work: Work) -> None:
-        keep_loops_plain()
+        disable_loop_unrolling()
         volatility, psi, root = self.volatility, self.root.psi, work.products
         paths, origin = len(volatility.weights), volatility.dates - 1
         for j in range(len(psi)):
@@ -108,7 +108,7 @@ class VolatileErrors(NamedTuple):
 
 @subroutine
 def _find_errors(i: int, coef: np.ndarray, rows: Rows, factors: np.ndarray) -> None:
-    keep_loops_plain()
+    disable_loop_unrolling()
     for t in range(0, len(rows.spare), LANES):
         store(rows.errors, (i, t), load(rows.y, (i, t)))
     for a in range(coef.shape[1]):
@@ -119,7 +119,7 @@ def _find_errors(i: int, coef: np.ndarray, rows: Rows, factors: np.ndarray) -> N
 @subroutine
 def _find_shocks(psi: np.ndarray, rows: Rows) -> None:
     """Write the shocks and their mean squares."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     paths = len(rows.squares)
     for j in range(len(psi)):
         for t in range(0, len(rows.spare), LANES):
@@ -134,7 +134,7 @@ def _find_shocks(psi: np.ndarray, rows: Rows) -> None:
 @subroutine
 def _follow(members: np.ndarray, coef: np.ndarray, psi: np.ndarray, rows: Rows, factors: np.ndarray) -> None:
     """Bring the errors of these equations up to date, and every shock that they enter."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     change = rows.spare
     for i in members:
         for t in range(0, len(change), LANES):
@@ -152,7 +152,7 @@ def _likelihood(members: np.ndarray, psi: np.ndarray, weights: np.ndarray, rows:
     Both sum over every shock that the equation enters, as in the corrigendum of Carriero, Chan, Clark and
     Marcellino (2022). With one path for all shocks, `work.gram` already holds the weighted X'X.
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     (precision, _, vectors), spare = work.tableau, rows.spare
     count, width, paths = len(psi), len(work.gram), len(weights)
     for position, i in enumerate(members):
@@ -224,7 +224,7 @@ def _weighted_gram(x: np.ndarray, weights: np.ndarray, gram: np.ndarray) -> None
 @subroutine
 def _weighted_products(errors: np.ndarray, weights: np.ndarray, size: int, products: np.ndarray) -> None:
     """Write the lower triangle of the weighted cross-products of the first `size` errors."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     for i in range(size):
         for j in range(i + 1):
             total = zeros()

@@ -7,7 +7,7 @@ import numpy as np
 from clusterbvar.kernels.gibbs.steady_state import SteadyStateBlock, draw_level, filter_coordinate, load_prior
 from clusterbvar.kernels.gibbs.volatile import VolatileErrors, dot
 from clusterbvar.kernels.jit import subroutine
-from clusterbvar.kernels.simd import LANES, keep_loops_plain, load, store
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, load, store
 
 
 class VolatileSteadyState(NamedTuple):
@@ -32,7 +32,7 @@ class VolatileSteadyState(NamedTuple):
 
     def step(self, coef: np.ndarray, errors: VolatileErrors, rng: np.random.Generator) -> bool:
         """Draw Φ from the weighted regression of the shocks on their `slopes`."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         plain, basis, slopes, weighted = self.plain, self.basis, self.slopes, errors.rows.spare
         level, normal, weights = plain.steady_state, plain.normal, errors.volatility.weights
         size = level.size
@@ -64,7 +64,7 @@ class VolatileSteadyState(NamedTuple):
 @subroutine
 def _subtract_steady_state(steady: VolatileSteadyState, errors: VolatileErrors) -> None:
     """Write the deviations from the steady state to the rows of the regression."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     level, history, deviations = steady.plain.steady_state, steady.plain.history, steady.deviations
     rows, count, offsets = errors.rows, len(level), steady.offsets
     for v in range(count):
@@ -82,7 +82,7 @@ def _subtract_steady_state(steady: VolatileSteadyState, errors: VolatileErrors) 
 
 @subroutine
 def _find_slopes(steady: VolatileSteadyState, coef: np.ndarray, psi: np.ndarray) -> None:
-    keep_loops_plain()
+    disable_loop_unrolling()
     for s in range(len(steady.slopes)):
         filter_coordinate(steady.plain, s, coef)
         for j in range(len(psi)):

@@ -18,7 +18,7 @@ from clusterbvar.kernels.gibbs.starts import start_precision_root
 from clusterbvar.kernels.gibbs.tableau import FACTORS, GRADIENT, NOISE, add_rows
 from clusterbvar.kernels.jit import subroutine
 from clusterbvar.kernels.linalg import cholesky, solve_lower
-from clusterbvar.kernels.simd import keep_loops_plain
+from clusterbvar.kernels.simd import disable_loop_unrolling
 from clusterbvar.kernels.variates import draw_wishart
 
 
@@ -75,7 +75,7 @@ class WishartErrors(NamedTuple):
 @subroutine
 def _posterior_scale(errors: WishartErrors, coef: np.ndarray, work: Work) -> None:
     """Write the residual cross-products plus the prior's scale to the lower triangle of `work.products`."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     residual_products(coef, errors.moments, work.score, work.products)
     for i in range(len(coef)):
         for j in range(i + 1):
@@ -91,7 +91,7 @@ def _free_likelihood(i: int, error_precision: np.ndarray, work: Work) -> bool:
     and is destroyed. With LL' the others' block of S, W = L⁻¹E'X and w = L⁻¹S[others, i], integrating γ out
     leaves the precision h(X'X − W'W) and the gradient h(scoreᵢ − W'w). False if there is no L.
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     precision, whitened, vectors = work.tableau
     products, factors, shared = work.products, vectors[FACTORS], vectors[NOISE]
     count, width, weight = len(products), len(work.gram), error_precision[i, i]

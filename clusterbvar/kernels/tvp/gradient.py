@@ -3,7 +3,7 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, lane_sum, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, disable_loop_unrolling, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import RANK, Gains
 from clusterbvar.kernels.tvp.padded import add_product, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import smoothed_scores
@@ -17,7 +17,7 @@ def likelihood_gradient(z: np.ndarray, included: Included, gains: Gains) -> tupl
     N_t and D_t are the variances of r_t and u_t. With Kalman's gain transposed, J = L'⁻¹G, and A = J N_{t+1}:
     D_t = (LL')⁻¹ + AJ', and N_t = N_{t+1} + Z'B + B'Z for B = ½ D_t Z - A.
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     coefficient, first, indicator, drift = included
     gain, root, surprise = gains
     dates, equations = surprise.shape

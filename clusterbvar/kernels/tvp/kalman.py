@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, disable_loop_unrolling, load, store, zeros
 from clusterbvar.kernels.tvp.padded import aligned, padded_zeros
 from clusterbvar.kernels.tvp.state import Included, Regression
 
@@ -32,7 +32,7 @@ class Gains(NamedTuple):
 @kernel(reorder=False)
 def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray) -> tuple[float, Gains]:
     """Return the log likelihood, which is NaN if a predictive covariance is not positive, and the gains."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     y, all_z, observed, initial_mean, initial_variance, _, _ = regression
     coefficient, first, indicator, drift = included
     dates, equations = y.shape

@@ -4,7 +4,7 @@ import numpy as np
 
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.linalg import cholesky
-from clusterbvar.kernels.simd import LANES, add_scaled, keep_loops_plain, lane_sum, load, store, zeros
+from clusterbvar.kernels.simd import LANES, add_scaled, disable_loop_unrolling, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import Gains
 from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
 from clusterbvar.kernels.tvp.state import Included, Regression
@@ -37,7 +37,7 @@ def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np
     """
     coefficient, first, indicator, drift = included
     gain, root, surprise = gains
-    keep_loops_plain()
+    disable_loop_unrolling()
     dates, equations = surprise.shape
     score, error_score = padded_zeros(dates + 1, len(drift)), padded_zeros(dates, equations)
     for t in range(dates - 1, -1, -1):

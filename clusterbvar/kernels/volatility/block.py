@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterbvar.kernels.simd import LANES, keep_loops_plain, load, padded_zeros, store
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, load, padded_zeros, store
 from clusterbvar.kernels.volatility.path import SQUARE, LogVariancePath, Room, draw_path
 from clusterbvar.kernels.volatility.priors import FEWEST_DEGREES, MOST_DEGREES, VolatilityPrior
 from clusterbvar.kernels.volatility.scales import ShockScales, draw_outliers, draw_tails
@@ -63,7 +63,7 @@ class VolatilityBlock(NamedTuple):
 
     def step(self, squares: np.ndarray, rng: np.random.Generator) -> bool:
         """Draw all scales and write the `weights`, given the mean `squares` (P, T) of the unscaled shocks."""
-        keep_loops_plain()
+        disable_loop_unrolling()
         prior, observed, scaled = self.prior, self.observed, self.room.dates[SQUARE]
         shocks = ShockScales(scaled, observed, self.room.components.shape[1])
         for p in range(len(squares)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import LANES, exp, keep_loops_plain, lane_sum, load, log, store, zeros
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, exp, lane_sum, load, log, store, zeros
 from clusterbvar.kernels.volatility import mixture
 from clusterbvar.kernels.volatility.priors import FLOOR, PERSISTENCE_PRIOR
 
@@ -60,7 +60,7 @@ def draw_path(path: LogVariancePath, room: Room, rng: np.random.Generator) -> No
     The components are drawn immediately before the path, as Del Negro and Primiceri (2015) require. Given
     them, the proposal of (σ, φ, h) is reversible for the Gaussian model, which leaves `_correction`.
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     _draw_components(path, room, rng)
     _propose_candidates(path, room.candidates, rng)
     _weigh_candidates(path.dates, room)
@@ -102,7 +102,7 @@ def _propose_candidates(path: LogVariancePath, candidates: np.ndarray, rng: np.r
     All scatter around one centre, which is itself drawn around the current value. They are then
     exchangeable, and one may be picked in proportion to its posterior density (Tjelmeland 2004).
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     sd, persistence, spread = path.step_sd[0], path.persistence[0], CANDIDATE_SPREAD
     stationary, odds = persistence < 1.0, (1.0 + persistence) / (1.0 - persistence)
     sd_centre, odds_centre = spread * rng.standard_normal(), spread * rng.standard_normal()
@@ -161,7 +161,7 @@ def _weigh_candidates(count: int, room: Room) -> None:
 @subroutine
 def _pick_lane(log_weights: np.ndarray, rng: np.random.Generator) -> int:
     """Pick in proportion to the weights, by the largest of their logs plus Gumbel noise. NaN never wins."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     best, picked = -np.inf, 0
     for lane in range(LANES):
         noisy = log_weights[lane] - np.log(rng.standard_exponential())

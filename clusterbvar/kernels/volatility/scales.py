@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel, subroutine
-from clusterbvar.kernels.simd import LANES, exp, keep_loops_plain, lane_sum, load, log, store, zeros
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, exp, lane_sum, load, log, store, zeros
 from clusterbvar.kernels.volatility.path import LogVariancePath
 from clusterbvar.kernels.volatility.priors import (
     FEWEST_DEGREES,
@@ -36,7 +36,7 @@ def draw_outliers(
     size: np.ndarray, rate: float, shocks: ShockScales, prior: OutlierPrior, rng: np.random.Generator
 ) -> float:
     """Draw each date's `size`, which is 1 but for an outlier. Then draw and return their `rate`."""
-    keep_loops_plain()
+    disable_loop_unrolling()
     most, found, dates = 0.0, 0.0, 0.0
     for height in prior.heights:
         most += rate * height
@@ -70,7 +70,7 @@ def draw_tails(
     Here the squares are not yet divided by exp(h). A swing in the volatility and fat tails can stand in for
     each other, so Metropolis steps also stretch the `path` together with the sd of its steps.
     """
-    keep_loops_plain()
+    disable_loop_unrolling()
     stretch = 1.0
     current = _log_density(degrees, stretch, shocks, path)
     for turn in range(TAIL_STEPS):

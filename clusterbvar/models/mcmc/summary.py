@@ -120,7 +120,7 @@ def screen_explosive(sample: Sample, draws: Arrays, drop: bool) -> float:
         return np.nan
     coef = draws[variables.coef.name]
     chains, length = coef.shape[:2]
-    stride = 1 if drop else math.ceil(chains * length / draws_for_share(sample.recent.size))
+    stride = 1 if drop else math.ceil(chains * length / draws_for_share(sample.lag_regressors))
     explodes = np.stack([explosive(chain[::stride, :, sample.terms :]) for chain in coef])
     needed = max(2, min(LEAST_STABLE_DRAWS, length // 4))
     for chain in np.flatnonzero(explodes.any(axis=1) & drop):

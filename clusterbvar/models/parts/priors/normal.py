@@ -67,11 +67,11 @@ class NormalPrior(Settings, ABC):
     def variances(self, sample: Sample) -> np.ndarray:
         """Return the prior variances. For those that are learned, return where a chain starts."""
 
-    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
-        """Return the block that learns the variances of the regressors from the `first` on, if any."""
-        from clusterbvar.kernels.gibbs.shrinkage import Shrinkage
+    def shrinkage(self, sample: Sample, removed_terms: int = 0) -> "Block":
+        """Return the block that learns the variances. A steady state takes `removed_terms` out of it."""
+        from clusterbvar.kernels.gibbs.shrinkage import LearnedVariances
 
-        return Shrinkage()
+        return LearnedVariances()
 
     def learned(self, count: int) -> list[str]:
         """Return the labels of that block's `hyperparameter`, in a VAR of so many variables."""
@@ -134,8 +134,8 @@ class ScaledPrior(NormalPrior):
     def is_tight(self, sample: Sample) -> bool:
         return self.own != "learn" and super().is_tight(sample)
 
-    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
-        from clusterbvar.kernels.gibbs.shrinkage import Groups, Shrinkage
+    def shrinkage(self, sample: Sample, removed_terms: int = 0) -> "Block":
+        from clusterbvar.kernels.gibbs.shrinkage import Groups, LearnedVariances
 
         relative = self._scaled_variances(sample, learned=1.0)
         keys, is_own = self.learned(len(relative)), np.tile(np.eye(len(relative), dtype=bool), sample.lags)
@@ -143,7 +143,9 @@ class ScaledPrior(NormalPrior):
         for number, key in enumerate(keys):
             group[:, sample.terms :][is_own == (key == "own")] = number
         start, local = np.full(len(keys), START_VARIANCE), isinstance(self, Horseshoe)
-        return Shrinkage(groups=Groups(start, group[:, first:].copy(), relative[:, first:].copy(), local))
+        return LearnedVariances(
+            groups=Groups(start, group[:, removed_terms:].copy(), relative[:, removed_terms:].copy(), local)
+        )
 
 
 class Horseshoe(ScaledPrior):
@@ -178,10 +180,10 @@ class Shrink(NormalPrior):
     def variances(self, sample: Sample) -> np.ndarray:
         return self._flat_variances(sample, 1.0)
 
-    def shrinkage(self, sample: Sample, first: int = 0) -> "Block":
-        from clusterbvar.kernels.gibbs.shrinkage import Shrinkage
+    def shrinkage(self, sample: Sample, removed_terms: int = 0) -> "Block":
+        from clusterbvar.kernels.gibbs.shrinkage import LearnedVariances
 
-        return Shrinkage(sample.recent.size, float(self.shape), float(self.scale))
+        return LearnedVariances(sample.lag_regressors, float(self.shape), float(self.scale))
 
 
 CoefficientPrior = Annotated[
