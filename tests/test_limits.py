@@ -84,6 +84,7 @@ def largest_values(settings, keys=()):
 
 
 def with_value(table, keys, value):
+    table = {"kind": table} if isinstance(table, str) else table
     return table | {keys[0]: with_value(table.get(keys[0], {}), keys[1:], value) if keys[1:] else value}
 
 

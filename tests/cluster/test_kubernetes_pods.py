@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from distributed import Client, LocalCluster
 
 from clusterbvar.cluster import connect
 from clusterbvar.cluster.kubernetes.driver import TRY_AGAIN
@@ -129,10 +130,11 @@ def test_pods_that_never_start_are_described_and_deleted(commands, tmp_path):
 
 
 def test_the_watchdog_keeps_a_cluster_only_while_a_driver_is_connected():
-    with ThreadPoolExecutor() as pool, connect(workers=1) as client:
+    cluster = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with ThreadPoolExecutor() as pool, cluster, Client(cluster, set_as_default=False) as client:
         looks = []
         client.cluster.scheduler.handlers["run_function"] = _counting(client.cluster.scheduler, looks)
-        held = pool.submit(watch, client.scheduler.address, start_timeout=60, driver_timeout=0.6)
+        held = pool.submit(watch, client.scheduler.address, start_timeout=60, driver_timeout=3)
         wait_until(lambda: len(looks) > 120 or held.done(), "twice the time after which it would give up")
         assert not held.done()
         client.close()

@@ -27,7 +27,7 @@ def test_the_report_is_one_offline_page_in_which_names_stay_text(tmp_path):
         pools={"<i>": {}},
     )
     page = results.report(tmp_path / "report.html", scenario={"path": {AWKWARD[1]: [2]}}).read_text("utf-8")
-    assert described(page) == set(FIGURES) - {"breaks", "paths"}
+    assert described(page) == set(FIGURES) - {"breaks", "paths", "volatility", "outliers"}
     assert escape(AWKWARD[1]) in page
     assert "few effective draws" in page
     for html in (page, results._repr_html_()):
