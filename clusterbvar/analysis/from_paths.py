@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from clusterbvar.analysis.pools.pool import MARGINAL, PooledForecasts
-from clusterbvar.analysis.published.measures import Measure
+from clusterbvar.analysis.published.measures import PATHS, Measure
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.parameters import UnfinishedError
-from clusterbvar.analysis.structural.paths import PATHS, Fits, converted, mix, simulate
+from clusterbvar.analysis.structural.paths import Fits, converted, mix, simulate
 from clusterbvar.core import variables as stored
 from clusterbvar.core.dates import PERIODS_A_YEAR, frequency_name
 from clusterbvar.errors import InputError

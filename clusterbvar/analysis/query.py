@@ -10,7 +10,6 @@ import xarray as xr
 
 from clusterbvar.analysis.filters import DATE_KEYS, as_cell, as_list, matching, within
 from clusterbvar.analysis.frames import VARIANTS, as_slice, tidy
-from clusterbvar.analysis.from_paths import PublishedForecasts
 from clusterbvar.analysis.pools.pool import PooledForecasts, pool_records
 from clusterbvar.analysis.published.measures import AS, read_measures, units_of
 from clusterbvar.core import variables as stored
@@ -20,6 +19,7 @@ from clusterbvar.errors import InputError, unknown
 if TYPE_CHECKING:
     from distributed import Client
 
+    from clusterbvar.analysis.from_paths import PublishedForecasts
     from clusterbvar.core.series import SeriesInfo
     from clusterbvar.store import Store
 
@@ -133,7 +133,9 @@ class Query:
         return bool(self.measures) and group == stored.mean.group
 
     @cached_property
-    def published(self) -> PublishedForecasts:
+    def published(self) -> "PublishedForecasts":
+        from clusterbvar.analysis.from_paths import PublishedForecasts  # which most queries need not load
+
         return PublishedForecasts(self.store, self.measures, self.notes)
 
     def _own_dataset(self, path: str) -> xr.Dataset | None:

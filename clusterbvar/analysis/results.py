@@ -12,10 +12,9 @@ import xarray as xr
 from clusterbvar.analysis.answers import make_figure, make_table
 from clusterbvar.analysis.catalog import FIGURES, TABLES
 from clusterbvar.analysis.paths import joint_paths
-from clusterbvar.analysis.published.measures import AS
+from clusterbvar.analysis.published.measures import AS, PATHS
 from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.saving import save
-from clusterbvar.analysis.structural.paths import PATHS
 from clusterbvar.analysis.tables.work import describe
 from clusterbvar.analysis.wide import wide_table
 from clusterbvar.errors import InputError

@@ -1,7 +1,9 @@
 """``clusterbvar show``."""
 
+import gc
 import shlex
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,18 @@ FORMATS = {
     ".tex": "latex",
     ".md": "markdown",
 }
+
+
+def _load_libraries() -> None:
+    """Imports are most of a query's time, and the garbage collector would search their objects in vain."""
+    if "xarray" not in sys.modules:
+        gc.disable()
+        try:
+            for name in ("clusterbvar.analysis.results", "clusterbvar.store"):
+                import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 @click.command(epilog=listing("Tables", TABLES))
@@ -62,6 +76,7 @@ def show(store: str, table: str, format: str | None, output: Path | None, **flag
     if value and not wide:
         raise click.UsageError("--value chooses the column of a wide table. Add --wide.")
 
+    _load_libraries()
     from clusterbvar.analysis.export import captions, export
     from clusterbvar.analysis.results import Results
     from clusterbvar.analysis.saving import save

@@ -7,6 +7,8 @@ from clusterbvar.analysis.filters import as_list
 from clusterbvar.core.series import SeriesInfo
 from clusterbvar.errors import InputError, unknown
 
+PATHS = 10_000
+"""How many predictive paths of each fit are converted."""
 AS = "as"
 TAKE_AS = (
     *("forecasts", "scores", "relative", "diebold_mariano", "mcs", "mcs_summary", "coverage", "pits"),

@@ -16,10 +16,11 @@ import pandas as pd
 from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp, softmax
 
 from clusterbvar.analysis.frames import quantile_column
+from clusterbvar.analysis.published.measures import PATHS
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.identification import ShockOptions, identify
 from clusterbvar.analysis.structural.options import Levels, Order, Steps
-from clusterbvar.analysis.structural.paths import PATHS, converted, paths_of
+from clusterbvar.analysis.structural.paths import converted, paths_of
 from clusterbvar.analysis.structural.targets import Paths, Targets, read_targets
 from clusterbvar.convergence import FEWEST_WEIGHTED_DRAWS
 from clusterbvar.core import variables

@@ -4,15 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from clusterbvar.analysis.published.measures import Measure
+from clusterbvar.analysis.published.measures import PATHS, Measure
 from clusterbvar.analysis.structural.fits import StoredFit
 from clusterbvar.analysis.structural.walk import open_fit
 from clusterbvar.core.conditioning import predictive_paths
 from clusterbvar.core.draws import VARDraws, systematic_sample
 from clusterbvar.errors import InputError
 from clusterbvar.store import Store
-
-PATHS = 10_000
 
 
 def simulate(fit: StoredFit, steps: int, count: int = PATHS) -> np.ndarray:
