@@ -83,7 +83,7 @@ def check_var(model, planted=None, freed=False):
     posterior = posterior_of(model, FRAME)
     (normal, shrinkage, errors, steady), iterate = posterior.blocks, iteration_of(posterior, planted)
     width = normal.coef.shape[1]
-    shrunk = slice(width - shrinkage.regressors, None)
+    shrunk = slice(width - shrinkage.lag_regressors, None)
     if freed:
         freed_only(posterior)
 
