@@ -60,11 +60,6 @@ class VARDraws:
         weight = None if self.weight is None else self.weight[which]
         return replace(self, intercept=intercept, lag_coef=lag_coef, sigma=sigma, weight=weight)
 
-    def frozen_at(self, step: int) -> Self:
-        """The VARs whose parameters stay as they are at one step."""
-        intercept, lag_coef, sigma = (at_step(values, step)[:, None] for values in self.parameters)
-        return replace(self, intercept=intercept, lag_coef=lag_coef, sigma=sigma)
-
     def blocks(self, values_per_draw: int, which: np.ndarray | None = None) -> Iterator[Self]:
         """The draws, or those in `which`, in blocks for work that needs so many numbers for each."""
         which = np.arange(len(self)) if which is None else which

@@ -19,20 +19,6 @@ def moving_average(lag_coef: np.ndarray, steps: int) -> np.ndarray:
     return stack[..., : steps * n, :].reshape(*leading, steps, n, n)[..., ::-1, :, :]
 
 
-def mean_path(intercept: np.ndarray, lag_coef: np.ndarray, recent: np.ndarray) -> np.ndarray:
-    """Iterate y_s = intercept_s + lag_coef (y_{s-1}, ..., y_{s-p}) without shocks.
-
-    Takes intercept (..., S, n), lag_coef (..., n, np) and the last p observations (p, n), oldest first.
-    """
-    *leading, steps, n = intercept.shape
-    stack = np.empty((*leading, steps * n + recent.size))
-    stack[..., steps * n :] = recent[::-1].ravel()
-    for step, row in enumerate(range(steps * n, 0, -n)):
-        lagged = stack[..., row : row + recent.size, None]
-        stack[..., row - n : row] = intercept[..., step, :] + (lag_coef @ lagged)[..., 0]
-    return stack[..., : steps * n].reshape(*leading, steps, n)[..., ::-1, :]
-
-
 def forecast_covariance(lag_coef: np.ndarray, sigma: np.ndarray, steps: int) -> np.ndarray:
     """The covariance (..., steps, n, n) of the forecast error at each step: the running sum of Φ Σ Φ'."""
     responses = moving_average(lag_coef, steps)
