@@ -40,7 +40,10 @@ def project(draws: Mapping[str, np.ndarray], timeline: Timeline, rng: np.random.
         # Beyond the steps that were drawn, the coefficients stay where they are.
         coef = drifting[:, np.minimum(np.arange(len(timeline.step_terms)), drifting.shape[1] - 1)]
     if has_volatility(draws):
-        sigma = rescale(sigma[:, 0], simulate_variances(draws, len(timeline.step_terms), timeline.span, rng))
+        errors = draws[variables.sigma.name]
+        scaled = rescale(errors, simulate_variances(draws, len(timeline.step_terms), timeline.span, rng))
+        # What drifting coefficients add to the errors' covariance does not move with the volatility.
+        sigma = scaled + (sigma - errors[:, None]) if variables.forecast_sigma.name in draws else scaled
     return assemble(coef, sigma, timeline, draws.get(variables.steady_state.name))
 
 

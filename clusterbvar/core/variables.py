@@ -58,6 +58,12 @@ def moments(draw: Variable) -> tuple[Variable, Variable]:
     )
 
 
+def of_path(draw: Variable) -> Variable:
+    """The draw of a parameter that belongs with each of the `paths`."""
+    description = f"{draw.description}: that of a drawn path"
+    return Variable("summary", f"path_{draw.name}", ("path_draw", *draw.dims), description, draw.dtype)
+
+
 BY_HORIZON = ("horizon", "variable")
 BY_REGRESSOR = ("equation", "regressor")
 BY_EQUATION = ("equation", "other_equation")
@@ -135,6 +141,14 @@ volatility_step_sd = _draw("volatility_step_sd", ("shock",), "Standard deviation
 volatility_persistence = _draw("volatility_persistence", ("shock",), "Persistence of the log variance")
 outlier_rate = _draw("outlier_rate", ("shock",), "Chance of an outlier at any one date")
 degrees_of_freedom = _draw("degrees_of_freedom", ("shock",), "Degrees of freedom of Student's t")
+VOLATILITY_DRAWS = (
+    log_variance,
+    log_variance_path,
+    volatility_step_sd,
+    volatility_persistence,
+    outlier_rate,
+    degrees_of_freedom,
+)
 volatility_mean, volatility_sd = moments(_draw("volatility", ("date", "equation"), "The error's usual sd"))
 outlier_probability = _summary("outlier_probability", ("date", "shock"), "Probability of an outlier")
 outlier_size = _summary("outlier_size", ("date", "shock"), "Mean multiple of the usual size, if an outlier")

@@ -66,7 +66,7 @@ def _cure(episodes: list[ExtremeDates], fits: list[_Fit]) -> str:
     volatile = {name for name, fit in one_of_each.items() if _accepts(fit, volatility={"outliers": True})}
     cures = []
     if volatile:
-        where = "" if len(volatile) == len(one_of_each) else " in a var or ssvs model"
+        where = "" if len(volatile) == len(one_of_each) else " in a var, ssvs or tvp model"
         cures.append(f'set volatility = {{ kind = "stochastic", outliers = true }}{where}')
     if skipping:
         part = " for the largest episodes" * (len(episodes) > MOST_EPISODES_NAMED)

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from clusterbvar.core.future import Timeline, project
 from clusterbvar.core.volatility import expected_variances, past_variances, rescale, simulate_variances
 from tests.proofs import largest, z_against
 
@@ -32,6 +33,14 @@ def test_expected_variances_match_their_closed_form():
 def test_a_distant_future_stays_within_a_hundredfold_of_the_origin():
     variances = simulate_variances(repeated(WALK, 200), 2000, 1, np.random.default_rng(0))
     assert_allclose([variances.min(), variances.max()], [1e-4, 1e4])
+
+
+def test_future_volatility_scales_the_errors_and_not_the_drift():
+    sigma, drift = np.array([[[2, 0.9], [0.9, 1]]]), np.array([[[3, -1], [-1, 4]]])
+    draws = repeated(ALL, 1) | {"coef": np.zeros((1, 2, 3)), "sigma": sigma, "forecast_sigma": sigma + drift}
+    found = project(draws, Timeline(np.zeros((1, 2)), np.ones((2, 1)), span=4), np.random.default_rng(0))
+    variances, impact = simulate_variances(draws, 1, 4, np.random.default_rng(0)), np.linalg.cholesky(sigma)
+    assert_allclose(found.sigma[:, 0], impact * variances @ impact.mT + drift)
 
 
 @given(count=st.integers(1, 4), common=st.booleans(), seed=st.integers(0, 99))

@@ -112,7 +112,14 @@ def draw_outliers(shocks, log_variance, sizes, rate, prior, rng):
 
 @kernel
 def draw_path(shocks, path, step_sd, scale, tilt, rng):
-    """Draw the components, then the path by a banded Cholesky factor, and then the sd of its steps."""
+    """Draw the path, and return a draw of the sd of its steps."""
+    draw_log_variances(shocks, path, step_sd, tilt, rng)
+    return draw_step_sd(path, step_sd, scale, rng)
+
+
+@kernel
+def draw_log_variances(shocks, path, step_sd, tilt, rng):
+    """Draw the components, and then the path by a banded Cholesky factor."""
     dates, weights, offset = len(path), np.empty(10), 1e-4 * np.exp(path.mean())
     diagonal, below, solved = np.empty(dates), np.zeros(dates), np.empty(dates)
     for t in range(dates):
@@ -128,11 +135,16 @@ def draw_path(shocks, path, step_sd, scale, tilt, rng):
             linear -= below[t] * solved[t - 1]
         diagonal[t] = np.sqrt(precision - below[t] ** 2)
         solved[t] = linear / diagonal[t]
-    squares = 0.0
     for t in range(dates - 1, -1, -1):
         later = below[t + 1] * path[t + 1] if t < dates - 1 else 0.0
         path[t] = (solved[t] + rng.standard_normal() - later) / diagonal[t]
-        squares += (path[t + 1] - path[t]) ** 2 if t < dates - 1 else 0.0
+
+
+@kernel
+def draw_step_sd(path, step_sd, scale, rng):
+    dates, squares = len(path), 0.0
+    for t in range(dates - 1):
+        squares += (path[t + 1] - path[t]) ** 2
     # The proposal is the posterior under a flat prior on the sd, so the half-normal prior decides.
     proposal = np.sqrt(squares / 2 / rng.standard_gamma((dates - 2) / 2))
     return proposal if np.log(rng.random()) < (step_sd**2 - proposal**2) / (2 * scale**2) else step_sd

@@ -118,6 +118,8 @@ class StoredFit(FitData):
 
     def dated_parameters(self, held: int = 0, steps: int = 0) -> Parameters:
         """Like `parameters`, but draws that say what held at every date of the sample."""
+        if self.kind == "tvp":
+            return self._kept_paths()
         if self.settings.get("breaks") is not None and not self.settings["breaks"]["keep_regimes"]:
             raise InputError(
                 f"Model '{self.model}' kept draws of its last regime only. Run it with "
@@ -128,8 +130,10 @@ class StoredFit(FitData):
                 f"Model '{self.model}' kept draws of its volatility at the origin only. Run it with "
                 "keep_paths = true in its volatility table."
             )
-        if self.kind != "tvp":
-            return self.parameters(steps, held)
+        return self.parameters(steps, held)
+
+    def _kept_paths(self) -> Parameters:
+        """The drawn paths of a TVP-VAR, each with the Σ and the volatility of its own draw."""
         if not self.settings["keep_paths"]:
             raise InputError(
                 f"Model '{self.model}' kept no paths of its coefficients. Run it with keep_paths = 500."
@@ -141,7 +145,9 @@ class StoredFit(FitData):
                 f"The paths of '{self.model}' were stored without their Σ, so its posterior mean is used."
             )
             sigma = summary[variables.sigma_mean.name].expand_dims(path_draw=summary["path_draw"].to_numpy())
-        paths = xr.Dataset({variables.paths.name: summary[variables.paths.name], variables.sigma.name: sigma})
+        own = {each.name: summary.get(variables.of_path(each).name) for each in variables.VOLATILITY_DRAWS}
+        own |= {variables.paths.name: summary[variables.paths.name], variables.sigma.name: sigma}
+        paths = xr.Dataset({name: values for name, values in own.items() if values is not None})
         return Parameters(paths.rename(path_draw="draw"), self._unfinished)
 
     def past(self, parameters: Parameters, rows: range | None = None) -> VARDraws:

@@ -6,7 +6,7 @@ from clusterbvar.analysis.query import Query
 from clusterbvar.analysis.tables.parameters import summary_table
 from clusterbvar.core import variables as stored
 
-VOLATILITY = "a var or ssvs model with volatility"
+VOLATILITY = "a var, ssvs or tvp model with volatility"
 OUTLIERS = "a model with volatility = { outliers = true }"
 PARAMETERS = {
     "step_sd": stored.volatility_step_sd,

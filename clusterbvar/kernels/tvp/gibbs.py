@@ -60,7 +60,10 @@ def _draw_covariance(shocks: np.ndarray, size: int, dof: float, rng: np.random.G
 def gibbs_step(
     regression: Regression, chain: TVPState, path: CoefficientPath, rng: np.random.Generator
 ) -> bool:
-    """Draw `path`, and then the chain's Q and Σ. Returns false if the filter fails."""
+    """Draw `path`, and then the chain's Q and Σ. Returns false if the filter fails.
+
+    Under volatility Σ has no Wishart conditional, and is left to `volatile`.
+    """
     dates, equations = regression.y.shape
     included = select_included(chain)
     log_likelihood, gains = kalman_filter(regression, included, chain.sigma)
@@ -75,6 +78,8 @@ def gibbs_step(
 
     size = len(initial)
     drift = _draw_covariance(increments[:dates], size, regression.spare_dof + size + dates, rng)
-    sigma = _draw_covariance(errors, equations, regression.sigma_dof + regression.observed.sum(), rng)
+    sigma = chain.sigma
+    if not len(regression.weights):
+        sigma = _draw_covariance(errors, equations, regression.sigma_dof + regression.observed.sum(), rng)
     set_covariances(chain, included, drift, sigma)
     return True

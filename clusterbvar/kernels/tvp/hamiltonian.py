@@ -8,10 +8,10 @@ so one step size serves all data. Both priors are IW(dof, I).
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import cholesky
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.padded import cross_products, invert, padded_zeros, product, transposed
+from clusterbvar.kernels.tvp.shocks import lower_root
 from clusterbvar.kernels.tvp.state import Included, Regression
 
 
@@ -28,12 +28,9 @@ def _kinetic_energy(momentum: np.ndarray) -> float:
 def _start(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Return a root C of the covariance, and a fresh momentum P."""
     size = len(covariance)
-    root, momentum = transposed(covariance, size), padded_zeros(size, size)
-    if not cholesky(root, size):
-        root[0, 0] = np.nan
+    root, momentum = lower_root(transposed(covariance, size)), padded_zeros(size, size)
     for i in range(size):
         for j in range(i):
-            root[j, i] = 0.0
             momentum[i, j] = momentum[j, i] = np.sqrt(0.5) * rng.standard_normal()
         momentum[i, i] = rng.standard_normal()
     return root, momentum
@@ -91,7 +88,7 @@ def trajectory(
     log_ratio = _kinetic_energy(drift_momentum) + _kinetic_energy(sigma_momentum)
     for taken in range(steps + 1):
         log_density, gains = kalman_filter(regression, included, sigma)
-        in_drift, in_sigma = likelihood_gradient(regression.z, included, gains)
+        in_drift, in_sigma = likelihood_gradient(regression, included, gains, sigma)
         time = step_size if 0 < taken < steps else 0.5 * step_size
         log_density += _step_momentum(drift_root, drift_momentum, in_drift, drift_dof, time)
         log_density += _step_momentum(sigma_root, sigma_momentum, in_sigma, regression.sigma_dof, time)

@@ -11,6 +11,7 @@ import numpy as np
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.simd import LANES, add_scaled, disable_loop_unrolling, load, store, zeros
 from clusterbvar.kernels.tvp.padded import aligned, padded_zeros
+from clusterbvar.kernels.tvp.shocks import lower_root, write_covariance
 from clusterbvar.kernels.tvp.state import Included, Regression
 
 RANK = 4
@@ -18,7 +19,7 @@ RANK = 4
 
 
 class Gains(NamedTuple):
-    """What the filter leaves for the smoother, with L_t L_t' = Z_t P_t Z_t' + Σ."""
+    """What the filter leaves for the smoother, with L_t L_t' = Z_t P_t Z_t' + Σ_t."""
 
     gain: np.ndarray
     """(T, n rounded up to `RANK`, w): G_t = L_t⁻¹ Z_t P_t."""
@@ -33,7 +34,7 @@ class Gains(NamedTuple):
 def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray) -> tuple[float, Gains]:
     """Return the log likelihood, which is NaN if a predictive covariance is not positive, and the gains."""
     disable_loop_unrolling()
-    y, all_z, observed, initial_mean, initial_variance, _, _ = regression
+    y, all_z, observed, initial_mean, initial_variance, _, _, weights = regression
     coefficient, first, indicator, drift = included
     dates, equations = y.shape
     size, width = drift.shape
@@ -47,9 +48,12 @@ def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray)
             covariance[row, column] = drift[row, column]
         mean[0, row] = initial_mean[coefficient[row]]
         covariance[row, row] += initial_variance[coefficient[row]]
+    impact, noise = (lower_root(sigma), np.empty((equations, equations))) if len(weights) else (sigma, sigma)
 
     log_likelihood = 0.0
     for t in range(dates):
+        if len(weights):
+            write_covariance(impact, weights, t, noise)
         for row in range(size):
             z[row] = all_z[t, coefficient[row]] * indicator[row]
 
@@ -71,7 +75,7 @@ def kalman_filter(regression: Regression, included: Included, sigma: np.ndarray)
             for row in range(first[i], first[i + 1]):
                 error -= z[row] * mean[0, row]
             for j in range(i + 1):
-                entry = sigma[i, j]
+                entry = noise[i, j]
                 for row in range(first[j], first[j + 1]):
                     entry += gain[t, i, row] * z[row]
                 for earlier in range(j):

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clusterbvar.kernels.gibbs.block import step
 from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.tvp.gibbs import CoefficientPath, gibbs_step
 from clusterbvar.kernels.tvp.moves import Moves, run_round
 from clusterbvar.kernels.tvp.padded import copy
 from clusterbvar.kernels.tvp.state import Regression, TVPState
 from clusterbvar.kernels.tvp.tempering import Learned
+from clusterbvar.kernels.tvp.volatile import VolatileStep, keep
 
 GIBBS_CHANCE = 0.1
 """Of a Gibbs step after any round. It frees a chain from a start at which every trajectory diverges."""
@@ -31,7 +33,7 @@ class TVPDraws(NamedTuple):
     indicator: np.ndarray
     """(iterations, K)."""
     sigma: np.ndarray
-    """(iterations, n, n)."""
+    """(iterations, n, n): the error covariance at the origin."""
     coef: np.ndarray
     """(iterations, 1 + the dates ahead, K): θ_T, θ_{T+1}, ..."""
     drift_effect: np.ndarray
@@ -76,10 +78,11 @@ def run_iterations(
     moves: Moves,
     chain: TVPState,
     learned: Learned,
+    volatility: VolatileStep | None,
     record: TVPDraws,
     rng: np.random.Generator,
 ) -> bool:
-    """Fill `record`. Returns false if the filter fails.
+    """Fill `record`. Returns false if a factorisation fails.
 
     An iteration runs rounds of moves until one ends with all indicators at 0 or 1, and then a Gibbs step.
     A Markov chain that is watched only inside a set has its stationary distribution, given that set.
@@ -92,9 +95,14 @@ def run_iterations(
             if rng.random() < GIBBS_CHANCE:
                 if not gibbs_step(regression, chain, path, rng):
                     return False
+                if not step(volatility, regression, path.coef, chain.sigma, rng):
+                    return False
                 log_likelihood = np.nan
             done = _is_model(chain.indicator)
         if not gibbs_step(regression, chain, path, rng):
             return False
+        if not step(volatility, regression, path.coef, chain.sigma, rng):
+            return False
+        keep(volatility, iteration, path.sigma)
         _write(record, iteration, chain.indicator, path)
     return True

@@ -3,35 +3,34 @@
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.linalg import cholesky
 from clusterbvar.kernels.simd import LANES, add_scaled, disable_loop_unrolling, lane_sum, load, store, zeros
 from clusterbvar.kernels.tvp.kalman import Gains
-from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product
+from clusterbvar.kernels.tvp.padded import add_product, padded_zeros, product, transposed
+from clusterbvar.kernels.tvp.shocks import lower_root, shock_variance
 from clusterbvar.kernels.tvp.state import Included, Regression
 
 
 @kernel(from_python=False)
-def draw_normal_rows(covariance: np.ndarray, rows: int, rng: np.random.Generator) -> np.ndarray:
-    """Draws (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor."""
+def draw_normal_rows(
+    covariance: np.ndarray, weights: np.ndarray, rows: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws (rows, w) from N(0, `covariance`), which is (m, at least m); NaN if it has no factor.
+
+    Any `weights` scale the shocks of each row, as in `Regression`.
+    """
     size = len(covariance)
-    factor, shocks = padded_zeros(size, size), np.empty((rows, size))
-    for i in range(size):
-        for j in range(i + 1):
-            factor[i, j] = covariance[i, j]
-    if not cholesky(factor, size):
-        factor[0, 0] = np.nan
-    for i in range(size):
-        for j in range(i):
-            factor[j, i], factor[i, j] = factor[i, j], 0.0
+    shocks = np.empty((rows, size))
     for t in range(rows):
         for i in range(size):
             shocks[t, i] = rng.standard_normal()
-    return product(shocks, factor)
+            if len(weights):
+                shocks[t, i] *= np.sqrt(shock_variance(weights, i, t))
+    return product(shocks, transposed(lower_root(covariance), size))
 
 
 @kernel(from_python=False)
 def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np.ndarray, np.ndarray]:
-    """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ u_t.
+    """The r_t (T + 1, w; the last is zero) and u_t (T, n padded) that give E η_t = Q r_t and E ε_t = Σ_t u_t.
 
     Going backwards, u_t = L_t'⁻¹ (surprise_t - G_t r_{t+1}) and r_t = r_{t+1} + Z_t' u_t.
     """
@@ -67,12 +66,13 @@ def draw_increments(
 
     It is a draw from the prior, plus the posterior mean given what that draw leaves of the data.
     """
-    y, z, _, initial_mean, initial_variance, _, _ = regression
+    y, z, _, initial_mean, initial_variance, _, _, weights = regression
     coefficient, first, indicator, drift = included
     gain, root, _ = gains
     dates, equations = y.shape
     size, width = drift.shape
-    increments, errors = draw_normal_rows(drift, dates + ahead, rng), draw_normal_rows(sigma, dates, rng)
+    increments = draw_normal_rows(drift, weights[:0], dates + ahead, rng)
+    errors = draw_normal_rows(sigma, weights, dates, rng)
     initial, level = np.empty(size), padded_zeros(1, size)
     for row in range(size):
         spread = np.sqrt(initial_variance[coefficient[row]])

@@ -2,7 +2,8 @@
 
 The model is y_t = Z_t Γ β_t + ε_t and β_t = β_{t-1} + η_t, with ε_t ~ N(0, Σ) and η_t ~ N(0, Q). Its units
 make the priors Q ~ IW(ξ, I) and Σ ~ IW(ν, I). Excluded coefficients are integrated out, which leaves the
-prior IW(ξ - K + m, I) on the block of the m included ones.
+prior IW(ξ - K + m, I) on the block of the m included ones. Under volatility, Σ is the covariance at average
+volatility, and each date has its own: see `shocks`.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,8 @@ class Regression(NamedTuple):
     """ξ - K."""
     sigma_dof: float
     """ν."""
+    weights: np.ndarray = np.empty((0, 0))
+    """(n or 1, at least T): one over the variance of each shock, or of all. It is empty if Σ is constant."""
 
 
 class TVPState(NamedTuple):

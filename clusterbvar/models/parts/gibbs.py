@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 
 from clusterbvar.core import variables
@@ -14,8 +13,7 @@ from clusterbvar.core.variables import Variable
 from clusterbvar.errors import FitError
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior, Specification
-from clusterbvar.models.mcmc.settings import SampledModel
-from clusterbvar.models.parts.errors.volatility import VolatilityKey, VolatilityPart
+from clusterbvar.models.parts.errors.volatility import VolatileModel, VolatilityPart
 from clusterbvar.models.parts.pilot import equation_groups, iteration_seconds
 from clusterbvar.models.parts.visits import Visits
 from clusterbvar.models.regression import Design
@@ -30,14 +28,10 @@ FAILED_FACTORISATION = (
 )
 
 
-class GibbsModel(SampledModel):
+class GibbsModel(VolatileModel):
     """The settings that such models share."""
 
-    volatility: VolatilityKey | None = None
     top: Annotated[int, Field(gt=0, le=10_000)] = 10
-
-    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
-        return super().handled_dates(dates) | (self.volatility is not None)
 
 
 class GibbsSpecification(Specification):

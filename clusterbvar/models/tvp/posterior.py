@@ -13,8 +13,10 @@ from clusterbvar.kernels.stability import explosive
 from clusterbvar.models.base import Arrays
 from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
+from clusterbvar.models.parts.errors.volatility import VolatilityPart
 from clusterbvar.models.parts.priors.normal import autoregression_variances
 from clusterbvar.models.tvp.moves import plan_moves
+from clusterbvar.models.tvp.volatility import TVPVolatility
 
 if TYPE_CHECKING:
     from clusterbvar.kernels.tvp.sampler import TVPDraws
@@ -53,7 +55,9 @@ class Storage(NamedTuple):
 class TVPPosterior(Posterior):
     """It samples in units that turn the prior scales of Q and Σ into identity matrices."""
 
-    def __init__(self, sample: Sample, prior: TVPPrior, storage: Storage) -> None:
+    def __init__(
+        self, sample: Sample, prior: TVPPrior, storage: Storage, volatility: VolatilityPart | None
+    ) -> None:
         from clusterbvar.kernels.tvp.state import Regression
 
         super().__init__(sample)
@@ -74,6 +78,7 @@ class TVPPosterior(Posterior):
         self.next_z = (np.append(sample.future_terms[0], sample.recent[::-1]) * z_unit).ravel()
         self.autoregression = autoregression_variances(sample) / self.error_unit**2
         self.moves = plan_moves(z, prior.probability, sample.terms, np.sqrt(self.autoregression))
+        self.volatility = volatility and TVPVolatility(volatility, sample, prior.sigma_dof, self.error_unit)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:
         indicator = start_indicators(self.prior.probability, chain, rng).ravel().astype(float)
@@ -81,7 +86,7 @@ class TVPPosterior(Posterior):
         sigma = self.autoregression * 10 ** rng.uniform(-1, 0, equations)
         wanted = self.storage.path_iterations[chain % len(self.storage.path_iterations)]
         steps = self.moves.ladders.rungs[:, 1:].shape
-        return {
+        state = {
             "indicator": indicator,
             "drift": np.diag(indicator * 10 ** rng.uniform(-1, 1, size) / self.prior.drift_dof),
             "sigma": np.diag(sigma),
@@ -95,23 +100,29 @@ class TVPPosterior(Posterior):
             "paths": np.zeros((len(wanted), dates, size), np.float32),
             "path_sigma": np.zeros((len(wanted), equations, equations)),
         }
+        return state | (self.volatility.start(chain, len(wanted), rng) if self.volatility else {})
 
     def burn(self, state: Arrays, iterations: int, rng: np.random.Generator) -> None:
         while iterations > 0:
-            iterations -= len(self._iterate(state, iterations, rng).coef)
-        for name in ("summed", "path_mean", "path_squares"):
+            iterations -= len(self._iterate(state, iterations, rng)[0].coef)
+        for name in state.keys() & {"summed", "path_mean", "path_squares", "sums"}:
             state[name] = np.zeros_like(state[name])
 
     def advance(self, state: Arrays, draws: int, thin: int, rng: np.random.Generator) -> Arrays:
-        kept, done = [], 0
+        kept, kept_volatility, done = [], [], 0
         while done < draws * thin:
             waiting = state["path_iterations"] - state["summed"]
-            record = self._iterate(state, int(waiting[waiting > 0].min(initial=draws * thin - done)), rng)
+            most = int(waiting[waiting > 0].min(initial=draws * thin - done))
+            record, volatility = self._iterate(state, most, rng)
             due = waiting == len(record.coef)
             state["paths"][due] = record.path[: len(record.path_mean)]
             state["path_sigma"][due] = record.sigma[-1]
+            for name, values in volatility.items():
+                state[f"path_{name}"][due] = values[-1]
             recorded = record.indicator, record.sigma, record.coef, record.drift_effect
-            kept.append([values[(-done - 1) % thin :: thin].copy() for values in recorded])
+            thinned = slice((-done - 1) % thin, None, thin)
+            kept.append([values[thinned].copy() for values in recorded])
+            kept_volatility.append({name: values[thinned] for name, values in volatility.items()})
             done += len(record.coef)
         indicator, sigma, coef, drift_effect = map(np.concatenate, zip(*kept, strict=True))
         coef = coef.reshape(draws, -1, *self.coef_unit.shape) * self.coef_unit
@@ -124,17 +135,18 @@ class TVPPosterior(Posterior):
             variables.future_coef: coef[:, 1:],
             variables.forecast_sigma: (sigma + self.sample.horizon * drift_effect) * self.sigma_unit,
         }
+        drawn |= self.volatility.stored_draws(kept_volatility) if self.volatility else {}
         return {each.name: drawn[each] for each in self.storage.draws}
 
     def halve(self, state: Arrays, iterations: int) -> None:
         kept, fresh = len(state["paths"]) // 2, (len(state["paths"]) + 1) // 2
-        for name in ("paths", "path_sigma"):
+        for name in ("paths", "path_sigma", *(self.volatility.path_names if self.volatility else ())):
             state[name][:kept] = state[name][1::2]
         later = state["summed"] + np.arange(1, fresh + 1) * iterations // max(fresh, 1)
         state["path_iterations"] = np.append(state["path_iterations"][1::2], later)
 
-    def _iterate(self, state: Arrays, most: int, rng: np.random.Generator) -> "TVPDraws":
-        """Run at least one iteration and at most `most`."""
+    def _iterate(self, state: Arrays, most: int, rng: np.random.Generator) -> tuple["TVPDraws", Arrays]:
+        """Run at least one iteration and at most `most`. Return their record, and their volatility."""
         from clusterbvar.kernels.tvp.sampler import TVPDraws, run_iterations
         from clusterbvar.kernels.tvp.state import TVPState
         from clusterbvar.kernels.tvp.tempering import Learned
@@ -153,10 +165,12 @@ class TVPPosterior(Posterior):
         )
         chain = TVPState(state["indicator"], state["drift"], state["sigma"])
         learned = Learned(state["rise"], state["trials"])
-        if not run_iterations(self.regression, self.moves, chain, learned, record, rng):
+        volatile = self.volatility.bind(state, count) if self.volatility else None
+        regression = self.regression._replace(weights=state["weights"]) if volatile else self.regression
+        if not run_iterations(regression, self.moves, chain, learned, volatile, record, rng):
             raise FitError(gibbs.FAILED_FACTORISATION)
         state["summed"] = np.array(record.summed + count)
-        return record
+        return record, self.volatility.recorded(volatile) if self.volatility and volatile else {}
 
     def summarise(self, draws: Arrays, states: Sequence[Arrays]) -> Arrays:
         means = np.stack([state["path_mean"] for state in states])
@@ -171,7 +185,7 @@ class TVPPosterior(Posterior):
         if len(paths):
             summary[variables.paths.name] = self._dated(paths)
             summary[variables.path_sigma.name] = sigma * self.sigma_unit
-        return summary
+        return summary | (self.volatility.summarise(states) if self.volatility else {})
 
     def _dated(self, paths: np.ndarray) -> np.ndarray:
         """Put paths (..., T, K) in the units of the data, and on the job's dates."""

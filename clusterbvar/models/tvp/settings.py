@@ -11,14 +11,15 @@ from clusterbvar.core.design import Sample
 from clusterbvar.errors import InputError
 from clusterbvar.models.base import Sampler
 from clusterbvar.models.mcmc.base import Posterior, Specification
-from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.errors.covariance import Wishart
+from clusterbvar.models.parts.errors.volatility import VolatileModel, VolatilityPart
 from clusterbvar.models.parts.keys import by_kind
 from clusterbvar.models.parts.priors.normal import Minnesota, Ridge, autoregression_variances
 from clusterbvar.models.parts.priors.selection import Selection
 from clusterbvar.models.regression import Design
 from clusterbvar.models.tvp.moves import filters_per_iteration
 from clusterbvar.models.tvp.posterior import Storage, TVPPosterior, TVPPrior
+from clusterbvar.models.tvp.volatility import with_paths
 from clusterbvar.settings import Settings
 
 DRIFT_FACTOR = 0.001
@@ -58,8 +59,8 @@ class ErrorCovariance(Settings):
     scale: PositiveFloat | dict[str, PositiveFloat] | None = None
 
 
-class TVP(SampledModel):
-    """A VAR with random-walk coefficients and a constant error covariance.
+class TVP(VolatileModel):
+    """A VAR with random-walk coefficients.
 
     It also takes the keys for lags, terms and the sampler that `VAR` takes.
 
@@ -75,6 +76,8 @@ class TVP(SampledModel):
         The Wishart prior on the errors' precision.
     selection
         If given, each coefficient may be zero at all dates; ``{}`` makes that as likely as not.
+    volatility
+        If given, the errors change in size over time, as in `VAR`. Otherwise their covariance is constant.
     keep_paths
         How many drawn paths of the coefficients to store, beside their mean and standard deviation.
 
@@ -140,6 +143,13 @@ class TVPSpecification(Specification):
         paths = [variables.paths, variables.path_sigma] if model.keep_paths else []
         self.summaries = [variables.path_mean, variables.path_sd, *paths]
         self.axes = {"step": list(range(1, steps + 1)), "path_draw": list(range(model.keep_paths))}
+        self.volatility = VolatilityPart(model.volatility, design) if model.volatility else None
+        if self.volatility:
+            self.draws += self.volatility.draws
+            self.undiagnosed += self.volatility.undiagnosed
+            self.summaries += self.volatility.summaries
+            self.summaries += map(variables.of_path, with_paths(self.volatility) if paths else ())
+            self.axes |= self.volatility.axes
         path_iterations = _spread_paths(model.keep_paths, design.problem.sampler)
         ahead = steps if steps > 1 else 0
         self.storage = Storage(self.draws, len(design.dates), ahead, model.stable, path_iterations)
@@ -147,7 +157,7 @@ class TVPSpecification(Specification):
         self.revision = max(model.prior.revision(design), int(model.stable and ahead > 0))
 
     def posterior(self, sample: Sample) -> Posterior:
-        return TVPPosterior(sample, self._prior(sample), self.storage)
+        return TVPPosterior(sample, self._prior(sample), self.storage, self.volatility)
 
     def _prior(self, sample: Sample) -> TVPPrior:
         model, variance = self.model, self.model.prior.variances(sample)
@@ -187,7 +197,8 @@ class TVPSpecification(Specification):
         count, size = len(self.variables), self.probability.sum()
         filter_seconds = 1e-9 * rows * (50 * count + 0.12 * count * size**2)
         free = (self.probability > 0) & (self.probability < 1)
-        return float(filters_per_iteration(free) * filter_seconds + 1e-9 * size**3)
+        extra = self.volatility.seconds(rows, ()) if self.volatility else 0.0
+        return float(filters_per_iteration(free) * filter_seconds + 1e-9 * size**3 + extra)
 
 
 def _spread_paths(paths: int, sampler: Sampler) -> list[np.ndarray]:

@@ -101,6 +101,9 @@ SAMPLED = {
     "tvp": cb.TVP(),
     "tvp_one_step": cb.TVP(forecast={"horizons": [1]}),
     "tvp_direct": cb.TVP(forecast={"method": "direct"}),
+    "tvp_volatility": cb.TVP(volatility={"outliers": True, "step_sd": 0.5}),
+    "tvp_volatility_one_step": cb.TVP(volatility={"tails": True}, forecast={"horizons": [1]}),
+    "tvp_volatility_direct": cb.TVP(volatility="common", forecast={"method": "direct"}),
 }
 
 

@@ -5,13 +5,15 @@ from scipy.linalg import block_diag
 
 from clusterbvar.kernels.tvp.state import Regression, TVPState
 
+VOLATILITIES = [None, "stochastic", "common"]
+
 
 def random_covariance(size, rng):
     root = rng.standard_normal((size, size + 2))
     return root @ root.T / (size + 2)
 
 
-def random_case(seed, equations, regressors, share=0.7, dates=6):
+def random_case(seed, equations, regressors, share=0.7, dates=6, volatility=None):
     """A regression and a state. Odd seeds skip the second date and put some indicators between 0 and 1."""
     rng, size = np.random.default_rng(seed), equations * regressors
     y, z = rng.standard_normal((dates, equations)), rng.normal(0.5, 1, (dates, size))
@@ -20,7 +22,20 @@ def random_case(seed, equations, regressors, share=0.7, dates=6):
     included = rng.random(size) < share
     drift = random_covariance(size, rng) * np.outer(included, included)
     indicator = included * rng.choice([1.0, 0.4][: 1 + seed % 2], size)
-    return regression, TVPState(indicator, drift, random_covariance(equations, rng))
+    sigma = random_covariance(equations, rng)
+    if volatility:
+        weights = observed * rng.lognormal(0, 1.5, (1 if volatility == "common" else equations, dates))
+        regression = regression._replace(weights=weights)
+    return regression, TVPState(indicator, drift, sigma)
+
+
+def error_covariances(regression, sigma):
+    """Σ_t at each observed date."""
+    seen = np.flatnonzero(regression.observed)
+    if not len(regression.weights):
+        return [sigma] * len(seen)
+    impact = np.linalg.cholesky(sigma)
+    return [impact / regression.weights[:, t] @ impact.T for t in seen]
 
 
 def joint(regression, indicator, drift, sigma):
@@ -35,7 +50,7 @@ def joint(regression, indicator, drift, sigma):
     time, mean = np.arange(1, dates + 1), np.tile(regression.initial_mean, dates)
     covariance = np.kron(np.minimum.outer(time, time), drift)
     covariance += np.kron(np.ones((dates, dates)), np.diag(regression.initial_variance))
-    observed = design @ covariance @ design.T + np.kron(np.eye(seen.sum() // equations), sigma)
+    observed = design @ covariance @ design.T + block_diag(*error_covariances(regression, sigma))
     return mean, covariance, design, observed, regression.y.ravel()[seen] - design @ mean
 
 

@@ -12,12 +12,15 @@ from tests.kernels.tvp import dense
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.parametrize("volatility", dense.VOLATILITIES)
 @given(st.integers(0, 999), st.integers(1, 6), st.integers(1, 4), st.sampled_from([0.2, 0.7, 1.0]))
-def test_gradient_agrees_with_differences_of_the_dense_likelihood(seed, equations, regressors, share):
-    regression, chain = dense.random_case(seed, equations, regressors, share)
+def test_gradient_agrees_with_differences_of_the_dense_likelihood(
+    volatility, seed, equations, regressors, share
+):
+    regression, chain = dense.random_case(seed, equations, regressors, share, volatility=volatility)
     included = select_included(chain)
     in_drift, in_sigma = likelihood_gradient(
-        regression.z, included, kalman_filter(regression, included, chain.sigma)[1]
+        regression, included, kalman_filter(regression, included, chain.sigma)[1], chain.sigma
     )
 
     rng, kept = np.random.default_rng(seed), chain.indicator > 0

@@ -11,9 +11,18 @@ from tests.proofs import largest
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(("equations", "regressors", "share"), [(1, 2, 1.0), (2, 3, 0.6), (5, 2, 1.0)])
-def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share):
-    regression, chain = dense.random_case(1, equations, regressors, share, dates=3)
+@pytest.mark.parametrize(
+    ("equations", "regressors", "share", "volatility"),
+    [
+        (1, 2, 1.0, None),
+        (2, 3, 0.6, None),
+        (5, 2, 1.0, None),
+        (3, 2, 0.6, "stochastic"),
+        (2, 2, 1.0, "common"),
+    ],
+)
+def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share, volatility):
+    regression, chain = dense.random_case(1, equations, regressors, share, dates=3, volatility=volatility)
     included = select_included(chain)
     _, gains = kalman_filter(regression, included, chain.sigma)
     rng, count, size = np.random.default_rng(0), 6000, len(included.drift)

@@ -117,7 +117,7 @@ def test_a_direct_forecast_and_lengthened_chains_store_what_they_declare():
     [
         ({"kind": "ssvs", "volatility": "common", "breaks": {}}, "volatility cannot go with breaks"),
         ({"kind": "ols", "volatility": "common"}, "unknown key 'volatility'"),
-        ({"kind": "tvp", "volatility": "common"}, "'volatility' for the kind tvp.*takes it: ssvs, var"),
+        ({"kind": "dds", "volatility": "common"}, "'volatility' for the kind dds.*takes it: ssvs, tvp, var"),
         ({"kind": "var", "volatility": "stochastik"}, "Did you mean 'stochastic'"),
         ({"kind": "var", "volatility": True}, "volatility: should be a table"),
         ({"kind": "var", "volatility": {"outlier": True}}, "Did you mean 'outliers'"),

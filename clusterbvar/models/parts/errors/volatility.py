@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from clusterbvar.core import variables
@@ -11,6 +12,7 @@ from clusterbvar.core.dates import PERIODS_A_YEAR, frequency_name
 from clusterbvar.core.design import Sample
 from clusterbvar.kernels.volatility.priors import OUTLIER_SIZES, OutlierPrior, VolatilityPrior
 from clusterbvar.models.base import Arrays
+from clusterbvar.models.mcmc.settings import SampledModel
 from clusterbvar.models.parts.keys import by_kind
 from clusterbvar.models.regression import Design
 from clusterbvar.settings import Settings
@@ -50,7 +52,13 @@ class Volatility(Settings):
     keep_paths: bool = False
 
 
-VolatilityKey = Annotated[Volatility, by_kind("stochastic", "common")]
+class VolatileModel(SampledModel):
+    """The settings of a model that takes the key."""
+
+    volatility: Annotated[Volatility, by_kind("stochastic", "common")] | None = None
+
+    def handled_dates(self, dates: pd.PeriodIndex) -> np.ndarray:
+        return super().handled_dates(dates) | (self.volatility is not None)
 
 
 class VolatilityPart:
