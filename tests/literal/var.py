@@ -13,7 +13,7 @@ Prior = namedtuple("Prior", "mean probability first_shrunk shape rate dof scale"
 def sample(posterior, draws, rng, chain=0):
     """Draws by name for the data and prior of a `var`. With a steady state, of the lags alone."""
     data, state = posterior.sample, posterior.start(chain, rng)
-    normal, (shrunk, shape, rate, _), errors, steady = posterior.blocks
+    normal, (shrunk, shape, rate, _), errors, steady, _ = posterior.blocks
     terms, first_shrunk = steady.mean.shape[1], normal.mean.shape[1] - shrunk
     names = ("coef", "indicator", "error_precision", "steady_state")
     kept = tuple(np.empty((draws, state[name].size)) for name in names)

@@ -27,18 +27,20 @@ load, likelihood, follow, collapse_covariances = map(
 
 
 class Blocks(NamedTuple):
-    """The blocks of a sampler, in the order in which they are drawn. The second and the last may be None."""
+    """The blocks of a sampler, of which all but `coefficients` and `errors` may be None."""
 
     coefficients: Any
     shrinkage: Any
     errors: Any
     steady_state: Any
+    collapsed: Any = None
+    """Draws scales of the other blocks once more, with the coefficients integrated out."""
 
 
 @subroutine(inline=True)
 def iterate(blocks: Blocks, work: Work, rng: np.random.Generator) -> bool:
     """Update the state of every block in place. Return False if a factorisation fails."""
-    coefficients, shrinkage, errors, steady_state = blocks
+    coefficients, shrinkage, errors, steady_state, collapsed = blocks
     coef = coefficients.coef
     load(steady_state, errors)
     load(errors, coef, work)
@@ -48,6 +50,8 @@ def iterate(blocks: Blocks, work: Work, rng: np.random.Generator) -> bool:
         if not step(coefficients, work.flip_partners[int(PAIRINGS * rng.random())], size, work, rng):
             return False
         follow(errors, members, coef, work)
+    if not step(collapsed, coefficients, errors, work, rng):
+        return False
     position = collapse_covariances(errors, coef, work, rng)
     if position >= 0:
         if not step(coefficients, work.flip_partners[SPARE], coef.shape[1], work, rng):

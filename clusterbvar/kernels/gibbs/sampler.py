@@ -17,6 +17,7 @@ from clusterbvar.kernels.gibbs import (  # noqa: F401
     wishart,
 )
 from clusterbvar.kernels.gibbs.block import method
+from clusterbvar.kernels.gibbs.collapsed import block  # noqa: F401
 from clusterbvar.kernels.gibbs.equations import Work
 from clusterbvar.kernels.gibbs.iteration import Blocks, iterate
 from clusterbvar.kernels.jit import kernel, subroutine

@@ -42,5 +42,5 @@ def iterate_regime(
     coefficients = SpikeSlabCoefficients(state.coef, state.indicator, prior.coef)
     root = Psi(state.psi, state.psi_indicator, work.products, prior.psi)  # no Σ is asked for
     return iterate(
-        Blocks(coefficients, None, PsiErrors(root, prior.shape, prior.rate, moments), None), work, rng
+        Blocks(coefficients, None, PsiErrors(root, prior.shape, prior.rate, moments), None, None), work, rng
     )

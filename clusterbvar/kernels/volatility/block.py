@@ -8,6 +8,10 @@ from clusterbvar.kernels.simd import LANES, disable_loop_unrolling, load, padded
 from clusterbvar.kernels.volatility.path import SQUARE, LogVariancePath, Room, draw_path
 from clusterbvar.kernels.volatility.priors import FEWEST_DEGREES, MOST_DEGREES, VolatilityPrior
 from clusterbvar.kernels.volatility.scales import ShockScales, draw_outliers, draw_tails
+from clusterbvar.kernels.volatility.swings import PassingScales, draw_swings
+
+# Chains pass slowly between fat tails and a volatile path, so with t scales a step has so many rounds.
+TAIL_ROUNDS = 3
 
 
 class VolatilityBlock(NamedTuple):
@@ -66,7 +70,8 @@ class VolatilityBlock(NamedTuple):
         disable_loop_unrolling()
         prior, observed, scaled = self.prior, self.observed, self.room.dates[SQUARE]
         shocks = ShockScales(scaled, observed, self.room.components.shape[1])
-        for p in range(len(squares)):
+        for turn in range(len(squares) * (TAIL_ROUNDS if prior.tails else 1)):
+            p = turn % len(squares)
             precision, outlier, tail = self.precision_path[p], self.outlier_path[p], self.tail_path[p]
             sd, persistence = self.volatility_step_sd[p : p + 1], self.volatility_persistence[p : p + 1]
             path = LogVariancePath(
@@ -88,6 +93,11 @@ class VolatilityBlock(NamedTuple):
                 for t in range(len(scaled)):
                     scaled[t] = squares[p, t] / outlier[t] ** 2
                 self.degrees_of_freedom[p] = draw_tails(tail, self.degrees_of_freedom[p], shocks, path, rng)
+            if prior.outliers.outliers or prior.tails:
+                scales = PassingScales(
+                    outlier, tail, self.outlier_rate[p], self.degrees_of_freedom[p], prior.outliers
+                )
+                draw_swings(path, scales, ShockScales(squares[p], observed, shocks.sharing), self.room, rng)
             for t in range(0, len(scaled), LANES):
                 size = load(outlier, (t,))
                 passing = load(observed, (t,)) * load(tail, (t,)) / (size * size)

@@ -67,8 +67,8 @@ def draw_tails(
 ) -> float:
     """Draw and return the `degrees` of freedom with the gamma scales integrated out, and then draw those.
 
-    Here the squares are not yet divided by exp(h). A swing in the volatility and fat tails can stand in for
-    each other, so Metropolis steps also stretch the `path` together with the sd of its steps.
+    Here the squares are not yet divided by exp(h), which is done in place. Volatility and fat tails can stand
+    in for each other, so Metropolis steps also stretch the `path` together with the sd of its steps.
     """
     disable_loop_unrolling()
     stretch = 1.0
@@ -85,11 +85,17 @@ def draw_tails(
         log_variance = stretch * load(path.log_variance, (t,))
         store(path.log_variance, (t,), log_variance)
         store(path.precision, (t,), exp(0.0 - log_variance))
+        store(shocks.squares, (t,), load(shocks.squares, (t,)) * load(path.precision, (t,)))
+    draw_t_scales(tail, degrees, shocks, rng)
+    return degrees
+
+
+@kernel(allocates=False, from_python=False)
+def draw_t_scales(tail: np.ndarray, degrees: float, shocks: ShockScales, rng: np.random.Generator) -> None:
     for t in range(len(tail)):
         if shocks.observed[t]:
-            rate = 0.5 * (degrees + shocks.sharing * shocks.squares[t] * path.precision[t])
+            rate = 0.5 * (degrees + shocks.sharing * shocks.squares[t])
             tail[t] = rng.standard_gamma(0.5 * (degrees + shocks.sharing)) / rate
-    return degrees
 
 
 @subroutine

@@ -58,6 +58,7 @@ class VARSpecification(GibbsSpecification):
         ]
 
     def posterior(self, sample: Sample) -> GibbsPosterior:
+        from clusterbvar.kernels.gibbs.collapsed.block import CollapsedScales
         from clusterbvar.kernels.gibbs.iteration import Blocks
         from clusterbvar.kernels.gibbs.selection import NormalCoefficients
         from clusterbvar.kernels.gibbs.wishart import WishartErrors
@@ -80,7 +81,11 @@ class VARSpecification(GibbsSpecification):
         if self.volatility:
             root, gamma = bartlett_prior(self.dof, self.scale, pilot.sigma)
             volatile = self.volatility.errors(sample, sample.x[:, terms:], root, gamma)
-            blocks = blocks._replace(errors=volatile, steady_state=under_volatility(steady_state, sample))
+            blocks = blocks._replace(
+                errors=volatile,
+                steady_state=under_volatility(steady_state, sample),
+                collapsed=CollapsedScales.create(volatile, blocks.shrinkage.groups, sample.lags),
+            )
         return (SteadyStatePosterior if terms else GibbsPosterior)(sample, self, blocks, pilot.sigma)
 
 

@@ -81,7 +81,7 @@ def iteration_of(posterior, planted):
 
 def check_var(model, planted=None, freed=False):
     posterior = posterior_of(model, FRAME)
-    (normal, shrinkage, errors, steady), iterate = posterior.blocks, iteration_of(posterior, planted)
+    (normal, shrinkage, errors, steady, _), iterate = posterior.blocks, iteration_of(posterior, planted)
     width = normal.coef.shape[1]
     shrunk = slice(width - shrinkage.lag_regressors, None)
     if freed:

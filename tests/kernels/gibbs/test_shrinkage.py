@@ -26,12 +26,19 @@ LEARNED = {"kind": "minnesota", "own": "learn", "cross": "learn", "mean": 0.3, "
 HORSESHOE = {"kind": "horseshoe", "mean": 0.3, "intercept": 1}
 GLOBAL, LOCAL = stats.t(5, scale=0.5), stats.cauchy()
 BOTH = pytest.mark.parametrize("prior", [LEARNED, HORSESHOE], ids=["minnesota", "horseshoe"])
+# Volatility that is held still brings in the collapsed steps, and leaves the posterior as it is.
+STILL = {"volatility": {"step_sd": 1e-4}, "covariance": {"kind": "wishart", "dof": 1e9, "scale": 1e9}}
 
 
-@BOTH
-def test_an_autoregression_against_quadrature_over_the_scales(prior):
-    model = VAR(lags=2, intercept=False, prior=prior | {"decay": 1}, selection={})
-    posterior = with_known_covariance(posterior_of(model, var_frame(30, 1) - 2), np.eye(1))
+@pytest.mark.parametrize(
+    ("prior", "keys"),
+    [(LEARNED, {}), (HORSESHOE, {}), pytest.param(HORSESHOE, STILL, marks=pytest.mark.slow)],
+    ids=["minnesota", "horseshoe", "collapsed horseshoe"],
+)
+def test_an_autoregression_against_quadrature_over_the_scales(prior, keys):
+    model = VAR(lags=2, intercept=False, prior=prior | {"decay": 1}, selection={}, **keys)
+    posterior = posterior_of(model, var_frame(30, 1) - 2)
+    posterior = posterior if keys else with_known_covariance(posterior, np.eye(1))
     x, y, axis = posterior.sample.x, posterior.sample.y[:, 0], np.exp(np.arange(-9, 8, 0.5))
     local = axis if prior is HORSESHOE else [1.0]
     scales = np.array(list(product(axis, local, local)))
@@ -54,18 +61,31 @@ def test_an_autoregression_against_quadrature_over_the_scales(prior):
     assert largest(z_against(np.log(draws["hyperparameter"]), log_variance)) < 4.5
 
 
+def tame(posterior):
+    """Make the coefficients smaller, which keeps simulated samples from exploding under the heavy tails."""
+    _, group, relative, local = groups = posterior.blocks.shrinkage.groups
+    groups = groups._replace(
+        relative_variance=np.where(group < 0, relative, relative / (100 if local else 4))
+    )
+    alter(posterior, "shrinkage", groups=groups)
+    return groups
+
+
+def draw_variances(groups, rng):
+    """Each group's τ² and each coefficient's variance, from the prior."""
+    start, group, relative, local = groups
+    shared = (0.5 * rng.standard_t(5, len(start))) ** 2
+    own = np.where(local & (group >= 0), rng.standard_cauchy(group.shape) ** 2, 1.0)
+    return shared, relative * own * np.append(shared, 1.0)[group]
+
+
 def check(prior, planted=None, **keys):
     posterior = posterior_of(VAR(prior=prior, covariance=COVARIANCE, selection={}, **keys), FRAME[:6])
-    normal, shrinkage, errors, steady = posterior.blocks
-    start, group, relative, local = shrinkage.groups
-    # Smaller coefficients keep the simulated samples from exploding under the heavy tails.
-    relative = np.where(group < 0, relative, relative / (100 if local else 4))
-    alter(posterior, "shrinkage", groups=shrinkage.groups._replace(relative_variance=relative))
+    (normal, _, errors, steady, _), groups = posterior.blocks, tame(posterior)
+    group = groups.group
 
     def draw_prior(rng):
-        shared = (0.5 * rng.standard_t(5, len(start))) ** 2
-        own = np.where(local & (group >= 0), rng.standard_cauchy(group.shape) ** 2, 1.0)
-        variance = relative * own * np.append(shared, 1.0)[group]
+        shared, variance = draw_variances(groups, rng)
         indicator = (rng.random(group.shape) < normal.probability).astype(np.int8)
         root = rng.standard_normal((int(errors.dof), 3)) / np.sqrt(np.diag(errors.scale))
         return {

@@ -81,6 +81,31 @@ def test_the_path_against_quadrature(shocks, stationary, skipped):
     )
 
 
+@pytest.mark.parametrize(("key", "stationary"), [("outliers", False), ("tails", True)])
+def test_a_path_that_swings_against_quadrature(key, stationary):
+    """The two large shocks may be a swing in the volatility, or may each have a scale of its own."""
+    shocks = np.array([[0.1, 0.2], [3.0, -4.0], [5.0, 2.0]])
+    paths, step_sd, _, log_prior = grid_of_paths(0.7, stationary)
+    squares, likelihood = (shocks**2).sum(axis=1) * np.exp(-paths), 0.0
+    if key == "outliers":
+        regular = np.exp(-squares / 2)
+        outlying = sum(np.exp(-squares / (2 * size**2)) / size**2 for size in SIZES[1:]) / 19
+        for rate in stats.beta(2.5, 37.5).ppf((np.arange(200) + 0.5) / 200):
+            likelihood += ((1 - rate) * regular + rate * outlying).prod(axis=-1)
+    else:
+        for node, weight in zip(*np.polynomial.legendre.leggauss(8), strict=True):
+            degrees = 21.5 + 18.5 * node  # the bivariate t has the same constant at any degrees of freedom
+            likelihood += weight * (1 + squares / degrees).prod(axis=-1) ** -(degrees / 2 + 1)
+    weights = softmax(log_prior - 1e-4 * np.exp(-paths).sum(axis=-1)) * likelihood
+    weights /= weights.sum()
+
+    draws, _ = chain_on_shocks(shocks, step_sd=0.7, stationary=stationary, **{key: True})
+    for power in 1, 2:
+        exact = np.tensordot(weights, paths**power, 3)
+        assert largest(z_against(draws["log_variance_path"][:, 1:, 0] ** power, exact)) < 4.5
+    assert largest(z_against(draws["volatility_step_sd"], (weights * step_sd).sum())) < 4.5
+
+
 @pytest.mark.parametrize("count", [1, 3])
 def test_outliers_against_quadrature(count):
     """The log variances are held at zero, and the chance of an outlier lies on a grid."""

@@ -18,6 +18,7 @@ from tests.kernels.gibbs.test_joint_distribution import (
     STEADY,
     moments,
 )
+from tests.kernels.gibbs.test_shrinkage import HORSESHOE, draw_variances, tame
 from tests.kernels.volatility.prior import draw_volatility
 from tests.proofs import alter, geweke, largest, posterior_of
 
@@ -31,17 +32,30 @@ MODELS = {
     "outliers and tails": VAR(**SHARED, volatility=WIDE | {"outliers": True, "tails": True}),
     "steady state": VAR(**SETTLING, volatility=WIDE),
     "common": VAR(**SETTLING, volatility=WIDE | {"kind": "common", "outliers": True, "tails": True}),
+    "collapsed": VAR(prior=RIDGE, covariance=COVARIANCE, volatility=WIDE | {"outliers": True}),
+    "collapsed horseshoe": VAR(**SHARED | {"prior": HORSESHOE}, volatility=WIDE | {"outliers": True}),
     "ssvs": SSVS(**SEARCH.given() | {"lags": 1}, volatility=WIDE | {"outliers": True}),
 }
 
 
-def check(model, planted=None):
-    posterior = posterior_of(model, FRAME)
-    (coefficients, _, errors, steady), sample = posterior.blocks, posterior.sample
-    posterior.work, template = (
-        workspace(*coefficients.coef.shape, GROUPS),
-        posterior.start(0, np.random.default_rng(0)),
-    )
+def rely_on_the_collapsed_steps(posterior):
+    """Leave them to move the coefficients alone, and make outliers common enough to matter."""
+    posterior.work = posterior.work._replace(bounds=posterior.work.bounds[:1])
+    block = posterior.blocks.errors.volatility
+    prior = block.prior._replace(outliers=block.prior.outliers._replace(outliers=4.0, regular=8.0))
+    alter(posterior, "errors", volatility=block._replace(prior=prior))
+    if posterior.blocks.shrinkage.groups.local:
+        alter(posterior, "collapsed", groups=tame(posterior))
+
+
+def check(name, planted=None):
+    model, collapsed = MODELS[name], name.startswith("collapsed")
+    posterior = posterior_of(model, FRAME[:6] if collapsed else FRAME)
+    posterior.work = workspace(*posterior.blocks.coefficients.coef.shape, GROUPS)
+    if collapsed:
+        rely_on_the_collapsed_steps(posterior)
+    (coefficients, shrinkage, errors, steady, _), sample = posterior.blocks, posterior.sample
+    template = posterior.start(0, np.random.default_rng(0))
     paths, (dates, count), lags = len(errors.volatility.weights), sample.y.shape, sample.lags
     width = coefficients.coef.shape[1]
 
@@ -63,7 +77,10 @@ def check(model, planted=None):
             )
             return state
         state["indicator"][:] = rng.random(state["coef"].shape) < coefficients.probability
-        state["coef"] = state["indicator"] * rng.normal(coefficients.mean, coefficients.coef_precision**-0.5)
+        if shrinkage.groups.local:
+            state["hyperparameter"], variance = draw_variances(shrinkage.groups, rng)
+            state["coef_precision"] = 1 / variance
+        state["coef"] = state["indicator"] * rng.normal(coefficients.mean, state["coef_precision"] ** -0.5)
         state["steady_state"] = rng.normal(steady.plain.mean, steady.plain.precision**-0.5)
         root = rng.standard_normal((int(posterior.spec.dof), count)) / np.sqrt(np.diag(posterior.spec.scale))
         state["psi"] = np.linalg.cholesky((root.T @ root)[::-1, ::-1])[::-1, ::-1].copy()
@@ -98,6 +115,14 @@ def check(model, planted=None):
             "volatility_persistence",
         ]
         own = [state[name] for name in (*parameters, "outlier_rate", "degrees_of_freedom") if name in state]
+        if "hyperparameter" in state:
+            log_local = np.log(state["coef_precision"] * state["hyperparameter"][shrinkage.groups.group])[
+                :, 1:
+            ]
+            standard = (state["coef"] - state["indicator"] * coefficients.mean) * state[
+                "coef_precision"
+            ] ** 0.5
+            own[:1] = np.tanh(state["coef"]), standard, log_local, log_local.mean(keepdims=True)
         by_date = [state["log_variance_path"], np.log(state["outlier_path"]), np.log(state["tail_path"])]
         fit = np.tanh(state["coef"] * (data.y.T @ data.x[:, -width:]) / 5)  # ties the data to the draw
         level = state.get("steady_state", np.ones((count, 0)))
@@ -112,7 +137,7 @@ def check(model, planted=None):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_sampler_keeps_the_joint_distribution(name):
-    assert largest(check(MODELS[name])) < 4.5
+    assert largest(check(name)) < 4.5
 
 
 def forget_the_other_equations(posterior, state):
@@ -136,12 +161,21 @@ def forget_an_outliers_jacobian(posterior, state):
 
 
 def misjudge_the_scaled_shocks(posterior, state):
-    """The likelihoods of the outliers and the tails read this."""
+    """The likelihood of the outliers reads this. With tails, later rounds would mend it."""
     state["precision_path"] *= 2
 
 
 def misjudge_the_terms(posterior, state):
     posterior.blocks.steady_state.plain.terms[:, 0] = 0.5 * posterior.blocks.steady_state.plain.terms[:, 1]
+
+
+def collapse_over_small_outliers(posterior, state):
+    alter(posterior, "collapsed", outliers=posterior.blocks.collapsed.outliers._replace(chances=np.zeros(4)))
+
+
+def collapse_under_another_horseshoe(posterior, state):
+    groups = posterior.blocks.shrinkage.groups
+    alter(posterior, "collapsed", groups=groups._replace(relative_variance=4 * groups.relative_variance))
 
 
 @pytest.mark.parametrize(
@@ -151,9 +185,11 @@ def misjudge_the_terms(posterior, state):
         ("ssvs", ignore_the_weights),
         ("stochastic", count_each_shock_often),
         ("ssvs", forget_an_outliers_jacobian),
-        ("outliers and tails", misjudge_the_scaled_shocks),
+        ("ssvs", misjudge_the_scaled_shocks),
         ("steady state", misjudge_the_terms),
+        ("collapsed", collapse_over_small_outliers),
+        ("collapsed horseshoe", collapse_under_another_horseshoe),
     ],
 )
 def test_an_error_planted_in_each_likelihood_is_caught(name, planted):
-    assert largest(check(MODELS[name], planted)) > 4.5
+    assert largest(check(name, planted)) > 4.5
