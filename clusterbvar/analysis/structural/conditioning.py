@@ -164,7 +164,7 @@ def _futures(
             f"The kept paths of '{fit.model}' have no future, so a scenario cannot use narrative "
             "restrictions or an instrument. Identify the shocks by signs and zeros."
         )
-    draws = fit.future(shocks.parameters, steps, breaks=False)
+    draws = fit.structural_future(shocks.parameters, steps)
     impact = shocks.impact(draws)[..., [shocks.position(name) for name in dict.fromkeys(chosen)]]
     if len(fit.edge):
         fit.note(f"Some values are known up to {fit.date(len(fit.edge))}, so the shocks act only after that.")

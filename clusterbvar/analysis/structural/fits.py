@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
@@ -180,6 +181,20 @@ class StoredFit(FitData):
         rate = parameters[variables.break_rate.name]
         parts = [allow_for_a_break(draws.take(each), rate[each], prior, timeline, rng) for each in batches]
         return VARDraws.concatenate(parts, [len(each) for each in batches])
+
+    def structural_future(self, parameters: Parameters, steps: int) -> VARDraws:
+        """Like `future`, but with no break, and with covariances that hold the errors alone.
+
+        Drift is no shock. Where a TVP-VAR has integrated it out, it is drawn here, into the intercepts.
+        """
+        name = variables.forecast_sigma.name
+        if self.kind != "tvp" or name not in parameters:
+            return self.future(parameters, steps, breaks=False)
+        draws = self.future(parameters.without(name), steps)
+        sizes, directions = np.linalg.eigh(parameters[name] - parameters[variables.sigma.name])
+        noise = np.random.default_rng(1).standard_normal((len(draws), steps, len(self.variables)))
+        drift = (noise * np.sqrt(np.maximum(sizes, 0))[:, None]) @ directions.mT
+        return replace(draws, intercept=draws.intercept + drift)
 
     def _regime_prior(self, span: int) -> RegimePrior | None:
         """None for a fit that an earlier release stored without it."""

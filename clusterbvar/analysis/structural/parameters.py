@@ -47,6 +47,9 @@ class Parameters(Mapping[str, np.ndarray]):
         """The number of draws."""
         return len(self[variables.sigma.name])
 
+    def without(self, name: str) -> "Parameters":
+        return Parameters(self._stored.drop_vars(name), self._unfinished, self._which)
+
     def take(self, which: np.ndarray) -> "Parameters":
         """Some of the draws, which may repeat."""
         taken = Parameters(

@@ -37,11 +37,15 @@ def test_a_shock_has_the_size_of_its_date(results):
     assert latest > 3 * early
 
 
-def test_past_shocks_are_standardised_by_the_volatility_of_their_date_and_add_up(results):
+def check_past_shocks(results, frame):
     sizes = results.table("shocks", model="paths").pivot(index="date", columns="shock", values="mean")
     assert_allclose([sizes[:55].std(), sizes[65:].std()], 1, atol=0.25)
     total = results.table("historical", model="paths").pivot_table("mean", "date", "variable", aggfunc="sum")
-    assert_allclose(total, FRAME[1:], atol=1e-9)
+    assert_allclose(total, frame[1:], atol=1e-9)
+
+
+def test_past_shocks_are_standardised_by_the_volatility_of_their_date_and_add_up(results):
+    check_past_shocks(results, FRAME)
 
 
 def test_variance_shares_weigh_later_shocks_by_their_expected_variance(results):

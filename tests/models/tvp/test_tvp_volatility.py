@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import clusterbvar as cb
 from clusterbvar.errors import InputError
+from tests.analysis.structural.test_volatility import check_past_shocks
 from tests.helpers import var_frame
 from tests.models.parts.test_volatility import EVERYTHING, SHORT, fit, with_errors
 from tests.proofs import posterior_of, run_chain
@@ -14,6 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 FRAME = with_errors(np.repeat([[1, 1], [5, 0.2]], 60, axis=0))
 CALM = {"factor": 1e-5}
 RETURNING = {"outliers": True, "stationary": True}
+STEPS = {"integrated": [1], "simulated": [1, 2]}
 
 
 @pytest.fixture(scope="module")
@@ -44,10 +46,24 @@ def test_a_shock_has_the_size_of_its_date(results):
 
 
 def test_past_shocks_are_standardised_by_the_volatility_of_their_date_and_add_up(results):
-    sizes = results.table("shocks", model="paths").pivot(index="date", columns="shock", values="mean")
-    assert_allclose([sizes[:55].std(), sizes[65:].std()], 1, atol=0.25)
-    total = results.table("historical", model="paths").pivot_table("mean", "date", "variable", aggfunc="sum")
-    assert_allclose(total, FRAME[1:], atol=1e-9)
+    check_past_shocks(results, FRAME)
+
+
+@pytest.mark.parametrize("volatility", [None, "stochastic"])
+def test_a_scenarios_shock_holds_no_drift_even_if_the_job_integrates_that_out(volatility):
+    # The errors are correlated and the drift is not, so a shock that took it in would hardly move b.
+    frame = with_errors(np.ones((150, 2))).assign(b=lambda each: each.a + 0.3 * each.b)
+    frame.iloc[-1] = [4, 4]
+    model = cb.TVP(drift={"dof": 1e8, "scale": 1e6}, volatility=volatility)
+    models = {
+        name: model.model_copy(update={"forecast": cb.Forecast(horizons=h)}) for name, h in STEPS.items()
+    }
+    fitted = cb.fit(frame, models, sampler=SHORT | {"draws": 4000})
+    integrated, simulated = (
+        fitted.table("conditional", model=name, path="a=8", shocks=["a"], variable="b", horizon=1)
+        for name in STEPS
+    )
+    assert_allclose(integrated[["mean", "sd"]], simulated[["mean", "sd"]], rtol=0.1)
 
 
 def test_variance_shares_at_an_earlier_date_expect_the_volatility_to_return(results):
