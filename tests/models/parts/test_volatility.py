@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -11,7 +10,6 @@ from tests.proofs import posterior_of, run_chain
 
 SHORT = {"draws": 300, "burn": 200, "chains": 2}
 EVERYTHING = {"outliers": True, "tails": True, "stationary": True, "keep_paths": True}
-GROWING = ["GDPC1", "PCECTPI"]
 MINNESOTA = {"kind": "minnesota", "own": 0.2, "cross": 0.05, "decay": 2, "mean": 0.8}
 
 
@@ -164,14 +162,6 @@ def test_simulated_volatility_is_recovered_and_gives_calibrated_bands():
     assert np.mean(rates) == pytest.approx(0.04, abs=0.015)
     # Three standard errors of 360 outcomes.
     assert np.mean(np.abs(np.array(pits) - 0.5) < 0.34) == pytest.approx(0.68, abs=0.075)
-
-
-@pytest.fixture(scope="module")
-def fred_qd(test_data):
-    levels = pd.read_csv(test_data / "data" / "fred_qd_to_2025q1.csv", index_col=0)
-    levels = levels[levels.index.str.match(r"\d")].astype(float)
-    levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
-    return pd.concat([400 * np.log(levels[GROWING]).diff(), levels[["UNRATE", "FEDFUNDS"]]], axis=1).iloc[1:]
 
 
 @pytest.mark.slow

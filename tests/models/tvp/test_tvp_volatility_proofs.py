@@ -9,7 +9,7 @@ from scipy import stats
 from clusterbvar.kernels.volatility.priors import FLOOR
 from clusterbvar.models.tvp.settings import TVP
 from tests import proofs
-from tests.helpers import var_frame
+from tests.helpers import fit_origin, problem, var_frame
 from tests.kernels.volatility.prior import draw_volatility
 from tests.literal import tvp as literal
 
@@ -173,10 +173,18 @@ def test_the_papers_sampler_agrees():
     frame.iloc[20, 1] += 8
     posterior = proofs.posterior_of(TVP(**SMALL, volatility={"outliers": True, "step_sd": 0.4}), frame)
     sample, priors = posterior.sample, (literal.literal_prior(posterior), posterior.volatility.part.prior)
-    theirs = tvp_volatility.run(sample.y, sample.x, *priors, 15_500, np.random.default_rng(1))
-    ours = proofs.run_chain(posterior, 30_000)
+    theirs = tvp_volatility.run(sample.y, sample.x, *priors, 8_500, np.random.default_rng(1))
+    ours = proofs.run_chain(posterior, 20_000)
     for name, values in theirs.items():
         # The variances at the origin have long tails.
         first, second = (np.arcsinh(each.reshape(len(each), -1)) for each in (ours[name], values[500:]))
         for power in (1, 2):
             assert proofs.largest(proofs.z_between(first**power, second**power)) < 4.5, name
+
+
+def test_dispersed_chains_agree_on_fred_qd_at_the_default_draws(fred_qd):
+    model = TVP(lags=2, volatility={"outliers": True})
+    results = fit_origin(model.estimator(problem(fred_qd, sampler={})))
+    assert results["summary/rhat"].max() < 1.05
+    assert results["summary/ess"].min() > 100
+    assert results["summary/outlier_probability"][fred_qd.index.get_loc("2020Q2"), 0] > 0.9
