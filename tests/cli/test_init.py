@@ -92,11 +92,20 @@ def test_the_usual_series_are_taken_with_transformations_and_priors_to_suit():
     ]
     models = tomllib.loads(Path("job.toml").read_text())["models"]
     assert [models["var"]["prior"]["mean"][name] for name in ("GDPC1", "FEDFUNDS")] == [0, 0.9]
+    outliers = models.pop("outliers")
+    assert outliers["volatility"] == {"kind": "stochastic", "outliers": True} and "skip" not in outliers
+    assert outliers["prior"]["mean"] == models["var"]["prior"]["mean"]
     assert {name: model["skip"] for name, model in models.items()} == {
         name: ["2020Q2..2021Q3"] for name in ("var", "ar", "random_walk")
     }
     assert study.job.forecast.first_origin == "2021Q4"
     assert not study.notices
+
+
+def test_calm_data_get_no_model_of_outliers():
+    economy().loc[:"2019Q4"].to_csv("data.csv")
+    invoke("init", "data.csv")
+    assert list(tomllib.loads(Path("job.toml").read_text())["models"]) == ["var", "dds", "ar", "random_walk"]
 
 
 def test_long_names_are_shortened_to_what_tells_them_apart():
@@ -124,6 +133,9 @@ def test_the_job_for_a_real_file_runs_without_a_warning(test_data, client, name)
     assert invoke("init", str(test_data / name), *undated).exit_code == 0
     study = Study.from_job(cb.Job.load("job.toml"))
     assert study.notices == study.panel.notices
+    if "[models.outliers]" in (text := Path("job.toml").read_text()):  # its fits take seconds each
+        last = study.panel.frame.index[-1]
+        Path("job.toml").write_text(f'{text}\n[models.outliers.forecast]\nfirst_origin = "{last}"\n')
     with warnings.catch_warnings(action="ignore"):  # the notices of how the file was read
         results = cb.run("job.toml", client=client, progress=False)
     assert list(results.warnings) == []

@@ -61,6 +61,8 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
     # A few extreme dates would decide every average score.
     if episodes and usual_first <= episodes[-1].last <= frame.index[-1] - LEAST_ORIGINS:
         first_origin = episodes[-1].last + 1
+    means = _toml({name: _prior_mean(values.loc[:first_origin]) for name, values in frame.items()})
+    outliers = Template(_template("outliers")).substitute(lags=lags, means=means)
     text = Template(_template("own_data")).substitute(
         store=_toml(f"{output.stem}.zarr"),
         data=_data_table(keys, output),
@@ -71,10 +73,10 @@ def starter_job(keys: dict[str, Any], output: Path) -> tuple[str, list[str]]:
         first_origin=first_origin,
         why_later=", after the extreme dates" * (first_origin != usual_first),
         lags=lags,
-        means=_toml({name: _prior_mean(values.loc[:first_origin]) for name, values in frame.items()}),
-        why_skip=_template("why_skip") if skip else "",
+        means=means,
+        advice=_template("why_skip" if skip else "why_volatility"),
         skip=f"skip = {_toml(skip)}\n" if skip else "",
-        dds=_dds(frame, lags, has_extremes=bool(skip)),
+        second_model=outliers if skip else _dds(frame, lags),
     )
     return text + Template(_template("why_search") * wide).substitute(count=len(data.series)), notes
 
@@ -150,9 +152,9 @@ def _prior_mean(values: pd.Series) -> float:
     return 0.9 if persistence > 0.7 else 0.5 if persistence > 0.35 else 0
 
 
-def _dds(frame: pd.DataFrame, lags: int, has_extremes: bool) -> str:
-    """Return the table of a DDS model, which needs several series, and no extreme dates."""
-    if frame.shape[1] < 2 or has_extremes:
+def _dds(frame: pd.DataFrame, lags: int) -> str:
+    """Return the table of a DDS model, which needs several series."""
+    if frame.shape[1] < 2:
         return ""
     training = min(48, len(frame) // 2)
     return Template(_template("dds")).substitute(target=_toml(frame.columns[0]), lags=lags, training=training)
