@@ -1,76 +1,106 @@
-"""Proposals that switch an indicator between 0 and 1, together with its row of Q."""
+"""Proposals that change indicators, together with their rows of Q."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.tvp.jumps import (
-    add_coefficient,
-    drop_coefficient,
-    log_proposal_over_prior,
-    transfer_drift,
-    transfer_to_substitute,
-)
-from clusterbvar.kernels.tvp.state import Regression, TVPState
+from clusterbvar.kernels.tvp.jumps import add_coefficient, drop_coefficient, transfer_drift
+from clusterbvar.kernels.tvp.state import TVPState
 
-SWAPS = 0.4
-"""The share of the transfers to a substitute in which the substitute flips too."""
+MEMORY = 100
+"""The iterations over which an indicator's recent mean is taken."""
+FOCUS = 0.7
+"""The share of the flips that goes to the indicators which prove slow."""
 
 
 class Flips(NamedTuple):
-    """How to propose the flip of each of the K coefficients. Arrays have shape (K,) unless it is stated."""
+    """How to propose the flip of each of the K coefficients."""
 
-    log_odds: np.ndarray
-    """The prior log odds of inclusion."""
-    weight: np.ndarray
-    """How often it is chosen, in any unit."""
-    paired: np.ndarray
-    """The chance that it exchanges its drift with its substitute."""
     substitute: np.ndarray
-    """The coefficient that can best stand in for it, such as another lag of the same series."""
-    pair_loading: np.ndarray
-    """(K, K): the signed sizes of its own regressor and its substitute's, and zero elsewhere."""
-    transferred: np.ndarray
-    """Failing that, the chance that it exchanges its drift with the whole equation."""
+    """(K,): a coefficient of the same equation that can stand in for it."""
+    swapped: np.ndarray
+    """(K,): the chance that it changes places with that substitute."""
     typical: np.ndarray
-    """(n, k): the regressors at which that exchange keeps the drift of the fitted value."""
-    small_drift: np.ndarray
-    """Failing both, the chance that it comes in with less drift than the prior would give it."""
+    """(n, k): the regressors at which a proposal may keep the drift of the fitted value."""
+    transferred: float
+    """The chance that it does."""
+    focused: np.ndarray
+    """(K,): 1 if it may get more flips when it proves slow, and otherwise 0."""
+
+
+class Pace(NamedTuple):
+    """What a chain has learned about how slowly its indicators mix. Arrays are (K,) unless it is stated."""
+
+    inclusion: np.ndarray
+    recent: np.ndarray
+    """The mean of late iterations."""
+    wander: np.ndarray
+    """The mean squared gap between the two."""
+    watched: np.ndarray
+    """(1,): the number of iterations."""
+
+
+@kernel(allocates=False)
+def learn_pace(pace: Pace, indicator: np.ndarray) -> None:
+    pace.watched[0] += 1
+    gain = 2 / (pace.watched[0] + 1)
+    for j in range(len(indicator)):
+        pace.inclusion[j] += gain * (indicator[j] - pace.inclusion[j])
+        pace.recent[j] += max(gain, 1 / MEMORY) * (indicator[j] - pace.recent[j])
+        pace.wander[j] += gain * ((pace.recent[j] - pace.inclusion[j]) ** 2 - pace.wander[j])
+
+
+@kernel
+def focused_weights(pace: Pace, weight: np.ndarray, focused: np.ndarray) -> np.ndarray:
+    """The chance of each flip: by `weight`, and by how far the recent mean of a `focused` one wanders."""
+    extra, total, total_extra = np.empty(len(weight)), 0.0, 1e-12
+    for j in range(len(weight)):
+        variance = pace.inclusion[j] * (1 - pace.inclusion[j])
+        extra[j] = focused[j] * (pace.wander[j] / (variance + 0.01)) ** 2
+        total, total_extra = total + weight[j], total_extra + extra[j]
+    for j in range(len(weight)):
+        extra[j] = (1 - FOCUS) * weight[j] / total + FOCUS * extra[j] / total_extra
+    return extra
+
+
+@kernel(from_python=False)
+def propose_indicators(
+    chain: TVPState,
+    indicator: np.ndarray,
+    equation: int,
+    typical: np.ndarray,
+    transfers: bool,
+    spare_dof: float,
+    rng: np.random.Generator,
+) -> tuple[float, TVPState]:
+    """Give one `equation` new indicators. If it `transfers`, its drift at the `typical` regressors stays.
+
+    Returns the log acceptance ratio, less the indicators' prior and the likelihood, and the proposed state.
+    """
+    drift, log_ratio = chain.drift.copy(), 0.0
+    for j in range(len(indicator)):
+        if indicator[j] and not chain.indicator[j]:
+            add_coefficient(drift, j, spare_dof, rng)
+    if transfers:
+        log_ratio = transfer_drift(drift, chain.indicator, indicator, equation, typical, spare_dof)
+    for j in range(len(indicator)):
+        if chain.indicator[j] and not indicator[j]:
+            drop_coefficient(drift, j)
+    return log_ratio, TVPState(indicator, drift, chain.sigma)
 
 
 @kernel(from_python=False)
 def propose_flip(
-    regression: Regression, flips: Flips, chain: TVPState, chosen: int, rng: np.random.Generator
+    flips: Flips, chain: TVPState, chosen: int, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, TVPState]:
-    """Flip the `chosen` coefficient.
-
-    Returns the log acceptance ratio, less the prior odds and the likelihood, and the proposed state.
-    """
-    spare_dof, dates = regression.spare_dof, len(regression.y)
-    old, other = chain.indicator, flips.substitute[chosen]
-    paired = rng.random() < flips.paired[chosen]
-    swapped = paired and rng.random() < SWAPS
-    transferred = paired or rng.random() < flips.transferred[chosen]
-    # One of a pair must be in both before and after, which rules out a proposal and its reverse alike.
-    if 0 < old[chosen] < 1 or (paired and old[other] + swapped * old[chosen] != 1):
-        return -np.inf, chain
-
-    new, drift, log_ratio = old.copy(), chain.drift.copy(), 0.0
-    new[chosen] = 1 - old[chosen]
-    if swapped:
-        new[other] = 1 - old[other]
-    entering, leaving = (chosen, other) if new[chosen] else (other, chosen)
-    small_drift = 0.0 if transferred else flips.small_drift[chosen]
-    if new[entering] > old[entering]:
-        add_coefficient(drift, entering, spare_dof, small_drift, dates, rng)
-        log_ratio -= log_proposal_over_prior(drift, entering, spare_dof, small_drift, dates)
-    if paired:
-        log_ratio += transfer_to_substitute(drift, old, new, flips.pair_loading[chosen], spare_dof)
-    elif transferred:
-        equation = chosen // flips.typical.shape[1]
-        log_ratio += transfer_drift(drift, old, new, equation, flips.typical, spare_dof)
-    if new[leaving] < old[leaving]:
-        log_ratio += log_proposal_over_prior(drift, leaving, spare_dof, small_drift, dates)
-        drop_coefficient(drift, leaving)
-    return log_ratio, TVPState(new, drift, chain.sigma)
+    """Flip the `chosen` indicator, and perhaps its substitute's. Returns what `propose_indicators` does."""
+    indicator, other = chain.indicator.copy(), flips.substitute[chosen]
+    indicator[chosen] = 1 - indicator[chosen]
+    if rng.random() < flips.swapped[chosen]:
+        # One of the two must be in and one out, which rules out a proposal and its reverse alike.
+        if indicator[other] != indicator[chosen]:
+            return -np.inf, chain
+        indicator[other] = 1 - indicator[other]
+    equation, transfers = chosen // flips.typical.shape[1], rng.random() < flips.transferred
+    return propose_indicators(chain, indicator, equation, flips.typical, transfers, spare_dof, rng)

@@ -1,109 +1,148 @@
-"""Hamiltonian Monte Carlo for Q and Σ together, with the path integrated out.
+"""Hamiltonian Monte Carlo for Q and Σ together, in Bartlett's coordinates, with the path integrated out.
 
-A covariance CC' moves to C exp(sP) C' in time s, for a symmetric momentum P with energy ½ tr P². In
-this geometry the information of T observations is at most T/2 in any direction, wherever the chain is,
-so one step size serves all data. Both priors are IW(dof, I).
+The mass of a coordinate is the curvature of its prior, plus a share of what it would be if the steps of the
+coefficients could be seen. Each chain learns these shares, and its step size, with a diminishing gain.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.tvp.bartlett import (
+    Basis,
+    coordinates,
+    drift_basis,
+    error_basis,
+    log_prior,
+    point_at,
+    posterior_gradient,
+)
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
 from clusterbvar.kernels.tvp.kalman import kalman_filter
-from clusterbvar.kernels.tvp.padded import cross_products, invert, padded_zeros, product, transposed
-from clusterbvar.kernels.tvp.shocks import lower_root
+from clusterbvar.kernels.tvp.padded import padded_zeros
 from clusterbvar.kernels.tvp.state import Included, Regression
+
+ACCEPTANCE = 0.7
+"""The share of trajectories that the step size is tuned to have accepted."""
+LEAST_LOG_SHARE = -7.0
+"""A share stays above this, so that it can recover when the chain comes to a mode that needs it."""
+
+
+class Tuning(NamedTuple):
+    """What a chain has learned about its trajectories. Rows and columns are the labels of directions."""
+
+    log_share: np.ndarray
+    """(K + n, K + n)."""
+    visits: np.ndarray
+    """(K + n, K + n): how often each share has been corrected."""
+    log_step_size: np.ndarray
+    """(1,)."""
+
+
+class _Particle(NamedTuple):
+    """One covariance on its trajectory. The arrays are (m, w), and their lower triangles are used."""
+
+    basis: Basis
+    position: np.ndarray
+    momentum: np.ndarray
+    mass: np.ndarray
+
+
+@kernel(from_python=False)
+def _launch(
+    basis: Basis, covariance: np.ndarray, dates: float, tuning: Tuning, rng: np.random.Generator
+) -> _Particle:
+    size = len(covariance)
+    momentum, mass = padded_zeros(size, size), padded_zeros(size, size)
+    for k in range(size):
+        for j in range(k + 1):
+            seen = dates * np.exp(tuning.log_share[basis.label[k], basis.label[j]])
+            mass[k, j] = 1 + seen * basis.variance[j] if j < k else 2 * (basis.spare_dof + 1 + k + seen)
+            momentum[k, j] = np.sqrt(mass[k, j]) * rng.standard_normal()
+    return _Particle(basis, coordinates(basis, covariance), momentum, mass)
 
 
 @kernel(allocates=False)
-def _kinetic_energy(momentum: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(momentum)):
-        for j in range(len(momentum)):
-            total += 0.5 * momentum[i, j] ** 2
+def _energy(particle: _Particle) -> float:
+    """All but the likelihood's part."""
+    total = -log_prior(particle.basis, particle.position)
+    for k in range(len(particle.mass)):
+        for j in range(k + 1):
+            total += 0.5 * particle.momentum[k, j] ** 2 / particle.mass[k, j]
     return total
 
 
-@kernel(from_python=False)
-def _start(covariance: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return a root C of the covariance, and a fresh momentum P."""
-    size = len(covariance)
-    root, momentum = lower_root(transposed(covariance, size)), padded_zeros(size, size)
-    for i in range(size):
-        for j in range(i):
-            momentum[i, j] = momentum[j, i] = np.sqrt(0.5) * rng.standard_normal()
-        momentum[i, i] = rng.standard_normal()
-    return root, momentum
+@kernel(allocates=False)
+def _glide(particle: _Particle, time: float) -> None:
+    for k in range(len(particle.mass)):
+        for j in range(k + 1):
+            particle.position[k, j] += time * particle.momentum[k, j] / particle.mass[k, j]
 
 
-@kernel(from_python=False)
-def _step_momentum(
-    root: np.ndarray, momentum: np.ndarray, gradient: np.ndarray, dof: float, time: float
-) -> float:
-    """Add the force ½ (C' `gradient` C + (C'C)⁻¹ - dof I) to P. Returns the log prior, in this geometry."""
-    size = len(root)
-    inverse = cross_products(root, size)
-    log_prior = -0.5 * dof * invert(inverse)
-    force = product(transposed(root, size), product(gradient, root))
-    for i in range(size):
-        for j in range(i + 1):
-            momentum[i, j] = momentum[j, i] = momentum[i, j] + 0.5 * time * (force[i, j] + inverse[i, j])
-        momentum[i, i] -= 0.5 * time * dof
-        log_prior -= 0.5 * inverse[i, i]
-    return log_prior
+@kernel(allocates=False)
+def _kick(particle: _Particle, gradient: np.ndarray, time: float) -> None:
+    for k in range(len(particle.mass)):
+        for j in range(k + 1):
+            particle.momentum[k, j] += time * gradient[k, j]
 
 
-@kernel(from_python=False)
-def _step_root(root: np.ndarray, momentum: np.ndarray, time: float) -> np.ndarray:
-    """C exp(time P / 2), by Cayley's approximation 2 (I - time P / 4)⁻¹ - I, which is exactly reversible."""
-    size = len(root)
-    turn = padded_zeros(size, size)
-    for i in range(size):
-        for j in range(size):
-            turn[i, j] = -0.125 * time * momentum[i, j]
-        turn[i, i] += 0.5
-    if np.isnan(invert(turn)):
-        turn[0, 0] = np.nan
-    for i in range(size):
-        turn[i, i] -= 1.0
-    return product(root, turn)
+@kernel(allocates=False)
+def _learn_mass(tuning: Tuning, particle: _Particle, gradient: np.ndarray) -> None:
+    """Move each mass towards the mean squared gradient, which is the posterior's mean curvature."""
+    label = particle.basis.label
+    for k in range(len(label)):
+        for j in range(k + 1):
+            entry = label[k], label[j]
+            tuning.visits[entry] += 1
+            error = min(gradient[k, j] ** 2 / particle.mass[k, j], 10.0) - 1
+            corrected = tuning.log_share[entry] + 4 * error / (tuning.visits[entry] + 10)
+            tuning.log_share[entry] = max(corrected, LEAST_LOG_SHARE)
+
+
+@kernel(allocates=False)
+def learn_step_size(tuning: Tuning, log_ratio: float) -> None:
+    chance = 0.0 if np.isnan(log_ratio) else np.exp(min(log_ratio, 0.0))
+    tuning.log_step_size[0] += 3 * (chance - ACCEPTANCE) / (tuning.visits[-1, -1] + 10)
 
 
 @kernel
 def trajectory(
     regression: Regression,
+    moments: np.ndarray,
     included: Included,
     sigma: np.ndarray,
+    power: float,
+    tuning: Tuning,
     steps: int,
     step_size: float,
     rng: np.random.Generator,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Move Q and Σ by leapfrog steps.
+) -> tuple[float, float, np.ndarray, np.ndarray]:
+    """Move Q and Σ by leapfrog steps, under the likelihood raised to `power`.
 
-    Returns the log acceptance ratio, which is NaN if the trajectory diverges, and the new Q and Σ.
+    Returns the log acceptance ratio less the likelihood, and the new log likelihood, Q and Σ. The first is
+    NaN if the trajectory diverges. Positions move first, which saves a gradient.
     """
-    drift_dof = regression.spare_dof + len(included.drift)
-    drift_root, drift_momentum = _start(included.drift, rng)
-    sigma_root, sigma_momentum = _start(sigma, rng)
-    log_ratio = _kinetic_energy(drift_momentum) + _kinetic_energy(sigma_momentum)
-    for taken in range(steps + 1):
-        log_density, gains = kalman_filter(regression, included, sigma)
-        in_drift, in_sigma = likelihood_gradient(regression, included, gains, sigma)
+    equations, dates = len(sigma), power * len(regression.y)
+    of_drift = drift_basis(moments, included, regression.spare_dof)
+    of_errors = error_basis(equations, regression.z.shape[1], regression.sigma_dof - equations)
+    drift = _launch(of_drift, included.drift, dates, tuning, rng)
+    errors = _launch(of_errors, sigma, dates, tuning, rng)
+    energy, taken = _energy(drift) + _energy(errors), 0
+    while True:
         time = step_size if 0 < taken < steps else 0.5 * step_size
-        log_density += _step_momentum(drift_root, drift_momentum, in_drift, drift_dof, time)
-        log_density += _step_momentum(sigma_root, sigma_momentum, in_sigma, regression.sigma_dof, time)
-        if taken == 0:
-            log_ratio -= log_density
-        if taken == steps or np.isnan(log_density):
-            log_ratio += log_density
-            break
-        drift_root = _step_root(drift_root, drift_momentum, step_size)
-        sigma_root = _step_root(sigma_root, sigma_momentum, step_size)
-        drift = product(drift_root, transposed(drift_root, len(drift_root)))
-        included = Included(included.coefficient, included.first, included.indicator, drift)
-        sigma = product(sigma_root, transposed(sigma_root, len(sigma_root)))
-    return (
-        log_ratio - _kinetic_energy(drift_momentum) - _kinetic_energy(sigma_momentum),
-        included.drift,
-        sigma,
-    )
+        _glide(drift, time)
+        _glide(errors, time)
+        at_drift, at_errors = point_at(of_drift, drift.position), point_at(of_errors, errors.position)
+        included = Included(included.coefficient, included.first, included.indicator, at_drift.covariance)
+        log_likelihood, gains = kalman_filter(regression, included, at_errors.covariance)
+        if taken == steps or not np.isfinite(log_likelihood):
+            energy -= _energy(drift) + _energy(errors) if np.isfinite(log_likelihood) else np.nan
+            return energy, log_likelihood, at_drift.covariance, at_errors.covariance
+        in_drift, in_sigma = likelihood_gradient(regression, included, gains, at_errors.covariance)
+        for particle, point, in_covariance in ((drift, at_drift, in_drift), (errors, at_errors, in_sigma)):
+            gradient = posterior_gradient(particle.basis, particle.position, point, in_covariance, power)
+            _kick(particle, gradient, step_size)
+            if taken == 0:
+                _learn_mass(tuning, particle, gradient)
+        taken += 1

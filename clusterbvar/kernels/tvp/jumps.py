@@ -4,9 +4,6 @@ Q is (K, K), with zero rows and columns for the excluded coefficients. Its prior
 `state`.
 """
 
-import math
-from typing import Any
-
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
@@ -30,23 +27,14 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def add_coefficient(
-    drift: np.ndarray, new: int, spare_dof: float, small_drift: float, dates: int, rng: np.random.Generator
-) -> None:
-    """Fill row and column `new` from the prior given the others: a regression of its η on theirs.
-
-    With probability `small_drift`, that regression's precision is instead log-uniform, up to the most that
-    so many `dates` without drift could make it.
-    """
+def add_coefficient(drift: np.ndarray, new: int, spare_dof: float, rng: np.random.Generator) -> None:
+    """Fill row and column `new` from the prior given the others: a regression of its η on theirs."""
     slope, dof = np.zeros(len(drift)), spare_dof + 1
     for j in range(len(drift)):
         if drift[j, j] > 0:
             slope[j] = rng.standard_normal()
             dof += 1
-    if rng.random() < small_drift:
-        variance = np.exp(-rng.random() * _small_drift_range(dof, dates)) / dof
-    else:
-        variance = 0.5 / rng.standard_gamma(0.5 * dof)
+    variance = 0.5 / rng.standard_gamma(0.5 * dof)
     covariance = _times(drift, slope)
     for j in range(len(drift)):
         drift[j, new] = drift[new, j] = np.sqrt(variance) * covariance[j]
@@ -57,48 +45,6 @@ def add_coefficient(
 def drop_coefficient(drift: np.ndarray, old: int) -> None:
     for j in range(len(drift)):
         drift[j, old] = drift[old, j] = 0.0
-
-
-@kernel(allocates=False)
-def _small_drift_range(dof: float, dates: int) -> float:
-    return np.log(1 + 1.5 * dates / dof)
-
-
-@kernel(from_python=False)
-def _precision_along(drift: np.ndarray, unit: np.ndarray, spare_dof: float) -> tuple[float, float]:
-    """u'Q⁻¹u for a unit vector u, NaN on failure, and the degrees of freedom of its chi-squared prior."""
-    members, size = np.empty(len(drift), np.int64), 0
-    for j in range(len(drift)):
-        if drift[j, j] != 0:
-            members[size] = j
-            size += 1
-    factor, column = np.zeros((size, size)), np.zeros(size)
-    for i in range(size):
-        column[i] = unit[members[i]]
-        for j in range(i + 1):
-            factor[i, j] = drift[members[i], members[j]]
-    if not cholesky(factor, size):
-        return np.nan, np.nan
-    solve_lower(factor, column, size)
-    return _dot(column, column), spare_dof + size
-
-
-@kernel
-def log_proposal_over_prior(
-    drift: np.ndarray, member: int, spare_dof: float, small_drift: float, dates: int
-) -> float:
-    """How much more often `add_coefficient` gives the present row `member` than the prior does."""
-    if small_drift == 0:
-        return 0.0
-    unit = np.zeros(len(drift))
-    unit[member] = 1.0
-    precision, dof = _precision_along(drift, unit, spare_dof)
-    width = _small_drift_range(dof, dates)
-    if not 0 <= np.log(precision / dof) <= width:
-        return np.log(1 - small_drift)
-    # The prior density of the log of a chi-squared precision.
-    log_prior = 0.5 * (dof * np.log(0.5 * precision) - precision) - math.lgamma(0.5 * dof)
-    return np.log((1 - small_drift) * np.exp(log_prior) + small_drift / width) - log_prior
 
 
 @kernel(from_python=False)
@@ -185,22 +131,3 @@ def transfer_drift(
         return 0.0
     _rotate(drift, old[equation], new[equation])
     return _stretch(drift, new, equation, old_length[equation] / new_length[equation], spare_dof)
-
-
-@kernel
-def transfer_to_substitute(
-    drift: np.ndarray, indicator: np.ndarray, proposal: np.ndarray, loading: np.ndarray, spare_dof: float
-) -> float:
-    """As `transfer_drift`, but keep the drift of `loading`' θ. Coefficients without a loading stay put.
-
-    If the regressors are in proportion to their loadings, ZQZ' stays the same at every date. Both the
-    present and the proposed set must hold a coefficient with a loading.
-    """
-    rows: Any = np.int64(1)  # a literal would compile `_directions` a second time
-    old, old_length = _directions(loading, indicator, rows)
-    new, new_length = _directions(loading, proposal, rows)
-    _rotate(drift, old[0], new[0])
-    factor = old_length[0] / new_length[0]
-    precision, dof = _precision_along(drift, new[0], spare_dof)
-    _transform(drift, factor - 1, new[0], new[0])
-    return -dof * np.log(factor) - 0.5 * (1 / factor**2 - 1) * precision

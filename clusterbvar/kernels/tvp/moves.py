@@ -1,41 +1,64 @@
-"""The Metropolis and Hamiltonian moves of γ, Q and Σ, in which Kalman's filter integrates the path out."""
+"""The Metropolis and Hamiltonian moves of γ, Q and Σ, in which Kalman's filter integrates the path out.
+
+Each move takes and returns the log likelihood of the chain's state.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.tvp.flips import Flips, propose_flip
-from clusterbvar.kernels.tvp.hamiltonian import trajectory
+from clusterbvar.kernels.tvp.flips import (
+    Flips,
+    Pace,
+    focused_weights,
+    learn_pace,
+    propose_flip,
+    propose_indicators,
+)
+from clusterbvar.kernels.tvp.hamiltonian import Tuning, learn_step_size, trajectory
 from clusterbvar.kernels.tvp.kalman import kalman_filter
 from clusterbvar.kernels.tvp.padded import copy
 from clusterbvar.kernels.tvp.state import Regression, TVPState, select_included, set_covariances
 from clusterbvar.kernels.tvp.tempering import (
     Ladders,
     Learned,
-    choose_rung,
-    learn,
-    log_tilt,
+    ladder_weights,
+    learn_level,
+    learn_rise,
     log_weight,
-    present_rung,
-    propose_rung,
 )
 
-FOCUS = 3.0
-"""How many times more flips an equation gets while one of its indicators is between 0 and 1."""
+
+class Rung(NamedTuple):
+    """The distribution that flips and trajectories keep: the posterior, or a rung of a ladder."""
+
+    power: float
+    """Of the likelihood."""
+    log_odds: np.ndarray
+    """(K,): of including each coefficient."""
+    weight: np.ndarray
+    """(K,): how often each is proposed for a flip, in any unit."""
+    move_count: int
+    """The moves of one stay."""
 
 
 class Moves(NamedTuple):
-    """The proposals, and how many of each kind make a round."""
+    """The proposals, and how many of each kind make an iteration."""
 
+    posterior: Rung
     flips: Flips
-    flip_count: int
-    ladders: Ladders
-    climb_count: int
-    """The proposals for each ladder."""
     trajectory_chance: float
+    """That a move is a trajectory, and not a flip."""
     leapfrog_steps: int
     """The mean length of a trajectory."""
+    moments: np.ndarray
+    """(n, k, k): of each equation's regressors. They say in which directions the data see drift best."""
+    ladders: Ladders
+    climb_count: int
+    moves_on_a_rung: int
+    longest_climb: int
+    """After so many steps a climb is given up, so that an iteration always ends."""
 
 
 @kernel(from_python=False)
@@ -44,39 +67,72 @@ def _log_likelihood(regression: Regression, chain: TVPState) -> float:
 
 
 @kernel(allocates=False)
-def _accept(proposal: TVPState, chain: TVPState) -> None:
-    copy(proposal.drift, chain.drift)
+def _become(source: TVPState, chain: TVPState) -> None:
+    copy(source.drift, chain.drift)
+    copy(source.sigma, chain.sigma)
     for j in range(len(chain.indicator)):
-        chain.indicator[j] = proposal.indicator[j]
+        chain.indicator[j] = source.indicator[j]
+
+
+@kernel(allocates=False)
+def _choose(weight: np.ndarray, rng: np.random.Generator) -> int:
+    """An index, with chances in proportion to `weight`."""
+    chosen, total = 0, 0.0
+    for each in weight:
+        total += each
+    left = rng.random() * total
+    for j in range(len(weight)):
+        if weight[j] > 0 and left >= 0:
+            chosen, left = j, left - weight[j]
+    return chosen
 
 
 @kernel(from_python=False)
 def _flip(
-    regression: Regression, moves: Moves, chain: TVPState, log_likelihood: float, rng: np.random.Generator
+    regression: Regression,
+    flips: Flips,
+    rung: Rung,
+    chain: TVPState,
+    log_likelihood: float,
+    rng: np.random.Generator,
 ) -> float:
-    """Make a round's flips. Takes and returns the log likelihood of the chain's state."""
-    flips, ladders = moves.flips, moves.ladders
-    regressors, cumulative = flips.typical.shape[1], flips.weight.copy()
-    for climber in ladders.coefficient:
-        if 0 < chain.indicator[climber] < 1:
-            for j in range(climber - climber % regressors, climber - climber % regressors + regressors):
-                cumulative[j] = FOCUS * flips.weight[j]
-    for j in range(1, len(cumulative)):
-        cumulative[j] += cumulative[j - 1]
+    log_ratio, proposal = propose_flip(flips, chain, _choose(rung.weight, rng), regression.spare_dof, rng)
+    if not log_ratio > -np.inf:
+        return log_likelihood
+    for j in range(len(rung.log_odds)):
+        log_ratio += rung.log_odds[j] * (proposal.indicator[j] - chain.indicator[j])
+    proposed = _log_likelihood(regression, proposal)
+    if np.log(rng.random()) < log_ratio + rung.power * (proposed - log_likelihood):
+        _become(proposal, chain)
+        return proposed
+    return log_likelihood
 
-    for _ in range(moves.flip_count):
-        chosen, chance = 0, (1 - rng.random()) * cumulative[-1]
-        while cumulative[chosen] < chance:
-            chosen += 1
-        log_ratio, proposal = propose_flip(regression, flips, chain, chosen, rng)
-        if log_ratio > -np.inf:
-            log_ratio += log_tilt(ladders, proposal) - log_tilt(ladders, chain)
-            for j in range(len(cumulative)):
-                log_ratio += flips.log_odds[j] * (proposal.indicator[j] - chain.indicator[j])
-            proposed = _log_likelihood(regression, proposal)
-            if np.log(rng.random()) < log_ratio + proposed - log_likelihood:
-                _accept(proposal, chain)
-                log_likelihood = proposed
+
+@kernel(from_python=False)
+def _stay(
+    regression: Regression,
+    moves: Moves,
+    rung: Rung,
+    chain: TVPState,
+    tuning: Tuning,
+    log_likelihood: float,
+    rng: np.random.Generator,
+) -> float:
+    """Make flips and trajectories on one rung. Their order is random, so that the whole is reversible."""
+    for _ in range(rung.move_count):
+        if rng.random() >= moves.trajectory_chance:
+            log_likelihood = _flip(regression, moves.flips, rung, chain, log_likelihood, rng)
+            continue
+        included, steps = select_included(chain), round(moves.leapfrog_steps * (0.5 + rng.random()))
+        step_size = np.exp(tuning.log_step_size[0]) * (0.5 + rng.random())
+        log_ratio, proposed, drift, sigma = trajectory(
+            regression, moves.moments, included, chain.sigma, rung.power, tuning, steps, step_size, rng
+        )
+        log_ratio += rung.power * (proposed - log_likelihood)
+        learn_step_size(tuning, log_ratio)
+        if np.log(rng.random()) < log_ratio:
+            set_covariances(chain, included, drift, sigma)
+            log_likelihood = proposed
     return log_likelihood
 
 
@@ -86,55 +142,62 @@ def _climb(
     moves: Moves,
     chain: TVPState,
     learned: Learned,
+    tuning: Tuning,
     log_likelihood: float,
     rng: np.random.Generator,
 ) -> float:
-    """Make a round's proposals on the ladders. Takes and returns the log likelihood of the chain's state."""
-    ladders, flips = moves.ladders, moves.flips
-    for attempt in range(moves.climb_count * len(ladders.coefficient)):
-        ladder = attempt // moves.climb_count
-        climber, old = ladders.coefficient[ladder], present_rung(ladders, ladder, chain)
-        new = choose_rung(ladders, old, rng)
-        if new == old:
-            continue
-        value = ladders.rungs[ladder, new]
-        log_ratio, proposal = propose_rung(chain, climber, value, flips.typical, regression.spare_dof, rng)
+    """Leave an end of one ladder, and go on until the chain is at an end again.
+
+    It keeps its direction until a step is refused. Any climb is as likely as the same one backwards, so
+    giving up the longest ones leaves the posterior as it is.
+    """
+    ladders, typical = moves.ladders, moves.flips.typical
+    ladder = _choose(ladder_weights(ladders, learned), rng)
+    learn_level(learned, ladder, log_likelihood)
+    climber, rise, log_odds = ladders.coefficient[ladder], learned.rise[ladder], ladders.log_odds[ladder]
+    start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), log_likelihood
+    old, direction = (len(rise), -1) if chain.indicator[climber] else (0, 1)
+    for _ in range(moves.longest_climb):
+        new, indicator = old + direction, chain.indicator.copy()
+        indicator[climber] = ladders.rungs[ladder, new]
+        log_ratio, proposal = propose_indicators(
+            chain, indicator, climber // typical.shape[1], typical, new >= 0, regression.spare_dof, rng
+        )
         proposed = _log_likelihood(regression, proposal)
-        log_ratio += proposed - log_likelihood
-        log_ratio += log_tilt(ladders, proposal) - log_tilt(ladders, chain)
-        rise, log_odds = learned.rise[ladder], flips.log_odds[climber]
-        gain = log_weight(rise, log_odds, ladders.fall, new) - log_weight(rise, log_odds, ladders.fall, old)
+        log_ratio += ladders.power[new] * (proposed - learned.level[0])
+        log_ratio -= ladders.power[old] * (log_likelihood - learned.level[0])
+        for j in range(len(indicator)):
+            log_ratio += (log_odds[new, j] - log_odds[old, j]) * indicator[j]
+        gain = log_weight(rise, log_odds[0, climber], new) - log_weight(rise, log_odds[0, climber], old)
+        learn_rise(learned, ladder, old, new, log_ratio)
         if np.log(rng.random()) < log_ratio + gain:
-            _accept(proposal, chain)
-            log_likelihood = proposed
-        learn(learned, ladder, old, new, log_ratio)
-    return log_likelihood
+            _become(proposal, chain)
+            old, log_likelihood = new, proposed
+        else:
+            direction = -direction
+        if old == 0 or old == len(rise):
+            learned.crossings[ladder] += chain.indicator[climber] != start.indicator[climber]
+            return log_likelihood
+        rung = Rung(ladders.power[old], log_odds[old], ladders.weight[ladder], moves.moves_on_a_rung)
+        log_likelihood = _stay(regression, moves, rung, chain, tuning, log_likelihood, rng)
+    _become(start, chain)
+    return at_start
 
 
 @kernel
-def run_round(
+def run_moves(
     regression: Regression,
     moves: Moves,
     chain: TVPState,
     learned: Learned,
-    log_likelihood: float,
+    tuning: Tuning,
+    pace: Pace,
     rng: np.random.Generator,
-) -> float:
-    """Propose flips, steps on the ladders and perhaps a trajectory.
-
-    It takes and returns the log likelihood of the chain's state, with NaN for one that is not yet known.
-    """
-    if np.isnan(log_likelihood):
-        log_likelihood = _log_likelihood(regression, chain)
-    log_likelihood = _flip(regression, moves, chain, log_likelihood, rng)
-    log_likelihood = _climb(regression, moves, chain, learned, log_likelihood, rng)
-    if rng.random() < moves.trajectory_chance:
-        included = select_included(chain)
-        steps = int(moves.leapfrog_steps * (0.5 + rng.random()))
-        dof = max(regression.spare_dof + len(included.drift), regression.sigma_dof)
-        step_size = (0.7 + 0.6 * rng.random()) / np.sqrt(len(regression.y) + dof)
-        log_ratio, drift, sigma = trajectory(regression, included, chain.sigma, steps, step_size, rng)
-        if np.log(rng.random()) < log_ratio:
-            set_covariances(chain, included, drift, sigma)
-            return np.nan
-    return log_likelihood
+) -> None:
+    """Make the flips, trajectories and climbs of one iteration."""
+    learn_pace(pace, chain.indicator)
+    power, log_odds, weight, move_count = moves.posterior
+    rung = Rung(power, log_odds, focused_weights(pace, weight, moves.flips.focused), move_count)
+    log_likelihood = _stay(regression, moves, rung, chain, tuning, _log_likelihood(regression, chain), rng)
+    for _ in range(moves.climb_count):
+        log_likelihood = _climb(regression, moves, chain, learned, tuning, log_likelihood, rng)

@@ -73,23 +73,3 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(target)):
         for j in range(target.shape[1]):
             target[i, j] = source[i, j]
-
-
-@kernel(allocates=False)
-def invert(matrix: np.ndarray) -> float:
-    """Invert a positive definite matrix (m, w) in place, by Gauss-Jordan elimination.
-
-    Returns its log determinant, which is NaN if the matrix is not positive definite.
-    """
-    log_determinant = 0.0
-    for k in range(len(matrix)):
-        pivot, matrix[k, k] = matrix[k, k], 1.0
-        log_determinant += np.log(pivot)
-        for block in range(0, matrix.shape[1], LANES):
-            store(matrix, (k, block), load(matrix, (k, block)) * (1 / pivot))
-        for i in range(len(matrix)):
-            if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
-                for block in range(0, matrix.shape[1], LANES):
-                    store(matrix, (i, block), load(matrix, (i, block)) - factor * load(matrix, (k, block)))
-    return log_determinant

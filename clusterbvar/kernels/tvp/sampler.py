@@ -6,15 +6,14 @@ import numpy as np
 
 from clusterbvar.kernels.gibbs.block import step
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.tvp.flips import Pace
 from clusterbvar.kernels.tvp.gibbs import CoefficientPath, gibbs_step
-from clusterbvar.kernels.tvp.moves import Moves, run_round
+from clusterbvar.kernels.tvp.hamiltonian import Tuning
+from clusterbvar.kernels.tvp.moves import Moves, run_moves
 from clusterbvar.kernels.tvp.padded import copy
 from clusterbvar.kernels.tvp.state import Regression, TVPState
 from clusterbvar.kernels.tvp.tempering import Learned
 from clusterbvar.kernels.tvp.volatile import VolatileStep, keep
-
-GIBBS_CHANCE = 0.1
-"""Of a Gibbs step after any round. It frees a chain from a start at which every trajectory diverges."""
 
 
 class TVPDraws(NamedTuple):
@@ -38,15 +37,6 @@ class TVPDraws(NamedTuple):
     """(iterations, 1 + the dates ahead, K): θ_T, θ_{T+1}, ..."""
     drift_effect: np.ndarray
     """(iterations, n, n): ZQZ' at `next_z`, which must be zero on entry."""
-
-
-@kernel(allocates=False)
-def _is_model(indicator: np.ndarray) -> bool:
-    """Whether all indicators are 0 or 1."""
-    between = 0.0
-    for value in indicator:
-        between += value * (1 - value)
-    return between == 0
 
 
 @kernel(allocates=False)
@@ -78,27 +68,17 @@ def run_iterations(
     moves: Moves,
     chain: TVPState,
     learned: Learned,
+    tuning: Tuning,
+    pace: Pace,
     volatility: VolatileStep | None,
     record: TVPDraws,
     rng: np.random.Generator,
 ) -> bool:
-    """Fill `record`. Returns false if a factorisation fails.
-
-    An iteration runs rounds of moves until one ends with all indicators at 0 or 1, and then a Gibbs step.
-    A Markov chain that is watched only inside a set has its stationary distribution, given that set.
-    """
+    """Fill `record`. Returns false if a factorisation fails."""
     path = CoefficientPath(record.path, chain.drift.copy(), chain.sigma.copy())
     for iteration in range(len(record.coef)):
-        log_likelihood, done = np.nan, moves.flip_count == 0
-        while not done:
-            log_likelihood = run_round(regression, moves, chain, learned, log_likelihood, rng)
-            if rng.random() < GIBBS_CHANCE:
-                if not gibbs_step(regression, chain, path, rng):
-                    return False
-                if not step(volatility, regression, path.coef, chain.sigma, rng):
-                    return False
-                log_likelihood = np.nan
-            done = _is_model(chain.indicator)
+        if moves.posterior.move_count:
+            run_moves(regression, moves, chain, learned, tuning, pace, rng)
         if not gibbs_step(regression, chain, path, rng):
             return False
         if not step(volatility, regression, path.coef, chain.sigma, rng):

@@ -15,7 +15,7 @@ from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.errors.volatility import VolatilityPart
 from clusterbvar.models.parts.priors.normal import autoregression_variances
-from clusterbvar.models.tvp.moves import plan_moves
+from clusterbvar.models.tvp.moves import plan_moves, start_learning
 from clusterbvar.models.tvp.volatility import TVPVolatility
 
 if TYPE_CHECKING:
@@ -85,13 +85,10 @@ class TVPPosterior(Posterior):
         (dates, size), equations = self.regression.z.shape, len(self.error_unit)
         sigma = self.autoregression * 10 ** rng.uniform(-1, 0, equations)
         wanted = self.storage.path_iterations[chain % len(self.storage.path_iterations)]
-        steps = self.moves.ladders.rungs[:, 1:].shape
         state = {
             "indicator": indicator,
             "drift": np.diag(indicator * 10 ** rng.uniform(-1, 1, size) / self.prior.drift_dof),
             "sigma": np.diag(sigma),
-            "rise": np.zeros(steps),
-            "trials": np.zeros(steps),
             "path": np.zeros((dates + self.storage.ahead, size)),
             "path_mean": np.zeros((dates, size)),
             "path_squares": np.zeros((dates, size)),
@@ -99,6 +96,7 @@ class TVPPosterior(Posterior):
             "path_iterations": wanted,
             "paths": np.zeros((len(wanted), dates, size), np.float32),
             "path_sigma": np.zeros((len(wanted), equations, equations)),
+            **start_learning(self.moves),
         }
         return state | (self.volatility.start(chain, len(wanted), rng) if self.volatility else {})
 
@@ -147,6 +145,8 @@ class TVPPosterior(Posterior):
 
     def _iterate(self, state: Arrays, most: int, rng: np.random.Generator) -> tuple["TVPDraws", Arrays]:
         """Run at least one iteration and at most `most`. Return their record, and their volatility."""
+        from clusterbvar.kernels.tvp.flips import Pace
+        from clusterbvar.kernels.tvp.hamiltonian import Tuning
         from clusterbvar.kernels.tvp.sampler import TVPDraws, run_iterations
         from clusterbvar.kernels.tvp.state import TVPState
         from clusterbvar.kernels.tvp.tempering import Learned
@@ -163,11 +163,14 @@ class TVPPosterior(Posterior):
             coef=np.empty((count, 1 + self.storage.ahead, size)),
             drift_effect=np.zeros((count, *self.sigma_unit.shape)),
         )
-        chain = TVPState(state["indicator"], state["drift"], state["sigma"])
-        learned = Learned(state["rise"], state["trials"])
+        if "log_share" not in state:  # a chain that version 0.2 began had other moves to learn
+            state |= start_learning(self.moves)
+        chain, learned, tuning, pace = (
+            kind._make(state[name] for name in kind._fields) for kind in (TVPState, Learned, Tuning, Pace)
+        )
         volatile = self.volatility.bind(state, count) if self.volatility else None
         regression = self.regression._replace(weights=state["weights"]) if volatile else self.regression
-        if not run_iterations(regression, self.moves, chain, learned, volatile, record, rng):
+        if not run_iterations(regression, self.moves, chain, learned, tuning, pace, volatile, record, rng):
             raise FitError(gibbs.FAILED_FACTORISATION)
         state["summed"] = np.array(record.summed + count)
         return record, self.volatility.recorded(volatile) if self.volatility and volatile else {}

@@ -5,14 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from clusterbvar.kernels.tvp.jumps import (
-    add_coefficient,
-    log_proposal_over_prior,
-    transfer_drift,
-    transfer_to_substitute,
-)
+from clusterbvar.kernels.tvp.jumps import add_coefficient, transfer_drift
 from tests.kernels.tvp.dense import random_covariance
-from tests.proofs import largest, z_against
 
 pytestmark = pytest.mark.slow
 
@@ -23,7 +17,7 @@ def test_coefficients_added_one_by_one_have_the_inverse_wishart_prior():
     rng, draws = np.random.default_rng(0), np.zeros((3000, 4, 4))
     for drift in draws:
         for new in (2, 0, 3):
-            add_coefficient(drift, new, 1.5, 0.0, 9, rng)
+            add_coefficient(drift, new, 1.5, rng)
     assert not draws[:, 1].any()
     ours = draws[:, [0, 2, 3]][:, :, [0, 2, 3]]
     exact = stats.invwishart(4.5, np.eye(3)).rvs(3000, random_state=rng)
@@ -31,36 +25,16 @@ def test_coefficients_added_one_by_one_have_the_inverse_wishart_prior():
         assert stats.ks_2samp(ours[:, i, j], exact[:, i, j]).pvalue > 1e-4
 
 
-def test_small_drift_proposals_weighted_back_have_the_prior():
-    rng, precisions, weights = np.random.default_rng(0), [], []
-    for _ in range(4000):
-        drift = np.diag([0.5, 0, 0, 2])
-        add_coefficient(drift, 1, 1.0, 0.6, 20, rng)
-        precisions.append(np.linalg.inv(drift[np.ix_([0, 1, 3], [0, 1, 3])])[1, 1])
-        weights.append(np.exp(-log_proposal_over_prior(drift, 1, 1.0, 0.6, 20)))
-    cuts = np.array([0, 4, 8, 16])
-    above = np.array(weights)[:, None] * np.greater.outer(precisions, cuts)
-    assert np.mean(np.greater(precisions, 16)) > 0.15
-    assert largest(z_against(above, stats.chi2(4).sf(cuts))) < 4.5
-
-
-@pytest.mark.parametrize("to_substitute", [False, True])
 @given(st.integers(0, 999), FIRST_EQUATION, FIRST_EQUATION, st.sampled_from([(0, 0, 0), (1, 1, 0)]))
-def test_transfer_drift_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(
-    to_substitute, seed, old, new, other
-):
+def test_transfer_drift_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(seed, old, new, other):
     rng = np.random.default_rng(seed)
     old, new, typical = np.array(old + other, float), np.array(new + other, float), rng.uniform(0.5, 2, 6)
-    if to_substitute:
-        typical *= [1, -1, 0, 0, 0, 0]
     either = np.flatnonzero(old + new)
     block, lower = np.ix_(either, either), np.tril_indices(len(either))
 
     def move(entries, source, target):
         drift = np.zeros((6, 6))
         drift[either[lower[0]], either[lower[1]]] = drift[either[lower[1]], either[lower[0]]] = entries
-        if to_substitute:
-            return transfer_to_substitute(drift, source, target, typical, 1.0), drift
         return transfer_drift(drift, source, target, 0, typical.reshape(2, 3), 1.0), drift
 
     def fitted_drift(drift, indicator):

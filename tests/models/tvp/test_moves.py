@@ -1,5 +1,5 @@
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from clusterbvar.models.tvp.moves import plan_moves
 
@@ -11,18 +11,21 @@ def plan(columns, probability, terms):
     return plan_moves(z, np.array(probability), terms, np.ones(2))
 
 
-def test_substitutes_are_alike_free_and_of_one_equation():
-    flips = plan([0 * FIRST, FIRST, SECOND, -0.8 * FIRST], [[0.5, 0.5, 0.5, 0.5], [1, 0.5, 0, 1]], 1).flips
-    assert flips.substitute[[1, 3]].tolist() == [3, 1]
-    assert np.flatnonzero(flips.paired).tolist() == [1, 2, 3]
-    assert flips.paired[1] > 10 * flips.paired[2]
-    assert_allclose(flips.pair_loading[1] / flips.pair_loading[1, 1], [0, 1, 0, -0.8, 0, 0, 0, 0])
+def test_substitutes_are_neighbouring_lags_or_the_own_lag_and_must_be_free():
+    columns = [np.ones(50), FIRST, SECOND, np.roll(FIRST, 1), np.roll(SECOND, 1)]
+    flips = plan(columns, [[0.5] * 5, [0.5, 0.5, 1, 0.5, 0.5]], 1).flips
+    assert flips.substitute.tolist() == [1, 3, 4, 1, 2, 7, 8, 9, 6, 7]
+    assert np.flatnonzero(flips.swapped == 0).tolist() == [5, 9]
 
 
-def test_free_terms_that_act_at_most_dates_get_ladders_from_zero_to_one():
+def test_free_terms_that_act_at_most_dates_get_ladders_from_one_model_to_the_other():
     constant, dummy = np.ones(50), 1.0 * (FIRST > 1)
-    ladders = plan([constant, dummy, FIRST, SECOND], [[1, 0.5, 0.5, 0.5], [0.5] * 4], 2).ladders
-    assert (ladders.coefficient.tolist(), ladders.own_lag.tolist()) == ([4], [7])
+    moves = plan([constant, dummy, FIRST, SECOND], [[1, 0.5, 0.5, 0.5], [0.3] * 4], 2)
+    ladders = moves.ladders
+    assert ladders.coefficient.tolist() == [4]
     assert_array_equal(ladders.rungs[0, [0, -1]], [0, 1])
     assert (np.diff(ladders.rungs) > 0).all()
-    assert_array_equal(ladders.tilt[[0, -1]], 0)
+    assert_array_equal(ladders.power[[0, -1]], 1)
+    assert_array_equal(ladders.log_odds[0, [0, -1]], [moves.posterior.log_odds] * 2)
+    assert np.flatnonzero(np.ptp(ladders.log_odds[0], axis=0)).tolist() == [7]
+    assert np.flatnonzero(ladders.weight[0] == 0).tolist() == [0, 4]

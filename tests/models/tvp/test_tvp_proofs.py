@@ -7,14 +7,17 @@ import pytest
 from scipy import stats
 
 from clusterbvar.convergence import FEWEST_SWITCHES
+from clusterbvar.kernels.tvp.flips import Pace
 from clusterbvar.kernels.tvp.gibbs import CoefficientPath, gibbs_step
-from clusterbvar.kernels.tvp.moves import run_round
+from clusterbvar.kernels.tvp.hamiltonian import Tuning
+from clusterbvar.kernels.tvp.moves import run_moves
 from clusterbvar.kernels.tvp.state import TVPState
 from clusterbvar.kernels.tvp.tempering import Learned
 from clusterbvar.models.tvp.settings import TVP
 from tests import proofs
 from tests.helpers import fit_origin, problem, var_frame
 from tests.literal import tvp as literal
+from tests.models.tvp.learning import stop_learning
 
 pytestmark = pytest.mark.slow
 
@@ -66,20 +69,20 @@ def test_inclusion_probabilities_match_enumeration(level):
 
 def run_alone(block, regression, moves, state, rng):
     """Run one block of the sampler on a chain's state."""
-    chain, learned = (kind(*map(state.get, kind._fields)) for kind in (TVPState, Learned))
+    chain, *learning = (kind(*map(state.get, kind._fields)) for kind in (TVPState, Learned, Tuning, Pace))
     if block in ("path", "covariances"):
         path = CoefficientPath(state["path"], chain.drift.copy(), chain.sigma.copy())
         gibbs_step(regression, TVPState(*map(np.copy, chain)) if block == "path" else chain, path, rng)
         return
+    stay = moves.posterior._replace(move_count={"flips": 8, "trajectory": 1}.get(block, 0))
     moves = moves._replace(
-        flip_count=8 * (block == "flips"),
-        climb_count=100 * (block == "ladders"),
-        trajectory_chance=float(block == "trajectory"),
+        posterior=stay,
+        trajectory_chance={"flips": 0.0, "trajectory": 1.0}.get(block, 0.3),
+        climb_count=5 * ("climbs" in block),
+        # Just enough for a crossing, so that many are given up.
+        longest_climb=7 if block == "short climbs" else moves.longest_climb,
     )
-    while True:
-        run_round(regression, moves, chain, learned, np.nan, rng)
-        if np.isin(chain.indicator, (0, 1)).all():
-            return
+    run_moves(regression, moves, chain, *learning, rng)
 
 
 def geweke(block=None, y_factor=1.0, extra_dof=0.0, chains=1500):
@@ -107,9 +110,7 @@ def geweke(block=None, y_factor=1.0, extra_dof=0.0, chains=1500):
     def iterate(state, y, rng):
         inner = posterior.start(0, rng) | {name: state[name] / units[name] for name in units}
         inner["drift"] *= np.outer(state["indicator"], state["indicator"])
-        # Any fixed weights on the ladders must do. So many trials stop the learning.
-        inner["rise"] += np.diff(posterior.moves.ladders.tilt) + rng.normal(0, 0.2, inner["rise"].shape)
-        inner["trials"] += 1e12
+        stop_learning(inner, rng)
         regression = right._replace(y=y / posterior.error_unit, spare_dof=right.spare_dof + extra_dof)
         if block is None:
             posterior.regression = regression
@@ -142,7 +143,7 @@ def test_the_joint_distribution_test_finds_one_degree_of_freedom_too_many():
     assert proofs.largest(geweke(extra_dof=1.0)) > 4.5
 
 
-@pytest.mark.parametrize("block", ["flips", "ladders", "trajectory", "path", "covariances"])
+@pytest.mark.parametrize("block", ["flips", "climbs", "short climbs", "trajectory", "path", "covariances"])
 def test_each_block_keeps_the_joint_distribution_and_an_error_in_its_likelihood_is_found(block):
     assert proofs.largest(geweke(block, chains=200)) < 4.5
     assert proofs.largest(geweke(block, y_factor=2.0, chains=200)) > 4.5

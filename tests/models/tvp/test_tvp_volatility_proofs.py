@@ -12,6 +12,7 @@ from tests import proofs
 from tests.helpers import fit_origin, problem, var_frame
 from tests.kernels.volatility.prior import draw_volatility
 from tests.literal import tvp as literal
+from tests.models.tvp.learning import stop_learning
 
 pytestmark = pytest.mark.slow
 
@@ -85,8 +86,7 @@ def test_the_posterior_matches_integration_over_the_prior(kind):
 
 
 def geweke(kind, planted=None, chains=500):
-    # With the intercepts in, the sampler learns nothing as it goes, so its iterations are a Markov chain.
-    model = TVP(**SMALL, selection={"always": ["const"]}, volatility=VOLATILITIES[kind])
+    model = TVP(**SMALL, selection={}, volatility=VOLATILITIES[kind])
     posterior = proofs.posterior_of(model, var_frame(rows=9, variables=2))
     prior, unit = literal.literal_prior(posterior), posterior.coef_unit.ravel()
     units = {"drift": np.outer(unit, unit), "sigma": posterior.sigma_unit, "path": unit}
@@ -98,6 +98,7 @@ def geweke(kind, planted=None, chains=500):
         state, number = {name: values.copy() for name, values in template.items()}, next(turn)
         for name, values in drawn.items():
             state[name][..., : values.shape[-1]] = values[number]
+        stop_learning(state, rng)
         state["indicator"] = 1.0 * (rng.random(6) < prior.probability)
         state["drift"] *= np.outer(state["indicator"], state["indicator"])
         return state
