@@ -143,6 +143,7 @@ def _climb(
     chain: TVPState,
     learned: Learned,
     tuning: Tuning,
+    usual_weight: np.ndarray,
     log_likelihood: float,
     rng: np.random.Generator,
 ) -> float:
@@ -156,6 +157,9 @@ def _climb(
     learn_level(learned, ladder, log_likelihood)
     climber, rise, log_odds = ladders.coefficient[ladder], learned.rise[ladder], ladders.log_odds[ladder]
     start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), log_likelihood
+    weight = ladders.weight[ladder].copy()
+    for j in range(len(weight)):
+        weight[j] += 0.5 * usual_weight[j] * (j != climber)
     old, direction = (len(rise), -1) if chain.indicator[climber] else (0, 1)
     for _ in range(moves.longest_climb):
         new, indicator = old + direction, chain.indicator.copy()
@@ -178,7 +182,7 @@ def _climb(
         if old == 0 or old == len(rise):
             learned.crossings[ladder] += chain.indicator[climber] != start.indicator[climber]
             return log_likelihood
-        rung = Rung(ladders.power[old], log_odds[old], ladders.weight[ladder], moves.moves_on_a_rung)
+        rung = Rung(ladders.power[old], log_odds[old], weight, moves.moves_on_a_rung)
         log_likelihood = _stay(regression, moves, rung, chain, tuning, log_likelihood, rng)
     _become(start, chain)
     return at_start
@@ -200,4 +204,4 @@ def run_moves(
     rung = Rung(power, log_odds, focused_weights(pace, weight, moves.flips.focused), move_count)
     log_likelihood = _stay(regression, moves, rung, chain, tuning, _log_likelihood(regression, chain), rng)
     for _ in range(moves.climb_count):
-        log_likelihood = _climb(regression, moves, chain, learned, tuning, log_likelihood, rng)
+        log_likelihood = _climb(regression, moves, chain, learned, tuning, rung.weight, log_likelihood, rng)

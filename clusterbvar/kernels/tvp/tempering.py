@@ -32,7 +32,7 @@ class Ladders(NamedTuple):
     log_odds: np.ndarray
     """(J, R + 1, K): those of including each coefficient. They are the prior's at both ends."""
     weight: np.ndarray
-    """(J, K): how often each coefficient is proposed for a flip during a climb, in any unit."""
+    """(J, K): the flips that a climb adds to the usual ones, as shares. Most are in its own equation."""
 
 
 class Learned(NamedTuple):

@@ -42,16 +42,18 @@ def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.
     tempered = free & (np.arange(free.shape[1]) < terms) & (np.mean(z != 0, axis=0) > 0.5)
     # A flip is accepted the more seldom, the more the coefficient's drift rivals the errors.
     weight = (0.08 + np.minimum(size, 0.5) * ~tempered) * free
+    # Climbs bring moves of their own. Without them, there are that many more on the posterior.
+    move_count = max(int(free.sum()), 24) // (3 if tempered.any() else 1) * int(free.any())
     rows = np.concatenate([z, np.sqrt(CHANGE_WEIGHT) * np.diff(z, axis=0)])
     return Moves(
-        posterior=Rung(1.0, log_odds, weight.ravel(), int(free.any()) * max(int(free.sum()) // 2, 12)),
+        posterior=Rung(1.0, log_odds, weight.ravel(), move_count),
         flips=_plan_flips(z, free, tempered, terms),
-        trajectory_chance=0.06,
+        trajectory_chance=0.05,
         leapfrog_steps=4,
         moments=np.ascontiguousarray(np.einsum("tij,tik->ijk", rows, rows)) / len(z),
         ladders=_plan_ladders(size, tempered, terms, log_odds, weight),
-        climb_count=int(tempered.any()),
-        moves_on_a_rung=3,
+        climb_count=2 * int(tempered.any()),
+        moves_on_a_rung=4,
         longest_climb=2000,
     )
 
@@ -113,11 +115,12 @@ def _plan_ladders(
     rungs = np.sinh(np.outer(np.arcsinh(size[tempered] / NEGLIGIBLE_SIZE), height))
     nearer = np.minimum(height, 1 - height)
     tilt = LARGEST_TILT * np.minimum(1, 4 * nearer)
-    focus = np.where(every // regressors == equation, 1.0 + own_lag, 0.2) * (every != coefficient[:, None])
+    focus = weight.ravel() * np.where(every // regressors == equation, 1.0 + own_lag, 0.05)
+    focus *= every != coefficient[:, None]
     return Ladders(
         coefficient=coefficient,
         rungs=rungs / rungs[:, -1:],
         power=1 - (1 - LEAST_POWER) * np.sin(np.pi * nearer),
         log_odds=log_odds + tilt[:, None] * own_lag[:, None],
-        weight=focus * weight.ravel(),
+        weight=focus / np.maximum(focus.sum(axis=1, keepdims=True), 1e-12),
     )

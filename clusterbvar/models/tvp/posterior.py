@@ -1,7 +1,7 @@
 """The sampler of a TVP-VAR, bound to the data up to one forecast origin."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -165,9 +165,8 @@ class TVPPosterior(Posterior):
         )
         if "log_share" not in state:  # a chain that version 0.2 began had other moves to learn
             state |= start_learning(self.moves)
-        chain, learned, tuning, pace = (
-            kind._make(state[name] for name in kind._fields) for kind in (TVPState, Learned, Tuning, Pace)
-        )
+        chain, learned = _view(TVPState, state), _view(Learned, state)
+        tuning, pace = _view(Tuning, state), _view(Pace, state)
         volatile = self.volatility.bind(state, count) if self.volatility else None
         regression = self.regression._replace(weights=state["weights"]) if volatile else self.regression
         if not run_iterations(regression, self.moves, chain, learned, tuning, pace, volatile, record, rng):
@@ -198,6 +197,11 @@ class TVPPosterior(Posterior):
         dated[..., first : first + rows, :, :] = paths.reshape(*leading, rows, *self.coef_unit.shape)
         dated *= self.coef_unit
         return dated
+
+
+def _view(kind: Any, state: Arrays) -> Any:
+    """A named tuple of the arrays of a chain's `state` that have its fields' names."""
+    return kind._make(state[name] for name in kind._fields)
 
 
 def keep_stable(coef: np.ndarray, terms: int) -> None:
