@@ -94,4 +94,4 @@ def as_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 def listing(title: str, entries: Mapping[str, Entry]) -> str:
     """List tables or figures for ``--help``."""
-    return f"\b\n{title}:\n" + "\n".join(f"  {name:<20}{one.description}" for name, one in entries.items())
+    return f"\b\n{title}:\n" + "\n".join(f"  {name:<21} {one.description}" for name, one in entries.items())
