@@ -12,11 +12,15 @@ MEMORY = 100
 """The iterations over which an indicator's recent mean is taken."""
 FOCUS = 0.7
 """The share of the flips that goes to the indicators which prove slow."""
+PARTIAL_CHANCE, PARTIAL_SHARE = 0.6, 0.3
+"""A lone lag may carry drift that no other coefficient can take. So its flip often passes on only a share."""
 
 
 class Flips(NamedTuple):
     """How to propose the flip of each of the K coefficients."""
 
+    terms: int
+    """The regressors of an equation that come before its lags."""
     substitute: np.ndarray
     """(K,): a coefficient of the same equation that can stand in for it."""
     swapped: np.ndarray
@@ -25,8 +29,6 @@ class Flips(NamedTuple):
     """(n, k): the regressors at which a proposal may keep the drift of the fitted value."""
     transferred: float
     """The chance that it does."""
-    focused: np.ndarray
-    """(K,): 1 if it may get more flips when it proves slow, and otherwise 0."""
 
 
 class Pace(NamedTuple):
@@ -52,12 +54,12 @@ def learn_pace(pace: Pace, indicator: np.ndarray) -> None:
 
 
 @kernel
-def focused_weights(pace: Pace, weight: np.ndarray, focused: np.ndarray) -> np.ndarray:
-    """The chance of each flip: by `weight`, and by how far the recent mean of a `focused` one wanders."""
+def focused_weights(pace: Pace, weight: np.ndarray) -> np.ndarray:
+    """The chance of each flip: by `weight`, and by how far the recent mean of its indicator wanders."""
     extra, total, total_extra = np.empty(len(weight)), 0.0, 1e-12
     for j in range(len(weight)):
         variance = pace.inclusion[j] * (1 - pace.inclusion[j])
-        extra[j] = focused[j] * (pace.wander[j] / (variance + 0.01)) ** 2
+        extra[j] = (weight[j] > 0) * (pace.wander[j] / (variance + 0.01)) ** 2
         total, total_extra = total + weight[j], total_extra + extra[j]
     for j in range(len(weight)):
         extra[j] = (1 - FOCUS) * weight[j] / total + FOCUS * extra[j] / total_extra
@@ -95,12 +97,20 @@ def propose_flip(
     flips: Flips, chain: TVPState, chosen: int, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, TVPState]:
     """Flip the `chosen` indicator, and perhaps its substitute's. Returns what `propose_indicators` does."""
-    indicator, other = chain.indicator.copy(), flips.substitute[chosen]
+    indicator, other, typical = chain.indicator.copy(), flips.substitute[chosen], flips.typical.copy()
+    regressors, transfers = typical.shape[1], rng.random() < flips.transferred
+    equation, is_lag = chosen // regressors, chosen % regressors >= flips.terms
     indicator[chosen] = 1 - indicator[chosen]
     if rng.random() < flips.swapped[chosen]:
         # One of the two must be in and one out, which rules out a proposal and its reverse alike.
         if indicator[other] != indicator[chosen]:
             return -np.inf, chain
         indicator[other] = 1 - indicator[other]
-    equation, transfers = chosen // flips.typical.shape[1], rng.random() < flips.transferred
-    return propose_indicators(chain, indicator, equation, flips.typical, transfers, spare_dof, rng)
+        if is_lag:
+            # The drift passes between the two alone.
+            transfers = True
+            for j in range(regressors):
+                typical[equation, j] *= j == chosen % regressors or j == other % regressors
+    elif is_lag and indicator[other] == 0 and rng.random() < PARTIAL_CHANCE:
+        typical[equation, chosen % regressors] *= PARTIAL_SHARE
+    return propose_indicators(chain, indicator, equation, typical, transfers, spare_dof, rng)

@@ -23,7 +23,7 @@ from clusterbvar.kernels.tvp.state import Regression, TVPState, select_included,
 from clusterbvar.kernels.tvp.tempering import (
     Ladders,
     Learned,
-    ladder_weights,
+    ladder_needs,
     learn_level,
     learn_rise,
     log_weight,
@@ -56,6 +56,7 @@ class Moves(NamedTuple):
     """(n, k, k): of each equation's regressors. They say in which directions the data see drift best."""
     ladders: Ladders
     climb_count: int
+    """The fewest in an iteration. Ladders that need it get up to three times as many."""
     moves_on_a_rung: int
     longest_climb: int
     """After so many steps a climb is given up, so that an iteration always ends."""
@@ -143,6 +144,7 @@ def _climb(
     chain: TVPState,
     learned: Learned,
     tuning: Tuning,
+    ladder: int,
     usual_weight: np.ndarray,
     log_likelihood: float,
     rng: np.random.Generator,
@@ -153,13 +155,12 @@ def _climb(
     giving up the longest ones leaves the posterior as it is.
     """
     ladders, typical = moves.ladders, moves.flips.typical
-    ladder = _choose(ladder_weights(ladders, learned), rng)
     learn_level(learned, ladder, log_likelihood)
     climber, rise, log_odds = ladders.coefficient[ladder], learned.rise[ladder], ladders.log_odds[ladder]
     start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), log_likelihood
     weight = ladders.weight[ladder].copy()
     for j in range(len(weight)):
-        weight[j] += 0.5 * usual_weight[j] * (j != climber)
+        weight[j] += usual_weight[j] * (j != climber)
     old, direction = (len(rise), -1) if chain.indicator[climber] else (0, 1)
     for _ in range(moves.longest_climb):
         new, indicator = old + direction, chain.indicator.copy()
@@ -180,7 +181,6 @@ def _climb(
         else:
             direction = -direction
         if old == 0 or old == len(rise):
-            learned.crossings[ladder] += chain.indicator[climber] != start.indicator[climber]
             return log_likelihood
         rung = Rung(ladders.power[old], log_odds[old], weight, moves.moves_on_a_rung)
         log_likelihood = _stay(regression, moves, rung, chain, tuning, log_likelihood, rng)
@@ -200,8 +200,14 @@ def run_moves(
 ) -> None:
     """Make the flips, trajectories and climbs of one iteration."""
     learn_pace(pace, chain.indicator)
-    power, log_odds, weight, move_count = moves.posterior
-    rung = Rung(power, log_odds, focused_weights(pace, weight, moves.flips.focused), move_count)
+    before, (power, log_odds, weight, move_count) = chain.indicator.copy(), moves.posterior
+    rung = Rung(power, log_odds, focused_weights(pace, weight), move_count)
     log_likelihood = _stay(regression, moves, rung, chain, tuning, _log_likelihood(regression, chain), rng)
-    for _ in range(moves.climb_count):
-        log_likelihood = _climb(regression, moves, chain, learned, tuning, rung.weight, log_likelihood, rng)
+    need = ladder_needs(moves.ladders, learned, pace.inclusion)
+    for _ in range(int(moves.climb_count * min(1 + 2 * need.sum(), 3.0) + rng.random())):
+        ladder = _choose(need, rng)
+        log_likelihood = _climb(
+            regression, moves, chain, learned, tuning, ladder, rung.weight, log_likelihood, rng
+        )
+    for ladder, climber in enumerate(moves.ladders.coefficient):
+        learned.crossings[ladder] += chain.indicator[climber] != before[climber]

@@ -32,7 +32,7 @@ class Ladders(NamedTuple):
     log_odds: np.ndarray
     """(J, R + 1, K): those of including each coefficient. They are the prior's at both ends."""
     weight: np.ndarray
-    """(J, K): the flips that a climb adds to the usual ones, as shares. Most are in its own equation."""
+    """(J, K): the flips that a climb adds to the usual ones, whose sum is 1. Most are in its own equation."""
 
 
 class Learned(NamedTuple):
@@ -45,7 +45,7 @@ class Learned(NamedTuple):
     climbs: np.ndarray
     """(J,)."""
     crossings: np.ndarray
-    """(J,): the climbs that came to the other end."""
+    """(J,): the iterations in which the indicator changed, by a climb or by a flip."""
     level: np.ndarray
     """(1,): the usual log likelihood. Powers apply to the excess over it, which keeps the rises small."""
 
@@ -70,14 +70,17 @@ def log_weight(rise: np.ndarray, log_odds: float, rung: int) -> float:
 
 
 @kernel(from_python=False)
-def ladder_weights(ladders: Ladders, learned: Learned) -> np.ndarray:
-    """How often to climb each: most often those whose indicator is undecided, and slow to cross."""
-    weight = np.empty(len(ladders.coefficient))
+def ladder_needs(ladders: Ladders, learned: Learned, inclusion: np.ndarray) -> np.ndarray:
+    """How much each needs climbing: about 1 if its indicator is undecided and seldom changes, and never 0.
+
+    Where the chain has seen one end alone, the learned odds say whether the other may matter.
+    """
+    need = np.empty(len(ladders.coefficient))
     for j, coefficient in enumerate(ladders.coefficient):
         odds = _posterior_odds(learned.rise[j], ladders.log_odds[j, 0, coefficient])
-        slowness = min((learned.climbs[j] + SLOWEST) / (learned.crossings[j] + 1), SLOWEST)
-        weight[j] = (0.02 + 1 / np.cosh(0.5 * odds)) * slowness
-    return weight
+        doubt = 4 * inclusion[coefficient] * (1 - inclusion[coefficient]) + 0.3 / np.cosh(0.5 * odds)
+        need[j] = (0.01 + doubt) * min((learned.climbs[j] / SLOWEST + 1) / (learned.crossings[j] + 1), 1.0)
+    return need
 
 
 @kernel(allocates=False)

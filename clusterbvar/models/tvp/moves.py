@@ -42,17 +42,17 @@ def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.
     tempered = free & (np.arange(free.shape[1]) < terms) & (np.mean(z != 0, axis=0) > 0.5)
     # A flip is accepted the more seldom, the more the coefficient's drift rivals the errors.
     weight = (0.08 + np.minimum(size, 0.5) * ~tempered) * free
-    # Climbs bring moves of their own. Without them, there are that many more on the posterior.
-    move_count = max(int(free.sum()), 24) // (3 if tempered.any() else 1) * int(free.any())
+    # Climbs bring moves of their own. Without them, there are more on the posterior.
+    move_count = round(max(int(free.sum()), 24) * (0.6 if tempered.any() else 1.0)) * int(free.any())
     rows = np.concatenate([z, np.sqrt(CHANGE_WEIGHT) * np.diff(z, axis=0)])
     return Moves(
         posterior=Rung(1.0, log_odds, weight.ravel(), move_count),
-        flips=_plan_flips(z, free, tempered, terms),
+        flips=_plan_flips(z, free, terms),
         trajectory_chance=0.05,
         leapfrog_steps=4,
         moments=np.ascontiguousarray(np.einsum("tij,tik->ijk", rows, rows)) / len(z),
         ladders=_plan_ladders(size, tempered, terms, log_odds, weight),
-        climb_count=2 * int(tempered.any()),
+        climb_count=int(tempered.any()),
         moves_on_a_rung=4,
         longest_climb=2000,
     )
@@ -79,7 +79,7 @@ def _own_lags(equations: int, terms: int) -> np.ndarray:
     return terms + np.arange(equations)
 
 
-def _plan_flips(z: np.ndarray, free: np.ndarray, tempered: np.ndarray, terms: int) -> "Flips":
+def _plan_flips(z: np.ndarray, free: np.ndarray, terms: int) -> "Flips":
     """The substitute of a lag is a neighbouring lag of the same series, and that of a term the own lag."""
     from clusterbvar.kernels.tvp.flips import Flips
 
@@ -90,12 +90,12 @@ def _plan_flips(z: np.ndarray, free: np.ndarray, tempered: np.ndarray, terms: in
     possible = np.take_along_axis(free, substitute, axis=1) & (substitute != own)
     typical = z.mean(axis=0)
     return Flips(
+        terms=terms,
         substitute=(substitute + regressors * np.arange(equations)[:, None]).ravel(),
         swapped=0.3 * possible.ravel(),
         typical=typical,
         # Keeping the drift at the mean regressors helps only as far as the regressors stay near their means.
         transferred=float(0.95 * np.sum(typical**2) / np.sum(np.mean(z**2, axis=0))),
-        focused=1.0 * (free & ~tempered).ravel(),
     )
 
 
@@ -122,5 +122,5 @@ def _plan_ladders(
         rungs=rungs / rungs[:, -1:],
         power=1 - (1 - LEAST_POWER) * np.sin(np.pi * nearer),
         log_odds=log_odds + tilt[:, None] * own_lag[:, None],
-        weight=focus / np.maximum(focus.sum(axis=1, keepdims=True), 1e-12),
+        weight=0.7 * focus / np.maximum(focus.sum(axis=1, keepdims=True), 1e-12),
     )

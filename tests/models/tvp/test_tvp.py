@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import clusterbvar as cb
 from clusterbvar.errors import InputError
 from clusterbvar.models.regression import Design
+from clusterbvar.models.tvp.moves import start_learning
 from clusterbvar.models.tvp.posterior import keep_stable
 from clusterbvar.models.tvp.settings import TVP
 from tests.helpers import fit_origin, problem, var_frame
+from tests.proofs import posterior_of
 
 pytestmark = pytest.mark.slow
 
@@ -211,3 +213,13 @@ def test_certain_indicators_stay_as_they_are_even_if_nothing_is_in():
 def test_bad_settings_are_refused_with_their_cause(keys, message):
     with pytest.raises(InputError, match=message):
         TVP.parse(keys).estimator(problem(FRAME, sampler=SHORT))
+
+
+def test_a_chain_that_was_saved_with_other_moves_goes_on():
+    posterior, rng = posterior_of(TVP(selection={}), FRAME), np.random.default_rng(0)
+    learned = start_learning(posterior.moves)
+    # Version 0.2 learned about ladders of 11 steps, and about nothing else.
+    state = {name: values for name, values in posterior.start(0, rng).items() if name not in learned}
+    state |= {"rise": np.ones((2, 11)), "trials": np.ones((2, 11))}
+    assert np.isfinite(posterior.advance(state, 20, 1, rng)["coef"]).all()
+    assert {name: state[name].shape for name in learned} == {name: learned[name].shape for name in learned}
