@@ -22,7 +22,7 @@ class Flips(NamedTuple):
     terms: int
     """The regressors of an equation that come before its lags."""
     substitute: np.ndarray
-    """(K,): a coefficient of the same equation that can stand in for it."""
+    """(K,): a coefficient of the same equation that can stand in for it, or else itself."""
     swapped: np.ndarray
     """(K,): the chance that it changes places with that substitute."""
     typical: np.ndarray
@@ -111,6 +111,6 @@ def propose_flip(
             transfers = True
             for j in range(regressors):
                 typical[equation, j] *= j == chosen % regressors or j == other % regressors
-    elif is_lag and indicator[other] == 0 and rng.random() < PARTIAL_CHANCE:
+    elif is_lag and (other == chosen or indicator[other] == 0) and rng.random() < PARTIAL_CHANCE:
         typical[equation, chosen % regressors] *= PARTIAL_SHARE
     return propose_indicators(chain, indicator, equation, typical, transfers, spare_dof, rng)

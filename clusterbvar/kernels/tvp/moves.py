@@ -3,7 +3,7 @@
 Each move takes and returns the log likelihood of the chain's state.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,8 +77,8 @@ def _become(source: TVPState, chain: TVPState) -> None:
 
 @kernel(allocates=False)
 def _choose(weight: np.ndarray, rng: np.random.Generator) -> int:
-    """An index, with chances in proportion to `weight`."""
-    chosen, total = 0, 0.0
+    """An index, with chances in proportion to `weight`. It is -1 if all are zero."""
+    chosen, total = -1, 0.0
     for each in weight:
         total += each
     left = rng.random() * total
@@ -97,7 +97,10 @@ def _flip(
     log_likelihood: float,
     rng: np.random.Generator,
 ) -> float:
-    log_ratio, proposal = propose_flip(flips, chain, _choose(rung.weight, rng), regression.spare_dof, rng)
+    chosen = _choose(rung.weight, rng)
+    if chosen < 0:  # the only free indicator is on its ladder
+        return log_likelihood
+    log_ratio, proposal = propose_flip(flips, chain, chosen, regression.spare_dof, rng)
     if not log_ratio > -np.inf:
         return log_likelihood
     for j in range(len(rung.log_odds)):
@@ -162,11 +165,12 @@ def _climb(
     for j in range(len(weight)):
         weight[j] += usual_weight[j] * (j != climber)
     old, direction = (len(rise), -1) if chain.indicator[climber] else (0, 1)
+    transfers: Any = np.bool_(True)  # a literal would compile the proposal a second time
     for _ in range(moves.longest_climb):
         new, indicator = old + direction, chain.indicator.copy()
         indicator[climber] = ladders.rungs[ladder, new]
         log_ratio, proposal = propose_indicators(
-            chain, indicator, climber // typical.shape[1], typical, new >= 0, regression.spare_dof, rng
+            chain, indicator, climber // typical.shape[1], typical, transfers, regression.spare_dof, rng
         )
         proposed = _log_likelihood(regression, proposal)
         log_ratio += ladders.power[new] * (proposed - learned.level[0])

@@ -61,10 +61,8 @@ def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.
 def start_learning(moves: "Moves") -> Arrays:
     """The part of a new chain's state in which it learns about its `moves`."""
     equations, regressors = moves.flips.typical.shape
-    ladders, labels = (
-        len(moves.ladders.coefficient),
-        equations * (regressors + 1) * (moves.posterior.move_count > 0),
-    )
+    ladders = len(moves.ladders.coefficient)
+    labels = equations * (regressors + 1) if moves.posterior.move_count else 0
     return {
         **{name: np.zeros((ladders, RUNGS)) for name in ("rise", "trials")},
         **{name: np.zeros(ladders) for name in ("climbs", "crossings")},

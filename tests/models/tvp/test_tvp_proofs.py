@@ -37,21 +37,22 @@ PRIOR = literal.Prior(
 )
 
 
-def enumerate_models(sample, count):
-    """Batches of estimates of the inclusion probabilities, from all 64 models' dense marginal likelihoods."""
+def enumerate_models(sample, prior, count):
+    """Batches of estimates of the inclusion probabilities, from all models' dense marginal likelihoods."""
     rng, dates = np.random.default_rng(0), len(sample.y)
-    drift = stats.invwishart(PRIOR.drift_dof, PRIOR.drift_scale).rvs(count, random_state=rng)
-    sigma = stats.invwishart(PRIOR.sigma_dof, PRIOR.sigma_scale).rvs(count, random_state=rng)
+    drift = stats.invwishart(prior.drift_dof, prior.drift_scale).rvs(count, random_state=rng)
+    sigma = stats.invwishart(prior.sigma_dof, prior.sigma_scale).rvs(count, random_state=rng)
     noise, time = np.kron(np.eye(dates), sigma), np.repeat(np.arange(1, dates + 1), 2)
-    models, weights = np.array(list(itertools.product([0, 1], repeat=6))), []
+    choices = ([1] if chance == 1 else [0, 1] for chance in prior.probability)
+    models, weights = np.array(list(itertools.product(*choices))), []
     for model in models:
         z = np.vstack([np.kron(np.eye(2), row) for row in sample.x]) * model
-        covariance = np.minimum.outer(time, time) * (z @ drift @ z.T) + z * PRIOR.variance @ z.T + noise
-        error = sample.y.ravel() - z @ PRIOR.mean
+        covariance = np.minimum.outer(time, time) * (z @ drift @ z.T) + z * prior.variance @ z.T + noise
+        error = sample.y.ravel() - z @ prior.mean
         distance = np.linalg.solve(covariance, error) @ error
         likelihood = np.exp(-0.5 * (distance + np.linalg.slogdet(covariance)[1]))
         weights.append(
-            likelihood.reshape(40, -1).mean(axis=1) * stats.bernoulli.pmf(model, PROBABILITY).prod()
+            likelihood.reshape(40, -1).mean(axis=1) * stats.bernoulli.pmf(model, prior.probability).prod()
         )
     return (weights / np.sum(weights, axis=0)).T @ models
 
@@ -60,11 +61,28 @@ def enumerate_models(sample, count):
 @pytest.mark.parametrize("level", [0, [3, -3]], ids=["centred", "levels"])
 def test_inclusion_probabilities_match_enumeration(level):
     posterior = proofs.posterior_of(SMALL, var_frame(rows=7, variables=2) + level)
-    exact = enumerate_models(posterior.sample, 10_000)
+    exact = enumerate_models(posterior.sample, PRIOR, 10_000)
     drawn = proofs.run_chain(posterior, 30_000)["indicator"].reshape(-1, 6)
     assert proofs.largest(proofs.z_between(drawn, exact)) < 4.5
     assert np.abs(drawn.mean(axis=0) - exact.mean(axis=0)).max() < 0.02
     assert np.abs(exact.mean(axis=0) - PROBABILITY).max() > 0.2
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"intercept": False, "selection": {}},
+        {"selection": {"probability": 1, "overrides": {"b": {"const": 0.5}}}},
+        {"lags": 2, "selection": {"always": ["a.L1", "a.L2"]}, "drift": {"dof": 12, "factor": 0.03}},
+    ],
+    ids=["a lag without a substitute", "one intercept alone is free", "two lags"],
+)
+def test_other_layouts_of_the_regressors_match_enumeration(keys):
+    model = TVP(**SMALL.model_dump(exclude_unset=True) | keys)
+    posterior = proofs.posterior_of(model, var_frame(rows=7, variables=2) + np.array([3, -3]))
+    exact = enumerate_models(posterior.sample, literal.literal_prior(posterior), 10_000)
+    drawn = proofs.run_chain(posterior, 20_000)["indicator"].reshape(20_000, -1)
+    assert proofs.largest(proofs.z_between(drawn, exact, floor=1e-9)) < 4.5
 
 
 def run_alone(block, regression, moves, state, rng):
@@ -78,7 +96,7 @@ def run_alone(block, regression, moves, state, rng):
     moves = moves._replace(
         posterior=stay,
         trajectory_chance={"flips": 0.0, "trajectory": 1.0}.get(block, 0.3),
-        climb_count=5 * ("climbs" in block),
+        climb_count=2 * ("climbs" in block),
         # Just enough for a crossing, so that many are given up.
         longest_climb=7 if block == "short climbs" else moves.longest_climb,
     )
@@ -183,4 +201,4 @@ def test_chains_from_the_full_and_the_empty_model_agree_on_the_uk_panel(paper_pa
     assert proofs.largest(proofs.z_between(full, empty, floor=0.005)) < 4.5
     assert np.abs(full.mean(axis=0) - empty.mean(axis=0)).max() < 0.2
     switches = [np.count_nonzero(np.diff(chain[:, 2, 0])) for chain in (full, empty)]
-    assert min(switches) >= 2 and sum(switches) >= FEWEST_SWITCHES, switches
+    assert min(switches) >= FEWEST_SWITCHES, switches
