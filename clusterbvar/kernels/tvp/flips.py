@@ -12,8 +12,10 @@ MEMORY = 100
 """The iterations over which an indicator's recent mean is taken."""
 FOCUS = 0.7
 """The share of the flips that goes to the indicators which prove slow."""
-PARTIAL_CHANCE, PARTIAL_SHARE = 0.6, 0.3
-"""A lone lag may carry drift that no other coefficient can take. So its flip often passes on only a share."""
+PAIRED = 0.7
+"""The chance that a lag exchanges drift with one other coefficient, and not with its whole equation."""
+LONE_SHARE = 0.3
+"""A lag without its substitute may carry drift that no other can take, and so passes on only this share."""
 
 
 class Flips(NamedTuple):
@@ -28,7 +30,7 @@ class Flips(NamedTuple):
     typical: np.ndarray
     """(n, k): the regressors at which a proposal may keep the drift of the fitted value."""
     transferred: float
-    """The chance that it does."""
+    """The chance that a flip does, if it has no partner."""
 
 
 class Pace(NamedTuple):
@@ -67,25 +69,34 @@ def focused_weights(pace: Pace, weight: np.ndarray) -> np.ndarray:
 
 
 @kernel(from_python=False)
+def fit_loading(typical: np.ndarray, chosen: int, partner: int) -> np.ndarray:
+    """(n + 1, K): the parts of the fit at the `typical` regressors whose drift a transfer keeps.
+
+    The first is that of the `chosen` coefficient and its `partner`, or of its whole equation if it is its own
+    partner. The others are what is left of each equation.
+    """
+    equations, regressors = typical.shape
+    loading = np.zeros((equations + 1, typical.size))
+    for j in range(typical.size):
+        i = j // regressors
+        exchanges = i == chosen // regressors if partner == chosen else j in (chosen, partner)
+        loading[0 if exchanges else i + 1, j] = typical[i, j % regressors]
+    return loading
+
+
+@kernel(from_python=False)
 def propose_indicators(
-    chain: TVPState,
-    indicator: np.ndarray,
-    equation: int,
-    typical: np.ndarray,
-    transfers: bool,
-    spare_dof: float,
-    rng: np.random.Generator,
+    chain: TVPState, indicator: np.ndarray, loading: np.ndarray, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, TVPState]:
-    """Give one `equation` new indicators. If it `transfers`, its drift at the `typical` regressors stays.
+    """Change the indicators, and keep the drift along the rows of `loading`.
 
     Returns the log acceptance ratio, less the indicators' prior and the likelihood, and the proposed state.
     """
-    drift, log_ratio = chain.drift.copy(), 0.0
+    drift = chain.drift.copy()
     for j in range(len(indicator)):
         if indicator[j] and not chain.indicator[j]:
             add_coefficient(drift, j, spare_dof, rng)
-    if transfers:
-        log_ratio = transfer_drift(drift, chain.indicator, indicator, equation, typical, spare_dof)
+    log_ratio = transfer_drift(drift, chain.indicator, indicator, loading, spare_dof)
     for j in range(len(indicator)):
         if chain.indicator[j] and not indicator[j]:
             drop_coefficient(drift, j)
@@ -96,21 +107,26 @@ def propose_indicators(
 def propose_flip(
     flips: Flips, chain: TVPState, chosen: int, spare_dof: float, rng: np.random.Generator
 ) -> tuple[float, TVPState]:
-    """Flip the `chosen` indicator, and perhaps its substitute's. Returns what `propose_indicators` does."""
-    indicator, other, typical = chain.indicator.copy(), flips.substitute[chosen], flips.typical.copy()
-    regressors, transfers = typical.shape[1], rng.random() < flips.transferred
-    equation, is_lag = chosen // regressors, chosen % regressors >= flips.terms
+    """Flip the `chosen` indicator, and perhaps its substitute's. Returns what `propose_indicators` does.
+
+    How drift is passed on depends only on indicators that stay, so the reverse proposal does it alike.
+    """
+    indicator, other = chain.indicator.copy(), flips.substitute[chosen]
+    equation, regressor = divmod(chosen, flips.typical.shape[1])
+    is_lag, partner, share = regressor >= flips.terms, chosen, 1.0 * (rng.random() < flips.transferred)
     indicator[chosen] = 1 - indicator[chosen]
     if rng.random() < flips.swapped[chosen]:
         # One of the two must be in and one out, which rules out a proposal and its reverse alike.
         if indicator[other] != indicator[chosen]:
             return -np.inf, chain
         indicator[other] = 1 - indicator[other]
-        if is_lag:
-            # The drift passes between the two alone.
-            transfers = True
-            for j in range(regressors):
-                typical[equation, j] *= j == chosen % regressors or j == other % regressors
-    elif is_lag and (other == chosen or indicator[other] == 0) and rng.random() < PARTIAL_CHANCE:
-        typical[equation, chosen % regressors] *= PARTIAL_SHARE
-    return propose_indicators(chain, indicator, equation, typical, transfers, spare_dof, rng)
+        partner, share = other if is_lag else chosen, 1.0
+    elif is_lag and rng.random() < PAIRED:
+        if other != chosen and indicator[other]:
+            partner, share = other, 1.0
+        else:
+            own_lag = chosen - regressor + flips.terms + equation
+            partner, share = own_lag if indicator[own_lag] else chosen, LONE_SHARE
+    loading = fit_loading(flips.typical, chosen, partner)
+    loading[0, chosen] *= share
+    return propose_indicators(chain, indicator, loading, spare_dof, rng)

@@ -69,65 +69,60 @@ def _rotate(drift: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
 
 
 @kernel(from_python=False)
-def _directions(typical: np.ndarray, indicator: np.ndarray, equations: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of Z at typical regressors, as unit vectors (n, K) and lengths (n,); zero where empty."""
-    unit, length = np.zeros((equations, len(typical))), np.zeros(equations)
-    regressors = len(typical) // equations
-    for i in range(equations):
-        for j in range(i * regressors, (i + 1) * regressors):
-            unit[i, j] = typical[j] * indicator[j]
+def _directions(loading: np.ndarray, indicator: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The included part of each row of `loading`, as unit vectors and their lengths; zero where empty."""
+    unit, length = np.zeros(loading.shape), np.zeros(len(loading))
+    for i in range(len(loading)):
+        for j in range(len(indicator)):
+            unit[i, j] = loading[i, j] * indicator[j]
         length[i] = np.sqrt(_dot(unit[i], unit[i]))
-        for j in range(i * regressors, (i + 1) * regressors):
+        for j in range(len(indicator)):
             unit[i, j] = unit[i, j] / length[i] if length[i] > 0 else 0.0
     return unit, length
 
 
 @kernel(from_python=False)
-def _stretch(drift: np.ndarray, unit: np.ndarray, equation: int, factor: float, spare_dof: float) -> float:
-    """Multiply one row and column of H = UQU' by `factor`, for orthonormal or zero rows U (n, K).
+def _stretch(drift: np.ndarray, unit: np.ndarray, factor: float, spare_dof: float) -> float:
+    """Multiply the first row and column of H = UQU' by `factor`, for r orthonormal rows U and any zero ones.
 
     The regression of the other directions on U stays as it is. The prior makes it independent of
-    H ~ IW(ξ - K + n, I), so the log of the prior ratio times the Jacobian, returned, depends on H alone.
+    H ~ IW(ξ - K + r, I), so the log of the prior ratio times the Jacobian, returned, depends on H alone.
     """
-    equations = len(unit)
-    root, weight, dof = np.zeros((equations, equations)), np.zeros(equations), spare_dof + equations
-    for i in range(equations):
+    rows = len(unit)
+    root, weight, dof = np.zeros((rows, rows)), np.zeros(rows), spare_dof + rows
+    for i in range(rows):
         image = _times(drift, unit[i])
         for j in range(i + 1):
             root[i, j] = _dot(image, unit[j])
         if root[i, i] == 0:
             root[i, i], dof = 1.0, dof - 1
-    if not cholesky(root, equations):
+    if not cholesky(root, rows):
         return np.nan
-    weight[equation] = 1.0
-    solve_lower(root, weight, equations)
-    solve_transposed(root, weight, equations)
+    weight[0] = 1.0
+    solve_lower(root, weight, rows)
+    solve_transposed(root, weight, rows)
     combined = np.zeros(len(drift))
-    for i in range(equations):
+    for i in range(rows):
         for j in range(len(drift)):
             combined[j] += weight[i] * unit[i, j]
-    _transform(drift, factor - 1, _times(drift, combined), unit[equation])
-    return -dof * np.log(factor) - 0.5 * (1 / factor**2 - 1) * weight[equation]
+    _transform(drift, factor - 1, _times(drift, combined), unit[0])
+    return -dof * np.log(factor) - 0.5 * (1 / factor**2 - 1) * weight[0]
 
 
 @kernel
 def transfer_drift(
-    drift: np.ndarray,
-    indicator: np.ndarray,
-    proposal: np.ndarray,
-    equation: int,
-    typical: np.ndarray,
-    spare_dof: float,
+    drift: np.ndarray, indicator: np.ndarray, proposal: np.ndarray, loading: np.ndarray, spare_dof: float
 ) -> float:
-    """Pass the drift of one equation's fitted value from its present coefficients to the proposed ones.
+    """Pass drift from the present coefficients to the proposed ones, so that `loading` θ drifts as before.
 
-    Q must hold both sets. A rotation, which the prior does not notice, turns the old row of Z into the
-    new one; a stretch then restores ZQZ'. The map for the reverse proposal undoes it. Returns the log of
-    the prior ratio times the Jacobian.
+    The rows of `loading` share no coefficient, and only those of the first change. Q must hold both sets.
+    A rotation, which the prior does not notice, turns the old first row into the new one, and a stretch
+    restores its drift. The map for the reverse proposal undoes it. Returns the log of the prior ratio times
+    the Jacobian.
     """
-    old, old_length = _directions(typical.ravel(), indicator, len(typical))
-    new, new_length = _directions(typical.ravel(), proposal, len(typical))
-    if old_length[equation] == 0 or new_length[equation] == 0:
+    old, old_length = _directions(loading, indicator)
+    new, new_length = _directions(loading, proposal)
+    if old_length[0] == 0 or new_length[0] == 0:
         return 0.0
-    _rotate(drift, old[equation], new[equation])
-    return _stretch(drift, new, equation, old_length[equation] / new_length[equation], spare_dof)
+    _rotate(drift, old[0], new[0])
+    return _stretch(drift, new, old_length[0] / new_length[0], spare_dof)

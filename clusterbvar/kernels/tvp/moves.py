@@ -3,7 +3,7 @@
 Each move takes and returns the log likelihood of the chain's state.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from clusterbvar.kernels.jit import kernel
 from clusterbvar.kernels.tvp.flips import (
     Flips,
     Pace,
+    fit_loading,
     focused_weights,
     learn_pace,
     propose_flip,
@@ -157,21 +158,18 @@ def _climb(
     It keeps its direction until a step is refused. Any climb is as likely as the same one backwards, so
     giving up the longest ones leaves the posterior as it is.
     """
-    ladders, typical = moves.ladders, moves.flips.typical
+    ladders = moves.ladders
     learn_level(learned, ladder, log_likelihood)
     climber, rise, log_odds = ladders.coefficient[ladder], learned.rise[ladder], ladders.log_odds[ladder]
     start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), log_likelihood
-    weight = ladders.weight[ladder].copy()
+    loading, weight = fit_loading(moves.flips.typical, climber, climber), ladders.weight[ladder].copy()
     for j in range(len(weight)):
         weight[j] += usual_weight[j] * (j != climber)
     old, direction = (len(rise), -1) if chain.indicator[climber] else (0, 1)
-    transfers: Any = np.bool_(True)  # a literal would compile the proposal a second time
     for _ in range(moves.longest_climb):
         new, indicator = old + direction, chain.indicator.copy()
         indicator[climber] = ladders.rungs[ladder, new]
-        log_ratio, proposal = propose_indicators(
-            chain, indicator, climber // typical.shape[1], typical, transfers, regression.spare_dof, rng
-        )
+        log_ratio, proposal = propose_indicators(chain, indicator, loading, regression.spare_dof, rng)
         proposed = _log_likelihood(regression, proposal)
         log_ratio += ladders.power[new] * (proposed - learned.level[0])
         log_ratio -= ladders.power[old] * (log_likelihood - learned.level[0])

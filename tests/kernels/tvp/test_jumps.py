@@ -25,20 +25,24 @@ def test_coefficients_added_one_by_one_have_the_inverse_wishart_prior():
         assert stats.ks_2samp(ours[:, i, j], exact[:, i, j]).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("groups", [(1, 1, 1), (1, 2, 2)])
 @given(st.integers(0, 999), FIRST_EQUATION, FIRST_EQUATION, st.sampled_from([(0, 0, 0), (1, 1, 0)]))
-def test_transfer_drift_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(seed, old, new, other):
+def test_transfer_drift_keeps_the_fit_is_reversible_and_returns_its_exact_ratio(
+    groups, seed, old, new, other
+):
     rng = np.random.default_rng(seed)
     old, new, typical = np.array(old + other, float), np.array(new + other, float), rng.uniform(0.5, 2, 6)
+    loading = np.eye(3)[:, [0, 0, 0, *groups]] * typical
     either = np.flatnonzero(old + new)
     block, lower = np.ix_(either, either), np.tril_indices(len(either))
 
     def move(entries, source, target):
         drift = np.zeros((6, 6))
         drift[either[lower[0]], either[lower[1]]] = drift[either[lower[1]], either[lower[0]]] = entries
-        return transfer_drift(drift, source, target, 0, typical.reshape(2, 3), 1.0), drift
+        return transfer_drift(drift, source, target, loading, 1.0), drift
 
     def fitted_drift(drift, indicator):
-        z = np.repeat(np.eye(2), 3, axis=1) * typical * indicator
+        z = loading * indicator
         return z @ drift @ z.T
 
     before = np.zeros((6, 6))
