@@ -78,14 +78,14 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(picks))(list(picks)))
 
 
-def _broadcast(builder: Any, value: Any, width: int) -> Any:
+def as_vector(builder: Any, value: Any, width: int) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
     single = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, _INDEX(0))
     return _shuffle(builder, single, single, [0] * width)
 
 
-def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fadd(builder.fmul(a, b, flags=_FLAGS), c, flags=_FLAGS)
 
 
@@ -97,7 +97,7 @@ def lanewise(emit: Callable[..., Any], *given: Any, result: Any = None) -> Any:
     lanes = next((each for each in given if isinstance(each, Lanes)), _TILE)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_broadcast(builder, each, lanes.width) for each in arguments))
+        return emit(builder, *(as_vector(builder, each, lanes.width) for each in arguments))
 
     return (result or lanes)(*(lanes if each == lanes else types.float64 for each in given)), generate
 
@@ -121,7 +121,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, f"i{_name}"), _instruction)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = cgutils.unpack_tuple(builder, arguments[1])
     first = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
@@ -139,7 +139,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The lanes that start at ``array[index]``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(row_address(context, builder, signature, arguments), align=8)
 
     return _ROW(array, index), generate
 
@@ -149,7 +149,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Write `lanes` from ``array[index]`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], row_address(context, builder, signature, arguments), align=8)
 
     return types.void(array, index, lanes), generate
 
@@ -213,7 +213,7 @@ def broadcast(_: Any, number: Any) -> Any:
 @intrinsic
 def add_scaled(_: Any, total: Any, scale: Any, lanes: Any) -> Any:
     """``total + scale * lanes``, where `scale` is a float or lanes."""
-    return lanewise(lambda builder, c, a, b: _multiply_add(builder, a, b, c), total, scale, lanes)
+    return lanewise(lambda builder, c, a, b: multiply_add(builder, a, b, c), total, scale, lanes)
 
 
 @intrinsic
@@ -272,7 +272,7 @@ def running_sum(_: Any, start: Any, terms: Any, decay: Any) -> Any:
         # Each pass doubles the span of dates summed.
         sums, decay, span = delayed(terms, 1, start), delayed(decay, 1, decay), 1
         while span < width:
-            sums = _multiply_add(builder, decay, delayed(sums, span, zero), sums)
+            sums = multiply_add(builder, decay, delayed(sums, span, zero), sums)
             decay, span = builder.fmul(decay, delayed(decay, span, decay), flags=_FLAGS), 2 * span
         return sums
 
@@ -285,9 +285,9 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         unpacked = cgutils.unpack_tuple(builder, arguments[1])
-        total, *rest = (_broadcast(builder, each, x.width) for each in unpacked)
+        total, *rest = (as_vector(builder, each, x.width) for each in unpacked)
         for coefficient in rest:
-            total = _multiply_add(builder, total, arguments[0], coefficient)
+            total = multiply_add(builder, total, arguments[0], coefficient)
         return total
 
     return x(x, coefficients), generate

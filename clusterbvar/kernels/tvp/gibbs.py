@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, no_floor
 from clusterbvar.kernels.tvp.padded import copy, cross_products, padded_zeros
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.tvp.state import Included, Regression, TVPState, select_included, set_covariances
@@ -66,8 +66,8 @@ def gibbs_step(
     """
     dates, equations = regression.y.shape
     included = select_included(chain)
-    log_likelihood, gains = kalman_filter(regression, included, chain.sigma)
-    if not np.isfinite(log_likelihood):
+    running, gains = kalman_filter(regression, included, chain.sigma, no_floor())
+    if not np.isfinite(running[-1]):
         return False
     initial, increments = draw_increments(
         regression, included, gains, chain.sigma, len(path.coef) - dates, rng

@@ -19,7 +19,7 @@ from clusterbvar.kernels.tvp.bartlett import (
     posterior_gradient,
 )
 from clusterbvar.kernels.tvp.gradient import likelihood_gradient
-from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, no_floor
 from clusterbvar.kernels.tvp.padded import padded_zeros
 from clusterbvar.kernels.tvp.state import Included, Regression
 
@@ -117,11 +117,11 @@ def trajectory(
     steps: int,
     step_size: float,
     rng: np.random.Generator,
-) -> tuple[float, float, np.ndarray, np.ndarray]:
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """Move Q and Σ by leapfrog steps, under the likelihood raised to `power`.
 
-    Returns the log acceptance ratio less the likelihood, and the new log likelihood, Q and Σ. The first is
-    NaN if the trajectory diverges. Positions move first, which saves a gradient.
+    Returns the log acceptance ratio less the likelihood, and the new running log likelihood, Q and Σ. The
+    first is NaN if the trajectory diverges. Positions move first, which saves a gradient.
     """
     equations, dates = len(sigma), power * len(regression.y)
     of_drift = drift_basis(moments, included, regression.spare_dof)
@@ -135,10 +135,10 @@ def trajectory(
         _glide(errors, time)
         at_drift, at_errors = point_at(of_drift, drift.position), point_at(of_errors, errors.position)
         included = Included(included.coefficient, included.first, included.indicator, at_drift.covariance)
-        log_likelihood, gains = kalman_filter(regression, included, at_errors.covariance)
-        if taken == steps or not np.isfinite(log_likelihood):
-            energy -= _energy(drift) + _energy(errors) if np.isfinite(log_likelihood) else np.nan
-            return energy, log_likelihood, at_drift.covariance, at_errors.covariance
+        running, gains = kalman_filter(regression, included, at_errors.covariance, no_floor())
+        if taken == steps or not np.isfinite(running[-1]):
+            energy -= _energy(drift) + _energy(errors) if np.isfinite(running[-1]) else np.nan
+            return energy, running, at_drift.covariance, at_errors.covariance
         in_drift, in_sigma = likelihood_gradient(regression, included, gains, at_errors.covariance)
         for particle, point, in_covariance in ((drift, at_drift, in_drift), (errors, at_errors, in_sigma)):
             gradient = posterior_gradient(particle.basis, particle.position, point, in_covariance, power)

@@ -19,10 +19,14 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
 
 
 @kernel(from_python=False)
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    product = np.empty(len(matrix))
-    for j in range(len(matrix)):
-        product[j] = _dot(matrix[j], vector)
+def _times(drift: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Q times a vector that is mostly zero."""
+    product = np.zeros(len(drift))
+    for i in range(len(drift)):
+        weight = vector[i]
+        if weight != 0:
+            for j in range(len(drift)):
+                product[j] += weight * drift[i, j]
     return product
 
 
@@ -73,11 +77,13 @@ def _directions(loading: np.ndarray, indicator: np.ndarray) -> tuple[np.ndarray,
     """The included part of each row of `loading`, as unit vectors and their lengths; zero where empty."""
     unit, length = np.zeros(loading.shape), np.zeros(len(loading))
     for i in range(len(loading)):
+        squares = 0.0
         for j in range(len(indicator)):
-            unit[i, j] = loading[i, j] * indicator[j]
-        length[i] = np.sqrt(_dot(unit[i], unit[i]))
+            squares += (loading[i, j] * indicator[j]) ** 2
+        length[i] = np.sqrt(squares)
+        scale = 1 / length[i] if squares > 0 else 0.0
         for j in range(len(indicator)):
-            unit[i, j] = unit[i, j] / length[i] if length[i] > 0 else 0.0
+            unit[i, j] = scale * loading[i, j] * indicator[j]
     return unit, length
 
 
@@ -120,7 +126,7 @@ def transfer_drift(
     restores its drift. The map for the reverse proposal undoes it. Returns the log of the prior ratio times
     the Jacobian.
     """
-    old, old_length = _directions(loading, indicator)
+    old, old_length = _directions(loading[:1], indicator)
     new, new_length = _directions(loading, proposal)
     if old_length[0] == 0 or new_length[0] == 0:
         return 0.0

@@ -1,6 +1,6 @@
 """The Metropolis and Hamiltonian moves of γ, Q and Σ, in which Kalman's filter integrates the path out.
 
-Each move takes and returns the log likelihood of the chain's state.
+Each move takes and returns the running log likelihood of the chain's state: see `kalman_filter`.
 """
 
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
+from clusterbvar.kernels.tvp.early import floor_for, log_acceptance
 from clusterbvar.kernels.tvp.flips import (
     Flips,
     Pace,
@@ -18,7 +19,7 @@ from clusterbvar.kernels.tvp.flips import (
     propose_indicators,
 )
 from clusterbvar.kernels.tvp.hamiltonian import Tuning, learn_step_size, trajectory
-from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, no_floor
 from clusterbvar.kernels.tvp.padded import copy
 from clusterbvar.kernels.tvp.state import Regression, TVPState, select_included, set_covariances
 from clusterbvar.kernels.tvp.tempering import (
@@ -57,15 +58,15 @@ class Moves(NamedTuple):
     """(n, k, k): of each equation's regressors. They say in which directions the data see drift best."""
     ladders: Ladders
     climb_count: int
-    """The fewest in an iteration. Ladders that need it get up to three times as many."""
+    """The fewest in an iteration. Ladders that need it get up to six times as many."""
     moves_on_a_rung: int
     longest_climb: int
     """After so many steps a climb is given up, so that an iteration always ends."""
 
 
 @kernel(from_python=False)
-def _log_likelihood(regression: Regression, chain: TVPState) -> float:
-    return kalman_filter(regression, select_included(chain), chain.sigma)[0]
+def _running(regression: Regression, chain: TVPState, floor: np.ndarray) -> np.ndarray:
+    return kalman_filter(regression, select_included(chain), chain.sigma, floor)[0]
 
 
 @kernel(allocates=False)
@@ -95,22 +96,23 @@ def _flip(
     flips: Flips,
     rung: Rung,
     chain: TVPState,
-    log_likelihood: float,
+    running: np.ndarray,
     rng: np.random.Generator,
-) -> float:
+) -> np.ndarray:
     chosen = _choose(rung.weight, rng)
     if chosen < 0:  # the only free indicator is on its ladder
-        return log_likelihood
+        return running
     log_ratio, proposal = propose_flip(flips, chain, chosen, regression.spare_dof, rng)
     if not log_ratio > -np.inf:
-        return log_likelihood
+        return running
     for j in range(len(rung.log_odds)):
         log_ratio += rung.log_odds[j] * (proposal.indicator[j] - chain.indicator[j])
-    proposed = _log_likelihood(regression, proposal)
-    if np.log(rng.random()) < log_ratio + rung.power * (proposed - log_likelihood):
+    threshold = np.log(rng.random())
+    proposed = _running(regression, proposal, floor_for(threshold, log_ratio, rung.power, running))
+    if threshold < log_acceptance(log_ratio, rung.power, running, proposed):
         _become(proposal, chain)
         return proposed
-    return log_likelihood
+    return running
 
 
 @kernel(from_python=False)
@@ -120,25 +122,25 @@ def _stay(
     rung: Rung,
     chain: TVPState,
     tuning: Tuning,
-    log_likelihood: float,
+    running: np.ndarray,
     rng: np.random.Generator,
-) -> float:
+) -> np.ndarray:
     """Make flips and trajectories on one rung. Their order is random, so that the whole is reversible."""
     for _ in range(rung.move_count):
         if rng.random() >= moves.trajectory_chance:
-            log_likelihood = _flip(regression, moves.flips, rung, chain, log_likelihood, rng)
+            running = _flip(regression, moves.flips, rung, chain, running, rng)
             continue
         included, steps = select_included(chain), round(moves.leapfrog_steps * (0.5 + rng.random()))
         step_size = np.exp(tuning.log_step_size[0]) * (0.5 + rng.random())
         log_ratio, proposed, drift, sigma = trajectory(
             regression, moves.moments, included, chain.sigma, rung.power, tuning, steps, step_size, rng
         )
-        log_ratio += rung.power * (proposed - log_likelihood)
+        log_ratio += rung.power * (proposed[-1] - running[-1])
         learn_step_size(tuning, log_ratio)
         if np.log(rng.random()) < log_ratio:
             set_covariances(chain, included, drift, sigma)
-            log_likelihood = proposed
-    return log_likelihood
+            running = proposed
+    return running
 
 
 @kernel(from_python=False)
@@ -150,18 +152,18 @@ def _climb(
     tuning: Tuning,
     ladder: int,
     usual_weight: np.ndarray,
-    log_likelihood: float,
+    running: np.ndarray,
     rng: np.random.Generator,
-) -> float:
+) -> np.ndarray:
     """Leave an end of one ladder, and go on until the chain is at an end again.
 
     It keeps its direction until a step is refused. Any climb is as likely as the same one backwards, so
     giving up the longest ones leaves the posterior as it is.
     """
     ladders = moves.ladders
-    learn_level(learned, ladder, log_likelihood)
+    learn_level(learned, ladder, running[-1])
     climber, rise, log_odds = ladders.coefficient[ladder], learned.rise[ladder], ladders.log_odds[ladder]
-    start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), log_likelihood
+    start, at_start = TVPState(chain.indicator.copy(), chain.drift.copy(), chain.sigma.copy()), running
     loading, weight = fit_loading(moves.flips.typical, climber, climber), ladders.weight[ladder].copy()
     for j in range(len(weight)):
         weight[j] += usual_weight[j] * (j != climber)
@@ -170,22 +172,22 @@ def _climb(
         new, indicator = old + direction, chain.indicator.copy()
         indicator[climber] = ladders.rungs[ladder, new]
         log_ratio, proposal = propose_indicators(chain, indicator, loading, regression.spare_dof, rng)
-        proposed = _log_likelihood(regression, proposal)
-        log_ratio += ladders.power[new] * (proposed - learned.level[0])
-        log_ratio -= ladders.power[old] * (log_likelihood - learned.level[0])
+        proposed = _running(regression, proposal, no_floor())
+        log_ratio += ladders.power[new] * (proposed[-1] - learned.level[0])
+        log_ratio -= ladders.power[old] * (running[-1] - learned.level[0])
         for j in range(len(indicator)):
             log_ratio += (log_odds[new, j] - log_odds[old, j]) * indicator[j]
         gain = log_weight(rise, log_odds[0, climber], new) - log_weight(rise, log_odds[0, climber], old)
         learn_rise(learned, ladder, old, new, log_ratio)
         if np.log(rng.random()) < log_ratio + gain:
             _become(proposal, chain)
-            old, log_likelihood = new, proposed
+            old, running = new, proposed
         else:
             direction = -direction
         if old == 0 or old == len(rise):
-            return log_likelihood
+            return running
         rung = Rung(ladders.power[old], log_odds[old], weight, moves.moves_on_a_rung)
-        log_likelihood = _stay(regression, moves, rung, chain, tuning, log_likelihood, rng)
+        running = _stay(regression, moves, rung, chain, tuning, running, rng)
     _become(start, chain)
     return at_start
 
@@ -204,12 +206,10 @@ def run_moves(
     learn_pace(pace, chain.indicator)
     before, (power, log_odds, weight, move_count) = chain.indicator.copy(), moves.posterior
     rung = Rung(power, log_odds, focused_weights(pace, weight), move_count)
-    log_likelihood = _stay(regression, moves, rung, chain, tuning, _log_likelihood(regression, chain), rng)
+    running = _stay(regression, moves, rung, chain, tuning, _running(regression, chain, no_floor()), rng)
     need = ladder_needs(moves.ladders, learned, pace.inclusion)
-    for _ in range(int(moves.climb_count * min(1 + 2 * need.sum(), 3.0) + rng.random())):
+    for _ in range(int(moves.climb_count * min(1 + 4 * need.sum(), 6.0) + rng.random())):
         ladder = _choose(need, rng)
-        log_likelihood = _climb(
-            regression, moves, chain, learned, tuning, ladder, rung.weight, log_likelihood, rng
-        )
+        running = _climb(regression, moves, chain, learned, tuning, ladder, rung.weight, running, rng)
     for ladder, climber in enumerate(moves.ladders.coefficient):
         learned.crossings[ladder] += chain.indicator[climber] != before[climber]

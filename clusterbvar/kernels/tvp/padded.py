@@ -1,9 +1,12 @@
 """Small matrices whose rows, of length m, are padded with zeros to w, a multiple of `LANES`."""
 
+from typing import Any
+
 import numpy as np
 
 from clusterbvar.kernels.jit import kernel
-from clusterbvar.kernels.simd import LANES, add_scaled, load, store
+from clusterbvar.kernels.simd import LANES, disable_loop_unrolling
+from clusterbvar.kernels.strips import add_strip, in_strips, load_strip, store_strip
 
 
 @kernel(from_python=False)
@@ -34,24 +37,29 @@ def transposed(matrix: np.ndarray, columns: int) -> np.ndarray:
     return result
 
 
-@kernel(allocates=False)
-def add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    """Add left (rows, at least m) @ right (m, w) to `total` (rows, w)."""
+@in_strips
+def _add_product(zero: Any, start: int, total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    disable_loop_unrolling()
     last = len(total) - 1
     # Four rows share each load; past the end, the last row stands in and is written more than once.
     for i in range(0, len(total), 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        for block in range(0, right.shape[1], LANES):
-            a, b = load(total, (i, block)), load(total, (j, block))
-            c, d = load(total, (k, block)), load(total, (m, block))
-            for inner in range(len(right)):
-                lanes = load(right, (inner, block))
-                a, b = add_scaled(a, left[i, inner], lanes), add_scaled(b, left[j, inner], lanes)
-                c, d = add_scaled(c, left[k, inner], lanes), add_scaled(d, left[m, inner], lanes)
-            store(total, (i, block), a)
-            store(total, (j, block), b)
-            store(total, (k, block), c)
-            store(total, (m, block), d)
+        a, b = load_strip(total, (i, start), zero), load_strip(total, (j, start), zero)
+        c, d = load_strip(total, (k, start), zero), load_strip(total, (m, start), zero)
+        for inner in range(len(right)):
+            strip = load_strip(right, (inner, start), zero)
+            a, b = add_strip(a, left[i, inner], strip), add_strip(b, left[j, inner], strip)
+            c, d = add_strip(c, left[k, inner], strip), add_strip(d, left[m, inner], strip)
+        store_strip(total, (i, start), a)
+        store_strip(total, (j, start), b)
+        store_strip(total, (k, start), c)
+        store_strip(total, (m, start), d)
+
+
+@kernel(allocates=False)
+def add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """Add left (rows, at least m) @ right (m, w) to `total` (rows, w)."""
+    _add_product(right.shape[1], total, left, right)
 
 
 @kernel(from_python=False)

@@ -37,7 +37,7 @@ def smoothed_scores(z: np.ndarray, included: Included, gains: Gains) -> tuple[np
     coefficient, first, indicator, drift = included
     gain, root, surprise = gains
     disable_loop_unrolling()
-    dates, equations = surprise.shape
+    dates, equations = len(z), len(first) - 1
     score, error_score = padded_zeros(dates + 1, len(drift)), padded_zeros(dates, equations)
     for t in range(dates - 1, -1, -1):
         for i in range(equations - 1, -1, -1):

@@ -18,6 +18,8 @@ LARGEST_FALL = 4.0
 """The most that the log probability of the rungs falls from the likelier end to the other."""
 SLOWEST = 200.0
 """A ladder that takes more climbs than this for one crossing gets no more of them for it."""
+FIRST_CLIMBS = 200.0
+"""A ladder that has never been crossed is doubted for about so many, lest the chain stay where it began."""
 
 
 class Ladders(NamedTuple):
@@ -69,17 +71,19 @@ def log_weight(rise: np.ndarray, log_odds: float, rung: int) -> float:
     return line + np.sin(np.pi * height) - _posterior_odds(rise[:rung], 0.0)
 
 
-@kernel(from_python=False)
+@kernel
 def ladder_needs(ladders: Ladders, learned: Learned, inclusion: np.ndarray) -> np.ndarray:
     """How much each needs climbing: about 1 if its indicator is undecided and seldom changes, and never 0.
 
-    Where the chain has seen one end alone, the learned odds say whether the other may matter.
+    Where the chain has seen one end alone, the learned odds say whether the other may matter. They tend to
+    overstate the gap, often by a factor of 2 or 3 in the logarithm.
     """
     need = np.empty(len(ladders.coefficient))
     for j, coefficient in enumerate(ladders.coefficient):
         odds = _posterior_odds(learned.rise[j], ladders.log_odds[j, 0, coefficient])
-        doubt = 4 * inclusion[coefficient] * (1 - inclusion[coefficient]) + 0.3 / np.cosh(0.5 * odds)
-        need[j] = (0.01 + doubt) * min((learned.climbs[j] / SLOWEST + 1) / (learned.crossings[j] + 1), 1.0)
+        doubt = 4 * inclusion[coefficient] * (1 - inclusion[coefficient]) + 0.2 / (1 + (odds / 8) ** 4)
+        doubt += np.exp(-learned.climbs[j] / FIRST_CLIMBS) * (learned.crossings[j] == 0)
+        need[j] = (0.003 + doubt) * min((learned.climbs[j] / SLOWEST + 1) / (learned.crossings[j] + 1), 1.0)
     return need
 
 

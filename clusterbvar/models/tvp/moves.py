@@ -11,12 +11,15 @@ if TYPE_CHECKING:
     from clusterbvar.kernels.tvp.moves import Moves
     from clusterbvar.kernels.tvp.tempering import Ladders
 
-RUNGS = 6
-NEGLIGIBLE_SIZE = 0.25
-"""The size of a regressor, in error standard deviations, below which the rungs are evenly spaced."""
-LARGEST_TILT = 3.0
+RUNGS = 5
+NEGLIGIBLE_SIZE = 0.05
+"""The size of a regressor, in error standard deviations, below which the rungs are evenly spaced.
+
+It is small because the prior of Q has a heavy tail: a tenth of a regressor can still carry all the drift.
+"""
+LARGEST_TILT = 2.0
 """About the log odds that an own lag loses by its wide prior, and gets back in the middle of a ladder."""
-LEAST_POWER = 0.8
+LEAST_POWER = 0.85
 """Of the likelihood, in the middle of a ladder."""
 CHANGE_WEIGHT = 20.0
 """A change in a regressor multiplies all past drift, so it shows drift this much better than its level."""
@@ -48,12 +51,12 @@ def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.
     return Moves(
         posterior=Rung(1.0, log_odds, weight.ravel(), move_count),
         flips=_plan_flips(z, free, terms),
-        trajectory_chance=0.05,
+        trajectory_chance=0.06,
         leapfrog_steps=4,
         moments=np.ascontiguousarray(np.einsum("tij,tik->ijk", rows, rows)) / len(z),
         ladders=_plan_ladders(size, tempered, terms, log_odds, weight),
         climb_count=int(tempered.any()),
-        moves_on_a_rung=4,
+        moves_on_a_rung=2,
         longest_climb=2000,
     )
 

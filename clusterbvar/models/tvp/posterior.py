@@ -15,7 +15,7 @@ from clusterbvar.models.mcmc.base import Posterior
 from clusterbvar.models.parts import gibbs
 from clusterbvar.models.parts.errors.volatility import VolatilityPart
 from clusterbvar.models.parts.priors.normal import autoregression_variances
-from clusterbvar.models.tvp.moves import plan_moves, start_learning
+from clusterbvar.models.tvp.moves import RUNGS, plan_moves, start_learning
 from clusterbvar.models.tvp.volatility import TVPVolatility
 
 if TYPE_CHECKING:
@@ -163,7 +163,8 @@ class TVPPosterior(Posterior):
             coef=np.empty((count, 1 + self.storage.ahead, size)),
             drift_effect=np.zeros((count, *self.sigma_unit.shape)),
         )
-        if "log_share" not in state:  # a chain that version 0.2 began had other moves to learn
+        # A chain that an earlier version began had other moves to learn.
+        if "log_share" not in state or state["rise"].shape[1] != RUNGS:
             state |= start_learning(self.moves)
         chain, learned = _view(TVPState, state), _view(Learned, state)
         tuning, pace = _view(Tuning, state), _view(Pace, state)

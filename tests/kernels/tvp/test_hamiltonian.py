@@ -23,7 +23,7 @@ def move(steps, step_size, seed=0, volatility=None, power=1.0):
         regression, moments, included, chain.sigma, power, fresh_tuning(), steps, step_size, rng
     )
     gaps = np.append(drift - included.drift, sigma[:, :3] - chain.sigma)
-    return log_ratio + power * (proposed - dense.log_likelihood(regression, *chain)), gaps
+    return log_ratio + power * (proposed[-1] - dense.log_likelihood(regression, *chain)), gaps
 
 
 @pytest.mark.parametrize("volatility", dense.VOLATILITIES)

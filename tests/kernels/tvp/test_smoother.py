@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from clusterbvar.kernels.tvp.kalman import kalman_filter
+from clusterbvar.kernels.tvp.kalman import kalman_filter, no_floor
 from clusterbvar.kernels.tvp.smoother import draw_increments
 from clusterbvar.kernels.tvp.state import select_included
 from tests.kernels.tvp import dense
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 def test_moments_are_those_of_the_dense_gaussian(equations, regressors, share, volatility):
     regression, chain = dense.random_case(1, equations, regressors, share, dates=3, volatility=volatility)
     included = select_included(chain)
-    _, gains = kalman_filter(regression, included, chain.sigma)
+    _, gains = kalman_filter(regression, included, chain.sigma, no_floor())
     rng, count, size = np.random.default_rng(0), 6000, len(included.drift)
     draws = []
     for _ in range(count):

@@ -4,7 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from clusterbvar.kernels.tvp.tempering import LARGEST_FALL, Learned, learn_rise, log_weight
+from clusterbvar.kernels.tvp.tempering import (
+    LARGEST_FALL,
+    Ladders,
+    Learned,
+    ladder_needs,
+    learn_rise,
+    log_weight,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -30,3 +37,13 @@ def test_learning_forgets_a_wild_start_and_finds_the_rise():
         learn_rise(learned, 0, 0, 1, rng.normal(2 - 0.5))
         learn_rise(learned, 0, 1, 0, rng.normal(-2 - 0.5))
     assert_allclose(learned.rise, [[2, 0]], atol=0.1)
+
+
+def test_a_ladder_that_looks_decided_is_doubted_until_it_is_crossed_or_well_tried():
+    ladders = Ladders(np.arange(3), np.zeros((3, 3)), np.ones(3), np.zeros((3, 3, 3)), np.zeros((3, 3)))
+    climbs, crossings = np.array([10.0, 10.0, 2000.0]), np.array([0.0, 1.0, 0.0])
+    learned = Learned(np.full((3, 2), 10.0), np.zeros((3, 2)), climbs, crossings, np.zeros(1))
+    new, crossed, tried = ladder_needs(ladders, learned, np.ones(3))
+    assert new > 0.9
+    assert 0 < crossed < 0.02
+    assert 0 < tried < 0.02
