@@ -75,8 +75,8 @@ def log_weight(rise: np.ndarray, log_odds: float, rung: int) -> float:
 def ladder_needs(ladders: Ladders, learned: Learned, inclusion: np.ndarray) -> np.ndarray:
     """How much each needs climbing: about 1 if its indicator is undecided and seldom changes, and never 0.
 
-    Where the chain has seen one end alone, the learned odds say whether the other may matter. They tend to
-    overstate the gap, often by a factor of 2 or 3 in the logarithm.
+    Where the chain has seen one end alone, the learned log odds say whether the other may matter. They can be
+    two or three times too large.
     """
     need = np.empty(len(ladders.coefficient))
     for j, coefficient in enumerate(ladders.coefficient):

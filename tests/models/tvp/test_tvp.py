@@ -215,11 +215,13 @@ def test_bad_settings_are_refused_with_their_cause(keys, message):
         TVP.parse(keys).estimator(problem(FRAME, sampler=SHORT))
 
 
-def test_a_chain_that_was_saved_with_other_moves_goes_on():
+# Earlier versions learned about longer ladders, and version 0.2 about nothing else.
+@pytest.mark.parametrize(("steps", "learned_the_rest"), [(11, False), (6, True)])
+def test_a_chain_that_was_saved_with_other_moves_goes_on(steps, learned_the_rest):
     posterior, rng = posterior_of(TVP(selection={}), FRAME), np.random.default_rng(0)
     learned = start_learning(posterior.moves)
-    # Version 0.2 learned about ladders of 11 steps, and about nothing else.
     state = {name: values for name, values in posterior.start(0, rng).items() if name not in learned}
-    state |= {"rise": np.ones((2, 11)), "trials": np.ones((2, 11))}
+    state |= learned if learned_the_rest else {}
+    state |= {"rise": np.ones((2, steps)), "trials": np.ones((2, steps))}
     assert np.isfinite(posterior.advance(state, 20, 1, rng)["coef"]).all()
     assert {name: state[name].shape for name in learned} == {name: learned[name].shape for name in learned}
