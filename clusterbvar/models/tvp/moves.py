@@ -12,14 +12,15 @@ if TYPE_CHECKING:
     from clusterbvar.kernels.tvp.tempering import Ladders
 
 RUNGS = 5
-NEGLIGIBLE_SIZE = 0.05
+NEGLIGIBLE_SIZE = 0.25
 """The size of a regressor, in error standard deviations, below which the rungs are evenly spaced.
 
-It is small because the prior of Q has a heavy tail: a tenth of a regressor can still carry all the drift.
+A direct regression divides it by its horizon. Its overlapping errors are mostly taken for drift, and the
+prior of Q has so heavy a tail that a tenth of a regressor can still carry all of that.
 """
-LARGEST_TILT = 2.0
+LARGEST_TILT = 4.0
 """About the log odds that an own lag loses by its wide prior, and gets back in the middle of a ladder."""
-LEAST_POWER = 0.85
+LEAST_POWER = 0.78
 """Of the likelihood, in the middle of a ladder."""
 CHANGE_WEIGHT = 20.0
 """A change in a regressor multiplies all past drift, so it shows drift this much better than its level."""
@@ -30,7 +31,9 @@ def filters_per_iteration(free: np.ndarray) -> float:
     return 2 + (free.sum() + 30) * free.any()
 
 
-def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.ndarray) -> "Moves":
+def plan_moves(
+    z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.ndarray, horizon: int
+) -> "Moves":
     """Plan for regressors `z` (T, n, k) with prior inclusion `probability` (n, k).
 
     The first regressors are `terms`, and `error_sd` (n,) is a guess of the errors' size in the units of `z`.
@@ -51,12 +54,12 @@ def plan_moves(z: np.ndarray, probability: np.ndarray, terms: int, error_sd: np.
     return Moves(
         posterior=Rung(1.0, log_odds, weight.ravel(), move_count),
         flips=_plan_flips(z, free, terms),
-        trajectory_chance=0.06,
+        trajectory_chance=0.07,
         leapfrog_steps=4,
         moments=np.ascontiguousarray(np.einsum("tij,tik->ijk", rows, rows)) / len(z),
-        ladders=_plan_ladders(size, tempered, terms, log_odds, weight),
+        ladders=_plan_ladders(size * horizon, tempered, terms, log_odds, weight),
         climb_count=int(tempered.any()),
-        moves_on_a_rung=2,
+        moves_on_a_rung=3,
         longest_climb=2000,
     )
 

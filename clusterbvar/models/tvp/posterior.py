@@ -77,7 +77,9 @@ class TVPPosterior(Posterior):
         )
         self.next_z = (np.append(sample.future_terms[0], sample.recent[::-1]) * z_unit).ravel()
         self.autoregression = autoregression_variances(sample) / self.error_unit**2
-        self.moves = plan_moves(z, prior.probability, sample.terms, np.sqrt(self.autoregression))
+        self.moves = plan_moves(
+            z, prior.probability, sample.terms, np.sqrt(self.autoregression), sample.horizon
+        )
         self.volatility = volatility and TVPVolatility(volatility, sample, prior.sigma_dof, self.error_unit)
 
     def start(self, chain: int, rng: np.random.Generator) -> Arrays:

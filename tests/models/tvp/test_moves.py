@@ -6,9 +6,9 @@ from clusterbvar.models.tvp.moves import plan_moves
 FIRST, SECOND = np.random.default_rng(0).standard_normal((2, 50))
 
 
-def plan(columns, probability, terms):
+def plan(columns, probability, terms, horizon=1):
     z = np.repeat(np.column_stack(columns)[:, None], 2, axis=1)
-    return plan_moves(z, np.array(probability), terms, np.ones(2))
+    return plan_moves(z, np.array(probability), terms, np.ones(2), horizon)
 
 
 def test_substitutes_are_neighbouring_lags_or_the_own_lag_and_must_be_free():
@@ -29,3 +29,11 @@ def test_free_terms_that_act_at_most_dates_get_ladders_from_one_model_to_the_oth
     assert_array_equal(ladders.log_odds[0, [0, -1]], [moves.posterior.log_odds] * 2)
     assert np.flatnonzero(np.ptp(ladders.log_odds[0], axis=0)).tolist() == [7]
     assert np.flatnonzero(ladders.weight[0] == 0).tolist() == [0, 4]
+
+
+def test_the_ladders_of_a_direct_regression_reach_lower():
+    near, far = (
+        plan([np.ones(50), FIRST, SECOND], [[0.5] * 3] * 2, 1, each).ladders.rungs for each in (1, 8)
+    )
+    assert (far[:, 1:-1] < near[:, 1:-1]).all()
+    assert (far[:, 1] < near[:, 1] / 4).all()
