@@ -36,4 +36,5 @@ def test_the_ladders_of_a_direct_regression_reach_lower():
         plan([np.ones(50), FIRST, SECOND], [[0.5] * 3] * 2, 1, each).ladders.rungs for each in (1, 8)
     )
     assert (far[:, 1:-1] < near[:, 1:-1]).all()
-    assert (far[:, 1] < near[:, 1] / 4).all()
+    larger = plan([np.full(50, 8.0), FIRST, SECOND], [[0.5] * 3] * 2, 1).ladders.rungs
+    assert_array_equal(far, larger)

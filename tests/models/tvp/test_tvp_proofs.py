@@ -97,8 +97,8 @@ def run_alone(block, regression, moves, state, rng):
         posterior=stay,
         trajectory_chance={"flips": 0.0, "trajectory": 1.0}.get(block, 0.3),
         climb_count=2 * ("climbs" in block),
-        # Just enough for a crossing, so that many are given up.
-        longest_climb=7 if block == "short climbs" else moves.longest_climb,
+        # Seven steps allow a crossing, but many are given up. A planted error can hold a climb for thousands.
+        longest_climb=7 if block == "short climbs" else 60,
     )
     run_moves(regression, moves, chain, *learning, rng)
 
