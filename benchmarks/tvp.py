@@ -91,7 +91,7 @@ def gap_row(name: str, indicators: np.ndarray, seconds: float, burn: int) -> lis
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=3000, help="of each of our chains")
+    parser.add_argument("--draws", type=int, default=10_000, help="of each of our chains")
     parser.add_argument("--literal-draws", type=int, default=LITERAL_DRAWS, help="of each literal chain")
     parser.add_argument("--always", nargs="*", default=[], help="regressors that are not selected")
     arguments = parser.parse_args()
