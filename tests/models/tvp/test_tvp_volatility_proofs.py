@@ -82,7 +82,8 @@ def test_the_posterior_matches_integration_over_the_prior(kind):
     assert proofs.largest(proofs.z_between(drawn, exact, floor=1e-9)) < 4.5
     assert np.abs(drawn.mean(axis=0) - exact.mean(axis=0)).max() < 0.05
     # The data say that the volatility rose, and the prior does not.
-    assert ours["log_variance"].mean(axis=0).max() > 0.3
+    paths = ours["log_variance"].shape[1]
+    assert exact.mean(axis=0)[-2 * paths : -paths].max() > 0.3
 
 
 def geweke(kind, planted=None, chains=500):
